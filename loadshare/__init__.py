@@ -1,0 +1,1 @@
+"""The `loadshare` command, which wires the other packages together."""

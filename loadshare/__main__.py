@@ -1,0 +1,3 @@
+from loadshare.cli import main
+
+main()

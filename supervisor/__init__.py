@@ -1,0 +1,1 @@
+"""The supervisor: finds the better load split from measurements and writes speed biases."""

@@ -1,0 +1,146 @@
+"""What goes into the core and what comes out of it. All SI; speeds in rad/s; units in file order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    UNCERTAIN = "uncertain"
+    BAD = "bad"
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A fault that only an edge can see, such as a lost link. It is active while readings carry it."""
+
+    fault: str
+    detail: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One poll. Keys are those of `station_model.signal_key`. With the link down it has no values."""
+
+    time: float  # process seconds: the plant clock where it is mapped, else `wall`
+    wall: float  # monotonic wall seconds
+    values: Mapping[str, float]
+    quality: Mapping[str, Quality] = field(default_factory=dict)  # only what is not good
+    stamps: Mapping[str, float] = field(default_factory=dict)  # source timestamps, where the server gives them
+    notices: tuple[Notice, ...] = ()
+    stopping: bool = False  # we were asked to leave: ramp to zero
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    biases: tuple[float, ...]
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something for the log. `kind` is one of: state, fault, cleared, probe, move, learned, advice."""
+
+    kind: str
+    text: str
+    code: str = ""  # the name of the state or fault
+    unit: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """A value with its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Saving:
+    """Against equal speeds: a rate (W, money/s, kg/s) or a total (J, money, kg), by where it stands."""
+
+    percent: Estimate  # of the station's objective
+    shaft: Estimate
+    money: Estimate | None = None  # None where the station file gives no prices
+    co2: Estimate | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class UnitInsight:
+    """One running unit at the last steady state, on its map's basis."""
+
+    flow: float  # through the machine, m3/s at suction
+    head: float
+    efficiency: float
+    surge_distance: float  # right of the surge line, as a fraction of the surge flow
+    recycle: float  # as a fraction of `flow`
+    head_ratio: Estimate  # against the datasheet
+    efficiency_change: Estimate  # against the datasheet; -0.03 is three points lower
+    target_flow: float
+    target_head: float
+    learned_line: tuple[tuple[float, float, float], ...]  # (flow, head, efficiency) at the present speed
+
+
+@dataclass(frozen=True, slots=True)
+class Insight:
+    """What the supervisor believes about the station, for people to read."""
+
+    power: float
+    equal_speed_power: float
+    saving_now: Saving
+    saving_so_far: Saving
+    best_biases: tuple[float, ...]  # in advisory mode: what it would set
+    best_saving: Saving  # and what that would save
+    units: tuple[UnitInsight | None, ...]  # None for a stopped unit
+    advice: str = ""  # on which units to run; never a command
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The result of one job."""
+
+    action: str  # probe, move, hold, or failed
+    reason: str
+    path: tuple[tuple[float, ...], ...] = ()  # biases to ramp through, starting at the present ones
+    insight: Insight | None = None
+    notices: tuple[Notice, ...] = ()  # faults that the solve found; active until the next decision
+    events: tuple[Event, ...] = ()
+    learned: bytes | None = None  # now and then: all that was learned, to keep for a restart
+
+
+Job = Callable[[], Decision]
+"""Slow work. The caller runs one at a time, off the polling thread, and hands the result to a later step.
+
+A job does not raise, and its result depends only on the readings and jobs before it.
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class ActiveFault:
+    code: str
+    sentence: str
+    consequence: str
+    since: float  # process seconds
+    unit: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    state: str
+    sentence: str  # what the supervisor is doing, and why
+    enabled: bool
+    biases: tuple[float, ...]  # as last commanded, or as the plant applies them while we command nothing
+    faults: tuple[ActiveFault, ...] = ()
+    insight: Insight | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    command: Command | None  # None: write no bias
+    heartbeat: bool  # whether to send one, after the biases
+    status: Status
+    events: tuple[Event, ...] = ()
+    job: Job | None = None
+    finished: bool = False  # stopping, and the biases are at zero
