@@ -1,0 +1,119 @@
+"""A parametric nonlinear program: IPOPT, built once, silent, with failure as a value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+_OPTIONS = {
+    "print_time": False,
+    "error_on_fail": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+    "ipopt.option_file_name": "",  # an ipopt.opt in the working directory must not change results
+    "ipopt.max_iter": 300,  # a limit in iterations, not seconds, keeps a solve repeatable
+    "ipopt.honor_original_bounds": "yes",
+    "ipopt.acceptable_constr_viol_tol": 1e-6,
+}
+
+_REASONS = {
+    "Infeasible_Problem_Detected": "no point satisfies the constraints",
+    "Maximum_Iterations_Exceeded": "the solver ran out of iterations",
+    "Diverging_Iterates": "the cost falls without limit; bound the inputs",
+    "Invalid_Number_Detected": "the model gave NaN or infinity; start from a point where it is defined",
+    "Not_Enough_Degrees_Of_Freedom": "there are more equalities than free variables",
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A local optimum. A multiplier is positive where its constraint's upper limit binds."""
+
+    x: np.ndarray
+    cost: float
+    constraints: np.ndarray
+    multipliers: np.ndarray
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why there is no move: `reason` for people, `status` (IPOPT's word, or ours) for programs."""
+
+    reason: str
+    status: str
+
+    @property
+    def infeasible(self) -> bool:
+        return self.status in ("Infeasible_Problem_Detected", "Crossed_Bounds")
+
+
+class Nlp:
+    """min cost(x, p) subject to lbx <= x <= ubx and lbg <= constraints(x, p) <= ubg.
+
+    `x` and `p` are casadi SX or MX symbols (`p` and `constraints` may be None). `options` are casadi's,
+    flat ({"ipopt.tol": 1e-6}) or nested ({"ipopt": {"tol": 1e-6}}). Use an instance from one thread at a time.
+    """
+
+    def __init__(
+        self, x: Any, p: Any, cost: Any, constraints: Any, options: Mapping[str, Any] | None = None
+    ) -> None:
+        kind = type(x)
+        if isinstance(constraints, list | tuple):
+            constraints = ca.vertcat(*constraints)
+        p = kind(0, 1) if p is None else p
+        g = kind(0, 1) if constraints is None else ca.densify(kind(constraints))
+        given = dict(options or {})
+        given |= {f"ipopt.{name}": value for name, value in given.pop("ipopt", {}).items()}
+        program = {"x": x, "p": p, "f": ca.densify(kind(cost)), "g": g}
+        self._solver = ca.nlpsol("nlp", "ipopt", program, _OPTIONS | given)
+        self._sizes = x.numel(), p.numel(), g.numel()
+
+    def solve(
+        self,
+        x0: ArrayLike,
+        p: ArrayLike | None = None,
+        lbx: ArrayLike = -np.inf,
+        ubx: ArrayLike = np.inf,
+        lbg: ArrayLike = -np.inf,
+        ubg: ArrayLike = 0.0,
+    ) -> Solution | Failure:
+        """Scalars are repeated to size. Only an argument of the wrong length raises."""
+        nx, np_, ng = self._sizes
+        a = {
+            "x0": _sized("x0", x0, nx),
+            "p": _sized("p", () if p is None else p, np_),
+            "lbx": _sized("lbx", lbx, nx),
+            "ubx": _sized("ubx", ubx, nx),
+            "lbg": _sized("lbg", lbg, ng),
+            "ubg": _sized("ubg", ubg, ng),
+        }
+        lower, upper = np.r_[a["lbx"], a["lbg"]], np.r_[a["ubx"], a["ubg"]]
+        if not np.isfinite(np.r_[a["x0"], a["p"]]).all() or np.isnan(np.r_[lower, upper]).any():
+            return Failure("the start, a parameter or a limit is not a number", "Invalid_Number_Detected")
+        if (lower > upper).any() or np.isposinf(lower).any() or np.isneginf(upper).any():
+            return Failure("a lower limit lies above its upper limit", "Crossed_Bounds")
+        try:
+            result = self._solver(**a)
+        except RuntimeError as error:
+            return Failure(f"the solver stopped: {str(error).strip().splitlines()[-1]}", "Exception")
+        status = self._solver.stats()["return_status"]
+        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+            return Failure(_REASONS.get(status, f"the solver stopped with {status}"), status)
+        x, cost, g, multipliers = (result[key].full().ravel() for key in ("x", "f", "g", "lam_g"))
+        if not np.isfinite(np.r_[x, cost, g]).all():
+            return Failure(_REASONS["Invalid_Number_Detected"], "Invalid_Number_Detected")
+        return Solution(x, float(cost[0]), g, multipliers)
+
+
+def _sized(name: str, value: ArrayLike, size: int) -> np.ndarray:
+    array = np.asarray(value, dtype=float)
+    if array.ndim == 0:
+        return np.full(size, array)
+    if array.size != size:
+        raise ValueError(f"{name} has {array.size} values, but the program needs {size}")
+    return array.ravel()
