@@ -1,0 +1,34 @@
+"""A unit's anti-surge controller: it opens the recycle valve fast and closes it slowly."""
+
+from lowlevel.pi import PI
+
+_KP, _KI = 0.5, 0.6  # for a valve that passes about twice the surge flow when fully open
+_CLOSING_RATE = 0.01  # of full travel, a second
+_SAFETY_LINE = 0.6  # of the margin; left of it the valve is thrown open
+_THROW_RATE = 1.0  # of full travel a second, on the surge line
+
+
+class AntiSurge:
+    """Holds the distance to surge (a fraction of the surge flow) at `margin` or more."""
+
+    def __init__(self, margin: float, valve: float = 0.0, distance: float | None = None) -> None:
+        self.margin = margin
+        self._pi = PI(_KP, _KI)
+        self.track(valve, margin if distance is None else distance)
+
+    @property
+    def valve(self) -> float:
+        return self._pi.output
+
+    def update(self, distance: float, dt: float) -> float:
+        low = self._pi.output - _CLOSING_RATE * dt
+        safety = _SAFETY_LINE * self.margin
+        if distance < safety:
+            depth = min(1.0, 1 - distance / safety) if safety > 0 else 1.0
+            low = min(1.0, self._pi.output + _THROW_RATE * depth * dt)
+        return self._pi.update(self.margin - distance, dt, max(low, 0.0), 1.0)
+
+    def track(self, valve: float, distance: float) -> float:
+        """The valve is set from elsewhere: by hand, or by the start and stop sequence."""
+        self._pi.track(valve, self.margin - distance)
+        return valve
