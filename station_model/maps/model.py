@@ -1,0 +1,97 @@
+"""A compressor's map: its points, and the smooth functions fitted to them."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from station_model.maps.surface import Frame, Line, Surface, functions_for
+from station_model.thermo import Basis
+
+
+class Points(NamedTuple):
+    """Arrays of one length, in rad/s, m3/s at suction, J/kg and fractions."""
+
+    speed: np.ndarray
+    flow: np.ndarray
+    head: np.ndarray
+    efficiency: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Points":
+        return Points(*(column[which] for column in self))
+
+
+@dataclass(frozen=True, eq=False)
+class CompressorMap:
+    """Head and efficiency against suction volume flow and speed, in SI.
+
+    The four functions take floats, numpy arrays or casadi symbols, are twice differentiable, and are
+    finite everywhere. Build one with `fit_map` or `load_map`.
+    """
+
+    basis: Basis
+    measured: Points  # as given: NaN where a point has only a head or only an efficiency
+    frame: Frame
+    surge_line: Line
+    choke_line: Line
+    head_surface: Surface
+    efficiency_surface: Surface
+    fingerprint: str
+    notes: tuple[str, ...] = ()  # what was left out or assumed, for the user
+
+    def head(self, flow: Any, speed: Any) -> Any:
+        """Positive, falling with flow, rising with speed. It levels off left of surge."""
+        f = functions_for(flow, speed)
+        place = self.frame.place(flow, speed, f)
+        return place.relative_speed * place.relative_speed * self.head_surface(place, f)
+
+    def efficiency(self, flow: Any, speed: Any) -> Any:
+        f = functions_for(flow, speed)
+        return self.efficiency_surface(self.frame.place(flow, speed, f), f)
+
+    def surge_flow(self, speed: Any) -> Any:
+        f = functions_for(speed)
+        return self.surge_line(*self.frame.scale(speed, f), f)
+
+    def choke_flow(self, speed: Any) -> Any:
+        f = functions_for(speed)
+        return self.choke_line(*self.frame.scale(speed, f), f)
+
+    @property
+    def speed_range(self) -> tuple[float, float]:
+        return float(self.measured.speed.min()), float(self.measured.speed.max())
+
+    @property
+    def points(self) -> Points:
+        """The points that have a head. Where one came without an efficiency, it has the fit's."""
+        speed, flow, head, efficiency = self.measured.take(np.isfinite(self.measured.head))
+        return Points(
+            speed, flow, head, np.where(np.isnan(efficiency), self.efficiency(flow, speed), efficiency)
+        )
+
+    @property
+    def head_rms(self) -> float:
+        """The fit's error at the points, as a fraction of each head."""
+        speed, flow, head, _ = self.measured
+        return float(np.sqrt(np.nanmean((self.head(flow, speed) / head - 1) ** 2)))
+
+    @property
+    def efficiency_rms(self) -> float:
+        speed, flow, _, efficiency = self.measured
+        return float(np.sqrt(np.nanmean((self.efficiency(flow, speed) - efficiency) ** 2)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CompressorMap) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"CompressorMap({self.basis}, {len(self.measured.speed)} points, {self.fingerprint})"
+
+
+def fingerprint(basis: Basis, *arrays: np.ndarray) -> str:
+    """Rounded, so that another processor's last digits do not void what was learned on a map."""
+    text = ";".join(",".join(f"{value:.7g}" for value in np.ravel(array)) for array in arrays)
+    return hashlib.sha256(f"{basis};{text}".encode()).hexdigest()[:16]

@@ -1,0 +1,128 @@
+"""The `map = {...}` entry of a station file. The flags of `loadshare map` have the same names."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from station_model.thermo import Basis
+from station_model.units import conversion, parse_quantity
+
+FLOW_KINDS = ("volume_flow", "mass_flow", "standard_flow")
+_QUANTITIES = {
+    "speed": "speed",
+    "rated_speed": "speed",
+    "suction_pressure": "pressure",
+    "suction_temperature": "temperature",
+    "standard_pressure": "pressure",
+    "standard_temperature": "temperature",
+    "molar_mass": "molar_mass",
+}
+_UNITS = {
+    "speed_unit": ("speed", "fraction"),
+    "flow_unit": FLOW_KINDS,
+    "head_unit": ("head",),
+    "efficiency_unit": ("fraction",),
+    "power_unit": ("power",),
+    "pressure_unit": ("pressure",),
+}
+
+Quadratic = Annotated[tuple[FiniteFloat, ...], Field(min_length=6, max_length=6)]
+Straight = tuple[FiniteFloat, FiniteFloat]
+
+
+class MapSpec(BaseModel):
+    """Where a map comes from, and whatever its file does not say. Quantities stay as they were written."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    basis: Basis | None = None
+
+    # Points, in a file
+    file: str | None = None
+    efficiency_file: str | None = None
+    power_file: str | None = None
+    compressor: str | None = None  # which one of a GasLib file
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    speed_unit: str | None = None
+    flow_unit: str | None = None
+    head_unit: str | None = None
+    efficiency_unit: str | None = None
+    power_unit: str | None = None
+    pressure_unit: str | None = None  # of a discharge pressure column
+    curves: Literal["head", "pressure_ratio", "discharge_pressure"] | None = None  # what was digitized
+    speed: str | None = None  # of the only line, where the file has no speed column
+    rated_speed: str | None = None  # what 100 % means
+
+    # The state and the gas that the map was drawn for. The gas is the station's unless given here.
+    suction_pressure: str | None = None
+    suction_temperature: str | None = None
+    standard_pressure: str | None = None
+    standard_temperature: str | None = None
+    composition: dict[str, FiniteFloat] | None = None
+    molar_mass: str | None = None
+    compressibility: Annotated[float, Field(gt=0.1, lt=2)] | None = None
+    isentropic_exponent: Annotated[float, Field(gt=1, lt=3)] | None = None
+
+    # Quadratics, with speed w in speed_unit and flow m in flow_unit
+    pressure_ratio: Quadratic | None = None  # 1, w, m, w m, w^2, m^2
+    efficiency: Quadratic | None = None  # 1, w, ratio, w ratio, w^2, ratio^2
+    surge_line: Straight | None = None  # ratio = a + b m
+    choke_line: Straight | None = None
+    speed_range: tuple[str, str] | None = None
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file that the map reads, as written."""
+        return tuple(name for name in (self.file, self.efficiency_file, self.power_file) if name)
+
+    @field_validator(*_QUANTITIES, mode="before")
+    @classmethod
+    def _is_quantity(cls, text: Any, info: ValidationInfo) -> Any:
+        if text is not None and parse_quantity(text, _QUANTITIES[str(info.field_name)]) <= 0:
+            raise ValueError(f"{text} must be above zero")
+        return text
+
+    @field_validator(*_UNITS)
+    @classmethod
+    def _is_unit(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if text is not None:
+            conversion(text, _UNITS[str(info.field_name)])
+        return text
+
+    @field_validator("speed_range")
+    @classmethod
+    def _is_range(cls, ends: tuple[str, str] | None) -> tuple[str, str] | None:
+        if ends and not 0 < parse_quantity(ends[0], "speed") < parse_quantity(ends[1], "speed"):
+            raise ValueError("give the lowest speed first, and above zero")
+        return ends
+
+    @field_validator("basis", "decimal", "curves", mode="before")
+    @classmethod
+    def _any_case(cls, text: Any) -> Any:
+        return text.lower().replace("adiabatic", "isentropic") if isinstance(text, str) else text
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        quadratic = ("pressure_ratio", "efficiency", "surge_line", "choke_line", "speed_range")
+        if self.file:
+            if mixed := [key for key in quadratic if getattr(self, key)]:
+                raise ValueError(f"{mixed[0]} belongs to a map of quadratics, which has no file")
+        elif not self.pressure_ratio:
+            raise ValueError("a map needs a file, or pressure_ratio and efficiency as quadratics")
+        else:
+            needed = ("efficiency", "speed_unit", "flow_unit", "suction_pressure", "suction_temperature")
+            if missing := [key for key in needed if not getattr(self, key)]:
+                raise ValueError(f"a map of quadratics also needs {', '.join(missing)}")
+        if self.efficiency_file and self.power_file:
+            raise ValueError("give efficiency_file or power_file, not both")
+        return self
