@@ -1,0 +1,23 @@
+"""loadshare init: a commented station file to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    path: Annotated[
+        Path, typer.Argument(help="The file to write, or a folder to write station.toml in.")
+    ] = Path("station.toml"),
+    units: Annotated[int, typer.Option(min=1, max=100, help="How many compressors the station has.")] = 2,
+    layout: Annotated[str, typer.Option(metavar="parallel|serial", help="How they are piped.")] = "parallel",
+) -> None:
+    """Write a commented station file and a sample map. Never overwrites a file."""
+    from station_model.station_template import write_template
+
+    station, sample_map = write_template(path, units, layout)
+    print(f"Wrote {station}. Its map, {sample_map}, is an invented sample: replace it with the vendor's.")
+    print(
+        f"Fill in your plant's nodes (`loadshare browse ENDPOINT` lists them), then: loadshare check {station}"
+    )

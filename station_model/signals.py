@@ -1,0 +1,86 @@
+"""The signals that a station has, and how a tag's raw value becomes SI."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from station_model.gas import ANALYSER_PREFIX
+
+__all__ = ["STATION_SIGNALS", "UNIT_SIGNALS", "Signal", "signal_key"]
+
+
+class Role(NamedTuple):
+    kinds: tuple[str, ...]  # what its unit may measure
+    required: bool = False
+    written: bool = False
+    default_unit: str | None = None
+
+
+MASS_FLOW = ("mass_flow", "standard_flow")
+ANY_FLOW = (*MASS_FLOW, "volume_flow")
+_FLAG = Role(("flag",), default_unit="")
+
+STATION_SIGNALS = {
+    "demand": Role((*ANY_FLOW, "pressure"), required=True),
+    "delivered": Role((*ANY_FLOW, "pressure"), required=True),
+    "master_speed": Role(("speed", "fraction"), required=True),
+    "enable": _FLAG._replace(required=True),
+    "heartbeat": Role(("count",), required=True, written=True, default_unit=""),
+    "suction_header": Role(("pressure",)),
+    "discharge_header": Role(("pressure",)),
+    "override_active": _FLAG,
+    "clock": Role(("time",), default_unit="s"),
+    "ambient_temperature": Role(("temperature",)),
+    "station_flow": Role(MASS_FLOW),
+}
+UNIT_SIGNALS = {
+    "speed": Role(("speed",), required=True),
+    "flow": Role(ANY_FLOW, required=True),
+    "suction_pressure": Role(("pressure",), required=True),
+    "discharge_pressure": Role(("pressure",), required=True),
+    "suction_temperature": Role(("temperature",), required=True),
+    "power": Role(("power",), required=True),
+    "discharge_temperature": Role(("temperature",)),  # required where there is no power
+    "speed_bias": Role(("speed",), required=True, written=True),
+    "speed_setpoint": Role(("speed",), required=True, written=True),
+    "recycle_valve": Role(("fraction",), default_unit="%"),
+    "net_flow": Role(MASS_FLOW),
+    "running": _FLAG,
+    "automatic": _FLAG,
+    "applied_bias": Role(("speed",)),
+    "fuel": Role(("power", *MASS_FLOW)),
+    "surge_distance": Role(("fraction",)),
+}
+ANALYSER = Role(("fraction",))
+
+
+def signal_key(unit_name: str | None, signal: str) -> str:
+    """ "demand" for the station's signals, "K1.flow" for a unit's."""
+    return signal if unit_name is None else f"{unit_name}.{signal}"
+
+
+def analyser_key(component: str) -> str:
+    return ANALYSER_PREFIX + component
+
+
+@dataclass(frozen=True)
+class Signal:
+    key: str
+    name: str
+    unit_index: int | None  # None for the station's own signals and analysers
+    node: str | None
+    column: str | None
+    unit: str  # as written; empty for flags and counts
+    kind: str
+    scale: float = 1.0  # si = raw * scale + offset: the tag's scaling and the unit together
+    offset: float = 0.0
+    required: bool = False
+    written: bool = False
+    accuracy: float | None = None  # fraction of reading
+    accuracy_absolute: float | None = None
+    range: tuple[float, float] | None = None
+
+    def to_si(self, raw: Any) -> Any:
+        return raw * self.scale + self.offset
+
+    def from_si(self, si: Any) -> Any:
+        return (si - self.offset) / self.scale

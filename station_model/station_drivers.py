@@ -1,0 +1,140 @@
+"""Reads [energy] and each unit's driver and power limit from a station file."""
+
+import re
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from station_model.drivers import Curve, Driver, PowerTable
+from station_model.fields import Fraction, Number, Table, amount, one_of, quantity
+from station_model.units import conversion, parse_quantity, split_quantity
+
+FROM_GASLIB = "gaslib"
+_SYMBOLS = {"€": "EUR", "$": "USD", "£": "GBP"}
+
+
+class Money(NamedTuple):
+    amount: float  # for each SI unit of what it buys
+    currency: str
+
+
+def _money(per: str | None, example: str) -> PlainValidator:
+    def read(value: Any) -> Money:
+        try:
+            number, unit = split_quantity(value, "fraction")
+        except ValueError:
+            number, unit = -1.0, ""
+        currency, _, bought = (part.strip() for part in unit.partition("/"))
+        currency = _SYMBOLS.get(currency, currency.upper())
+        if number < 0 or not re.fullmatch("[A-Z]{3}", currency) or bool(bought) != bool(per):
+            raise ValueError(f'must be an amount with a three-letter currency, such as "{example}"')
+        return Money(number / (conversion(bought, per).scale if per else 1), currency)
+
+    return PlainValidator(read)
+
+
+def _pairs(rows: Any, kinds: tuple[str, str], example: str) -> list[tuple[float, float]]:
+    if (
+        not isinstance(rows, list)
+        or len(rows) < 2
+        or not all(isinstance(r, list) and len(r) == 2 for r in rows)
+    ):
+        raise ValueError(f'must be "{FROM_GASLIB}" or two or more pairs, such as {example}')
+    pairs = sorted((parse_quantity(x, kinds[0]), parse_quantity(y, kinds[1])) for x, y in rows)
+    if len({x for x, _ in pairs}) < len(pairs) or any(x < 0 or y <= 0 for x, y in pairs):
+        raise ValueError("each pair must start with a different value, and all must be above zero")
+    return pairs
+
+
+def _is_gaslib(value: Any) -> bool:
+    return isinstance(value, str) and value.lower() == FROM_GASLIB
+
+
+def _curve(value: Any) -> Curve | str:
+    if _is_gaslib(value):
+        return FROM_GASLIB
+    shaft, used = np.array(_pairs(value, ("power", "power"), '[["5 MW", "21 MW"], ["10 MW", "31 MW"]]')).T
+    if (used < shaft).any() or (np.diff(used) <= 0).any():
+        raise ValueError("each pair is shaft power, then the greater power of fuel, which must rise with it")
+    top = shaft[-1]
+    fit = np.polynomial.polynomial.polyfit(shaft / top, used, min(len(shaft) - 1, 2))
+    c0, c1, c2 = (np.pad(fit, (0, 3 - len(fit))) / top ** np.arange(3)).tolist()
+    if min(c1 + 2 * c2 * shaft[0], c1 + 2 * c2 * top) <= 0:
+        raise ValueError("a quadratic through these points does not rise all the way; check them")
+    return c0, c1, c2
+
+
+def _max_power(value: Any) -> PowerTable | str:
+    if _is_gaslib(value):
+        return FROM_GASLIB
+    if isinstance(value, list):
+        rows = _pairs(value, ("temperature", "power"), '[["0 degC", "12 MW"], ["30 degC", "10 MW"]]')
+        return PowerTable(*zip(*rows, strict=True))
+    if (power := parse_quantity(value, "power")) <= 0:
+        raise ValueError("must be above zero")
+    return PowerTable((288.15,), (power,))
+
+
+MaxPower = Annotated[Any, PlainValidator(_max_power)]
+Price = Annotated[Money, _money("energy", "80 EUR/MWh")]
+Emission = Annotated[float, amount("mass_per_energy")]
+Wait = Annotated[float, amount("time")]
+
+
+class EnergySpec(Table):
+    electricity_price: Price | None = None
+    fuel_price: Price | None = None
+    electricity_co2: Emission | None = None
+    fuel_co2: Emission | None = None
+    co2_price: Annotated[Money, _money("mass", "70 EUR/t")] | None = None
+    heating_value: Annotated[float, quantity("head"), Field(ge=1e6, le=1.5e8)] | None = None
+
+
+class DriverSpec(Table):
+    kind: Annotated[str, one_of("electric", "gas_turbine")]
+    efficiency: Annotated[Fraction, Field(gt=0)] | None = None
+    curve: Annotated[Any, PlainValidator(_curve)] = None
+    coefficients: tuple[Number, Number, Number] | None = None
+    coefficients_unit: (
+        Annotated[float, BeforeValidator(lambda u: conversion(str(u), "power").scale)] | None
+    ) = None
+    price: Price | None = None
+    co2: Emission | None = None
+    start_cost: Annotated[Money, _money(None, "500 EUR")] | None = None
+    min_run_time: Wait = 0.0
+    min_stop_time: Wait = 0.0
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if sum(form is not None for form in (self.efficiency, self.curve, self.coefficients)) > 1:
+            raise ValueError("give only one of efficiency, curve and coefficients")
+        if bool(self.coefficients) != bool(self.coefficients_unit):
+            raise ValueError('coefficients and coefficients_unit (such as "kW") go together')
+        if self.coefficients and (self.coefficients[0] < 0 or self.coefficients[1] <= 0):
+            raise ValueError(
+                "coefficients are c0, c1, c2 of c0 + c1 P + c2 P²: c0 not negative, c1 above zero"
+            )
+        return self
+
+    def build(self, energy: EnergySpec, gaslib_curve: Curve | None) -> Driver:
+        electric = self.kind == "electric"
+        curve = gaslib_curve if self.curve == FROM_GASLIB else self.curve
+        if self.coefficients and self.coefficients_unit:
+            (c0, c1, c2), watts = self.coefficients, self.coefficients_unit
+            curve = c0 * watts, c1, c2 / watts
+        elif self.efficiency or (electric and curve is None):
+            curve = 0.0, 1 / (self.efficiency or 1.0), 0.0
+        tariff = self.price or (energy.electricity_price if electric else energy.fuel_price)
+        co2 = self.co2 if self.co2 is not None else energy.electricity_co2 if electric else energy.fuel_co2
+        price = tariff.amount if tariff else None
+        if price is not None and energy.co2_price and not electric:
+            # Only what is burnt on site is charged; electricity has its carbon in its price.
+            price = None if co2 is None else price + energy.co2_price.amount * co2
+        start_cost = self.start_cost.amount if self.start_cost else 0.0
+        return Driver(self.kind, curve, price, co2, start_cost, self.min_run_time, self.min_stop_time)
+
+
+def currencies(*tables: Table | None) -> set[str]:
+    values = (value for table in tables if table for _, value in table)
+    return {value.currency for value in values if isinstance(value, Money)}

@@ -1,0 +1,179 @@
+"""The station file's tables for the plant link, the records, the history reader and tuning."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, StrictBool, model_validator
+
+from station_model.errors import InputError
+from station_model.fields import Duration, FilePath, Fraction, Table, Text, one_of, quantity
+
+POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
+
+
+def _address(example: str, *schemes: str) -> AfterValidator:
+    # An address may hold a secret, so no message repeats it.
+    def check(text: str) -> str:
+        text = text.strip()
+        if re.search(r"//[^/]*@|(?i:[?&](p|password|token)=)", text):
+            raise ValueError("must not hold a user, password or token; they have keys of their own")
+        try:
+            parts = urlsplit(text)
+            sound = parts.scheme in schemes and parts.hostname and parts.port != 0
+        except ValueError:
+            sound = False
+        if not sound or re.search(r"\s", parts.netloc):
+            raise ValueError(f'must be an address such as "{example}"')
+        return text
+
+    return AfterValidator(check)
+
+
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
+        raise ValueError("must be the name of an environment variable, not the secret itself")
+    return name
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'{name!r} is not a time zone; use a name such as "Europe/Oslo" or "UTC"') from None
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_variable)]
+
+
+def _secret(key: str, variable: str | None, file: Path | None) -> str | None:
+    if variable:
+        if not os.environ.get(variable):
+            raise InputError(
+                f"{key}_env: the environment variable {variable} is not set; set it to the secret"
+            )
+        return os.environ[variable]
+    if file is None:
+        return None
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(65536)
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
+    except (OSError, UnicodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+        raise InputError(f"{key}_file: cannot read {file}: {cause}") from None
+    if not text:
+        raise InputError(f"{key}_file: {file} is empty; put the secret in it")
+    return text
+
+
+def _refuse(problems: dict[str, Any]) -> None:
+    if found := [message for message, present in problems.items() if present]:
+        raise ValueError("\n".join(found))
+
+
+class Plant(Table):
+    endpoint: Annotated[Text, _address("opc.tcp://host:4840", "opc.tcp")]
+    namespace: Text
+    security: Annotated[str, one_of("none", *POLICIES)]
+    mode: Annotated[str, one_of("Sign", "SignAndEncrypt")] = "SignAndEncrypt"
+    certificate: FilePath | None = None
+    private_key: FilePath | None = None
+    private_key_password_env: Variable | None = None
+    server_certificate: FilePath | None = None
+    trusted: FilePath | None = None
+    application_uri: Text | None = None
+    user: Text | None = None
+    password_env: Variable | None = None
+    password_file: FilePath | None = None
+    user_certificate: FilePath | None = None
+    user_private_key: FilePath | None = None
+    poll: Duration = 1.0
+    watchdog: Duration = 10.0
+    timeout: Duration | None = None
+    session_timeout: Duration | None = None
+    channel_lifetime: Duration | None = None
+
+    def password(self) -> str | None:
+        return _secret("[plant] password", self.password_env, self.password_file)
+
+    def private_key_password(self) -> str | None:
+        return _secret("[plant] private_key_password", self.private_key_password_env, None)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        secure, password = self.security != "none", self.password_env or self.password_file
+        idle = self.model_fields_set & {"mode", "certificate", "private_key", "server_certificate", "trusted"}
+        _refuse(
+            {
+                f'{", ".join(sorted(idle))} has no effect with security = "none"; name a policy': (
+                    idle and not secure
+                ),
+                "a security policy needs certificate and private_key; `loadshare certificate` makes them": (
+                    secure and not (self.certificate and self.private_key)
+                ),
+                "a security policy needs server_certificate (a file) or trusted (a folder)": (
+                    secure and not (self.server_certificate or self.trusted)
+                ),
+                "give server_certificate or trusted, not both": self.server_certificate and self.trusted,
+                "give password_env or password_file, not both": self.password_env and self.password_file,
+                "user needs password_env or password_file": self.user and not password,
+                "a password needs a user": password and not self.user,
+                "give user or user_certificate, not both": self.user and self.user_certificate,
+                "user_certificate and user_private_key go together": (
+                    bool(self.user_certificate) != bool(self.user_private_key)
+                ),
+                f"the watchdog ({self.watchdog:g} s) would run out between polls ({self.poll:g} s); "
+                "make poll at most half of watchdog": self.poll > self.watchdog / 2,
+            }
+        )
+        return self
+
+
+class InfluxDB(Table):
+    url: Annotated[Text, _address("http://127.0.0.1:8086", "http", "https")]
+    org: Text
+    bucket: Text
+    token_env: Variable | None = None
+    token_file: FilePath | None = None
+    ca_certificate: FilePath | None = None
+
+    def token(self) -> str | None:
+        return _secret("[influxdb] token", self.token_env, self.token_file)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _refuse({"give token_env or token_file, not both": self.token_env and self.token_file})
+        return self
+
+
+class Records(Table):
+    retention: Duration = 90 * 86400.0
+    max_size: Annotated[float, quantity("size")] | None = None
+
+
+class HistoryFormat(Table):
+    """What a historian export cannot say for itself. None leaves it to the reader."""
+
+    time_column: Text | None = None
+    time_zone: Annotated[Text, AfterValidator(_zone)] | None = None
+    day_first: StrictBool | None = None
+    decimal: Annotated[str, Field(pattern=r"^[.,]$")] | None = None
+    sheet: Text | None = None
+    tag_column: Text | None = None
+    value_column: Text | None = None
+
+
+class Tuning(Table):
+    """Overrides of what is otherwise derived from the maps and the measurements."""
+
+    window: Duration | None = None
+    probe_size: Annotated[Fraction, Field(gt=0)] | None = None
+    filter_gain: Annotated[Fraction, Field(gt=0)] | None = None
+    horizon: Duration | None = None
+    drift_limit: Annotated[float, quantity("fraction_rate")] | None = None
+    upset_limit: Annotated[Fraction, Field(gt=0)] | None = None

@@ -1,0 +1,138 @@
+"""The commented station file and the sample map that `loadshare init` writes."""
+
+import itertools
+from pathlib import Path
+
+from station_model.errors import InputError
+
+_STATION = """\
+# A loadshare station file. Every quantity has a unit; paths are relative to this file.
+# The names and numbers are samples. docs/station-file.md lists every key.
+version = 1
+
+[station]
+name = "My station"
+layout = "{layout}"  # "parallel", or "serial" with the units in the order of flow
+# controls = "{controls}"  # what the master holds: "flow", "discharge_pressure" or "suction_pressure"
+# objective = "power"  # or "fuel", "money", "co2", which need each unit's driver
+# atmosphere = "1.01325 bar"  # added to gauge pressures (barg, psig, kPag)
+
+[gas]  # or, in place of all three: composition = {{ methane = 92.5, ethane = 5, nitrogen = 2.5 }}
+molar_mass = "18.0 g/mol"
+compressibility = 0.9
+isentropic_exponent = 1.3
+
+[plant]
+endpoint = "opc.tcp://127.0.0.1:4840"
+namespace = "urn:example:station"  # a URI, resolved on every connect
+security = "none"  # on a plant network name a policy, such as "Basic256Sha256", and set:
+# certificate = "loadshare.der"  # `loadshare certificate` makes this and its key
+# private_key = "loadshare.pem"
+# server_certificate = "server.der"  # any other server is refused
+# user = "loadshare"
+# password_env = "LOADSHARE_PASSWORD"  # secrets come from the environment or a file, never from here
+poll = "1 s"
+# watchdog = "10 s"  # the plant's gate drops the biases after this long without a heartbeat
+
+[signals]  # for `loadshare assess`, give column = "HEADER" beside or in place of a node
+demand       = {{ node = "s=Station.Setpoint", unit = "{demand}" }}  # the master's setpoint
+delivered    = {{ node = "s=Station.Delivered", unit = "{demand}" }}  # what the master measures
+master_speed = {{ node = "s=Station.MasterOut", unit = "rpm" }}  # or "%" of each unit's speed range
+enable       = {{ node = "s=Station.OptimizerOn" }}  # the operator's permission
+heartbeat    = {{ node = "s=Station.Heartbeat" }}  # written: an integer that changes with every poll
+# suction_header   = {{ node = "s=Station.Ps", unit = "barg" }}
+# discharge_header = {{ node = "s=Station.Pd", unit = "barg" }}
+# override_active  = {{ node = "s=Station.Override" }}  # a limit controller has taken over
+"""
+
+_UNIT = """
+[[compressor]]
+name = "{name}"
+map = {{ file = "{map}", basis = "isentropic" }}  # or "polytropic"; `loadshare map FILE` plots it
+speed_range = ["3000 rpm", "5200 rpm"]
+surge_margin = "10 %"  # the anti-surge control line, in flow, right of the surge line
+max_bias = "300 rpm"  # the same as in the plant's gate
+# max_bias_rate = "10 rpm/s"  # by default 0.2 % of top speed a second
+# max_power = "25 MW"
+# max_discharge_temperature = "120 degC"
+# critical_speeds = [["3900 rpm", "4050 rpm"]]
+# driver = {{ kind = "electric", efficiency = "96 %", price = "80 EUR/MWh" }}
+
+[compressor.signals]
+speed               = {{ node = "s={name}.Speed", unit = "rpm" }}
+flow                = {{ node = "s={name}.Flow", unit = "m3/h" }}  # through the machine, at suction; or a mass flow
+suction_pressure    = {{ node = "s={name}.Ps", unit = "barg" }}  # barg is gauge; bar and bara are absolute
+discharge_pressure  = {{ node = "s={name}.Pd", unit = "barg" }}
+suction_temperature = {{ node = "s={name}.Ts", unit = "degC" }}
+power               = {{ node = "s={name}.Power", unit = "kW" }}  # or discharge_temperature, with no meter
+speed_bias          = {{ node = "s={name}.Bias", unit = "rpm" }}  # written: the plant adds it to master_speed
+# recycle_valve     = {{ node = "s={name}.Recycle", unit = "%" }}
+# running           = {{ node = "s={name}.Running" }}
+# automatic         = {{ node = "s={name}.Auto" }}
+# applied_bias      = {{ node = "s={name}.AppliedBias", unit = "rpm" }}  # what the gate lets through
+"""
+
+_END = """
+# [influxdb]
+# url = "http://127.0.0.1:8086"
+# org = "plant"
+# bucket = "loadshare"
+# token_env = "INFLUX_TOKEN"
+
+# [records]
+# retention = "90 d"
+"""
+
+# An invented line at 3000 rpm (m3/h, kJ/kg, %), from surge to choke. The others follow by the fan laws.
+_LINE = [
+    (9000, 29.3, 75),
+    (11000, 28.4, 80),
+    (13000, 26.7, 82.5),
+    (15000, 24.2, 82),
+    (17000, 20.8, 78),
+    (19000, 16.5, 70),
+]
+
+
+def sample_map() -> str:
+    rows = [
+        f"{rpm},{flow * rpm / 3000:.0f},{head * (rpm / 3000) ** 2:.1f},{efficiency:g}\n"
+        for rpm in (3000, 3700, 4500, 5200)
+        for flow, head, efficiency in _LINE
+    ]
+    return "speed [rpm],flow [m3/h],head [kJ/kg],efficiency [%]\n" + "".join(rows)
+
+
+def template(units: int, layout: str, map_name: str) -> str:
+    if layout not in ("parallel", "serial"):
+        raise InputError(f"--layout must be parallel or serial, not {layout!r}")
+    controls, demand = ("flow", "t/h") if layout == "parallel" else ("discharge_pressure", "barg")
+    compressors = (_UNIT.format(name=f"K{number + 1}", map=map_name) for number in range(units))
+    return _STATION.format(layout=layout, controls=controls, demand=demand) + "".join(compressors) + _END
+
+
+def write_template(path: Path, units: int, layout: str) -> tuple[Path, Path]:
+    """Writes both files and returns their paths. A sample map that is already there is used again."""
+    try:
+        if path.is_dir() or not (path.suffix or path.exists()):
+            path = path / "station.toml"
+        points = sample_map().encode()
+        names = (f"sample-map{f'-{number}' if number > 1 else ''}.csv" for number in itertools.count(1))
+        places = (path.parent / name for name in names if name != path.name)
+        map_path = next(p for p in places if not p.exists() or (p.is_file() and p.read_bytes() == points))
+        text = template(units, layout, map_path.name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+        if not map_path.exists():
+            with map_path.open("xb") as binary:
+                binary.write(points)
+    except FileExistsError as error:
+        raise InputError(
+            f"{error.filename} already exists and was left as it is; give another name"
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"cannot write {error.filename or path}: {error.strerror}; choose another folder"
+        ) from None
+    return path, map_path
