@@ -1,0 +1,80 @@
+"""loadshare run: supervise a plant."""
+
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class LogFormat(StrEnum):
+    auto = "auto"
+    json = "json"
+    text = "text"
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+
+
+def command(
+    station_file: Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")],
+    write: Annotated[bool, typer.Option("--write", help="Write biases. Without it, only advise.")] = False,
+    data_dir: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to keep the records and what was learned.")
+    ] = Path("loadshare-data"),
+    wait: Annotated[
+        bool,
+        typer.Option("--wait", help="If the server cannot be used at the start, keep trying: for services."),
+    ] = False,
+    stop_timeout: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="The longest that the ramp to zero delays leaving."),
+    ] = 60,
+    metrics: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, metavar="PORT", help="Serve /health and /metrics on loopback."),
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(help="auto is text on a terminal, else JSON.")
+    ] = LogFormat.auto,
+    log_level: Annotated[
+        LogLevel, typer.Option(help="debug also shows every repeated write.")
+    ] = LogLevel.info,
+) -> None:
+    """Supervise a plant over OPC UA until Ctrl-C or SIGTERM."""
+    for number in (signal.SIGINT, signal.SIGTERM):  # until the loop runs there is nothing to ramp down
+        signal.signal(number, lambda *_: sys.exit(0))
+
+    import asyncio
+    from contextlib import ExitStack
+
+    from station_model import load_station
+    from supervisor.historian import Monitor, structured_logging
+    from supervisor.runner import Observer, stop_on_signals, supervise
+
+    station = load_station(station_file)
+    observers: list[Observer] = []
+
+    async def run() -> None:
+        stop = asyncio.Event()
+        with stop_on_signals(stop):
+            await supervise(
+                station,
+                write=write,
+                data_dir=data_dir,
+                stop=stop,
+                observers=observers,
+                wait_for_server=wait,
+                stop_timeout=stop_timeout,
+            )
+
+    with ExitStack() as stack:
+        stack.enter_context(structured_logging(log_format.value, log_level.value))
+        if metrics is not None:
+            observers.append(stack.enter_context(Monitor(station, metrics)))
+        asyncio.run(run())

@@ -1,0 +1,183 @@
+"""How to reach a server and log in: the security policy, certificates and user of [plant]."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from asyncua import Client, ua
+from asyncua.crypto import security_policies, uacrypto
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
+
+from station_model.errors import InputError
+from station_model.station_edges import Plant
+from supervisor.link import certificates
+from supervisor.link.errors import LinkError, Refused, link_error
+from supervisor.link.trust import Trust
+
+_log = logging.getLogger(__name__)
+
+_SESSION_TIMEOUT = 20.0  # a lost session holds one of a PLC's few places for this long
+_LOGINS = {
+    ua.UserTokenType.Anonymous: "anonymous",
+    ua.UserTokenType.UserName: "user and password",
+    ua.UserTokenType.Certificate: "user certificate",
+}
+
+
+class Access:
+    """Reads every file and secret that `plant` names, or raises InputError with one line for each it cannot."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        # A poll that hangs must be given up well inside the watchdog time.
+        self.timeout = plant.timeout or min(max(plant.watchdog / 3, 2.0), 4.0)
+        self.own: tuple[x509.Certificate, RSAPrivateKey] | None = None
+        self.user: tuple[x509.Certificate, RSAPrivateKey] | None = None
+        self.server_certificate: x509.Certificate | None = None  # the last one accepted
+        self._trust = Trust(())
+        self._password: str | None = None
+        problems = []
+        loaders: tuple[Callable[[], None], ...] = (self._load_own, self._load_trust, self._load_user)
+        for load in loaders:
+            try:
+                load()
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n".join(problems))
+
+    def _pair(self, certificate_path: Path, key_path: Path) -> tuple[x509.Certificate, RSAPrivateKey]:
+        certificate = certificates.load_certificate(certificate_path)
+        if fault := certificates.out_of_date(certificate):
+            raise InputError(f"{certificate_path} {fault}. Make another with `loadshare certificate`.")
+        return certificate, certificates.load_key(key_path, self.plant.private_key_password(), certificate)
+
+    def _load_own(self) -> None:
+        plant = self.plant
+        self._uri = plant.application_uri or "urn:loadshare:supervisor"
+        if plant.certificate and plant.private_key:
+            self.own = self._pair(plant.certificate, plant.private_key)
+            uri = certificates.application_uri(self.own[0])
+            if uri is None or plant.application_uri not in (None, uri):
+                raise InputError(
+                    f"{plant.certificate} names {f'the application URI {uri}' if uri else 'no application URI'}, "
+                    "so servers would refuse it. Remove application_uri, or make another certificate."
+                )
+            self._uri = uri
+
+    def _load_trust(self) -> None:
+        if self.plant.server_certificate:
+            self._trust = Trust((certificates.load_certificate(self.plant.server_certificate),))
+        elif self.plant.trusted:
+            self._trust = Trust.from_folder(self.plant.trusted)
+
+    def _load_user(self) -> None:
+        self._password = self.plant.password()
+        if self.plant.user_certificate and self.plant.user_private_key:
+            self.user = self._pair(self.plant.user_certificate, self.plant.user_private_key)
+
+    async def client(self) -> Client:
+        """A client, not yet connected, that will talk only to a server that we trust. Raises LinkError."""
+        plant = self.plant
+        client = _client(plant.endpoint, self.timeout)
+        client.application_uri = self._uri
+        client.session_timeout = round(1000 * (plant.session_timeout or _SESSION_TIMEOUT))
+        if plant.channel_lifetime:
+            client.secure_channel_timeout = round(1000 * plant.channel_lifetime)
+        if self.user:
+            client.user_certificate, client.user_private_key = self.user
+        policy = getattr(security_policies, f"SecurityPolicy{plant.security if self.own else 'None'}")
+        mode = ua.MessageSecurityMode[plant.mode if self.own else "None_"]
+        try:
+            endpoint = self._choose(await discover(plant.endpoint, self.timeout), policy.URI, mode)
+        except Refused:
+            if self.own and not plant.server_certificate:
+                raise
+            endpoint = None  # some servers do not list their endpoints to strangers
+        if self.own:
+            self.server_certificate = self._accept(endpoint)
+            client.security_policy = policy(self.server_certificate, *self.own, mode)
+            client.uaclient.set_security(client.security_policy)
+        return client
+
+    async def log_in(self, client: Client) -> None:
+        policy = client.server_policy(ua.UserTokenType.UserName).SecurityPolicyUri
+        encrypted = client.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
+        if self._password and not encrypted and policy == security_policies.SecurityPolicyNone.URI:
+            _log.warning('The password crosses the network in clear text. Use mode = "SignAndEncrypt".')
+        await client.activate_session(self.plant.user, self._password, client.user_certificate)
+
+    def _choose(
+        self, endpoints: list[ua.EndpointDescription], policy: str, mode: ua.MessageSecurityMode
+    ) -> ua.EndpointDescription:
+        try:
+            endpoint = Client.find_endpoint(endpoints, mode, policy)
+        except ua.UaError:
+            offered = ", ".join(dict.fromkeys(map(security_of, endpoints))) or "nothing"
+            wanted = f"{self.plant.security} {self.plant.mode}" if self.own else "none"
+            raise LinkError(
+                f"the server does not offer security {wanted}; it offers {offered}. Set security and mode to match"
+            ) from None
+        kinds = ua.UserTokenType
+        login = kinds.UserName if self.plant.user else kinds.Certificate if self.user else kinds.Anonymous
+        taken = {token.TokenType for token in endpoint.UserIdentityTokens or ()}
+        if taken and login not in taken:
+            offered = (
+                " or ".join(text for kind, text in _LOGINS.items() if kind in taken) or "none that we can use"
+            )
+            raise LinkError(f"the server takes no {_LOGINS[login]} login; it takes {offered}")
+        return endpoint
+
+    def _accept(self, endpoint: ua.EndpointDescription | None) -> x509.Certificate:
+        """The channel is then encrypted to this certificate, so only the holder of its key can answer."""
+        certificate = self._trust.certificates[0] if endpoint is None else certificate_of(endpoint)
+        if fault := self._trust.objection(certificate, urlsplit(self.plant.endpoint).hostname or ""):
+            raise LinkError(
+                f"the server's certificate {certificates.describe(certificate)} {fault}, going by "
+                f"{self.plant.server_certificate or self.plant.trusted}. If the server has a new one, "
+                "save it with `loadshare certificate --server` and compare thumbprints with its owner"
+            )
+        return certificate
+
+
+def security_of(endpoint: ua.EndpointDescription) -> str:
+    """In the station file's words."""
+    policy = (endpoint.SecurityPolicyUri or "").rpartition("#")[2].replace("_", "")
+    return "none" if policy == "None" else f"{policy} {endpoint.SecurityMode.name}"
+
+
+def certificate_of(endpoint: ua.EndpointDescription) -> x509.Certificate:
+    try:
+        if certificate := uacrypto.x509_from_der(endpoint.ServerCertificate):
+            return certificate
+    except (ValueError, IndexError):
+        pass
+    raise LinkError("the server shows no readable certificate")
+
+
+async def discover(address: str, timeout: float) -> list[ua.EndpointDescription]:
+    """What the server says it offers. This needs no session, and nothing in the answer is authenticated."""
+    client = _client(address, timeout)
+    try:
+        async with asyncio.timeout(timeout):
+            await client.connect_sessionless()
+            endpoints = await client.get_endpoints()
+            await client.close_secure_channel()
+            return endpoints or []
+    except Exception as error:
+        raise link_error(error, timeout) from error
+    finally:
+        client.disconnect_socket()
+
+
+def _client(address: str, timeout: float) -> Client:
+    parts = urlsplit(address)
+    if parts.port is None:
+        address = parts._replace(netloc=f"{parts.netloc.rstrip(':')}:4840").geturl()
+    client = Client(address, timeout=2 * timeout)  # our own deadlines come first
+    client.name = client.description = "loadshare"
+    client.product_uri = "urn:loadshare"
+    return client

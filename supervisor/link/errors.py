@@ -1,0 +1,59 @@
+"""Why the link failed, in words that say what to do."""
+
+import socket
+
+from asyncua import ua
+
+_TRUST_US = "add our certificate to the server's trusted clients (most servers keep it under 'rejected')"
+_CHECK_USER = "check the user and the password or user certificate"
+_REMEDIES = {
+    "BadCertificateUntrusted": _TRUST_US,
+    "BadSecurityChecksFailed": _TRUST_US,
+    "BadCertificateInvalid": _TRUST_US,
+    "BadCertificateTimeInvalid": "check our certificate's dates and both machines' clocks",
+    "BadIdentityTokenInvalid": _CHECK_USER,
+    "BadIdentityTokenRejected": _CHECK_USER,
+    "BadUserAccessDenied": _CHECK_USER,
+    "BadUserSignatureInvalid": _CHECK_USER,
+    "BadTooManySessions": "close another client, or wait for its session to time out",
+}
+
+
+class LinkError(Exception):
+    """The server cannot be reached or used. Each cause is a sentence of its own."""
+
+    def __init__(self, *causes: str) -> None:
+        super().__init__("; ".join(causes))
+        self.causes = causes
+
+
+class NoAnswer(LinkError):
+    """A request timed out. The server may still carry it out."""
+
+
+class Refused(LinkError):
+    """The server answered a whole request with a bad status."""
+
+    def __init__(self, status: str) -> None:
+        remedy = _REMEDIES.get(status)
+        super().__init__(f"the server refused with {status}" + (f": {remedy}" if remedy else ""))
+        self.status = status
+
+
+def link_error(error: Exception, timeout: float) -> LinkError:
+    """Translate whatever asyncua or the socket raised."""
+    match error:
+        case LinkError():
+            return error
+        case TimeoutError():
+            return NoAnswer(f"no answer within {timeout:g} s")
+        case ua.UaStatusCodeError():
+            return Refused(ua.StatusCode(error.code).name)
+        case ConnectionRefusedError():
+            return LinkError("connection refused: check the address and port, and that the server is running")
+        case socket.gaierror():
+            return LinkError("the host name is not known: check its spelling")
+        case ConnectionError():
+            return LinkError("the server closed the connection")
+        case _:
+            return LinkError(str(error) or type(error).__name__)

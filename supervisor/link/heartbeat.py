@@ -1,0 +1,73 @@
+"""Our heartbeat, and the watch for someone else's."""
+
+import random
+
+_MEMORY = 2000  # a gateway may answer reads from a cache that is this many of our beats behind
+
+
+class Heartbeat:
+    """Counts inside the tag's range, and takes a count that changes without us for a second supervisor.
+
+    Whoever is beating keeps the plant. Whoever is not must first see the tag stand still for `watch` seconds,
+    or for `takeover` seconds after a rival was seen. Times are wall seconds.
+    """
+
+    def __init__(self, watch: float, takeover: float) -> None:
+        self._watch = watch
+        # Two supervisors that both gave way must not come back together.
+        self._takeover = max(takeover, watch) * random.uniform(1.0, 1.2)
+        self._low, self._size = 1, 32767
+        self._count: int | None = None
+        self._sent = 0
+        self._sent_at = float("-inf")
+        self._seen: float | None = None
+        self._foreign: dict[float, float] = {}  # value -> when it was seen
+        self._silent_until = float("inf")
+        self.rival = False
+
+    def fit(self, low: int, high: int) -> None:
+        """Count from `low` to `high`, then wrap."""
+        if (low, high - low + 1) != (self._low, self._size):
+            self._low, self._size, self._count = low, high - low + 1, None
+
+    def next(self, now: float) -> int:
+        if self._count is None:
+            # From a random start, two supervisors that begin together write different numbers.
+            self._count, self._sent = random.randrange(min(self._size, 30000)), 0
+        self._count = (self._count + 1) % self._size
+        if self._low + self._count == self._seen and self._sent == 0:
+            self._count = (self._count + 1) % self._size
+        self._sent += 1
+        self._sent_at = now
+        return self._low + self._count
+
+    def may_write(self, now: float) -> bool:
+        return now >= self._silent_until
+
+    def observe(self, value: float | None, now: float) -> None:
+        """Take in the tag as it was read; None if it was not readable."""
+        first_sight = value is not None and self._seen is None and not self._sent  # gateways start out Bad
+        if first_sight or self._silent_until == float("inf"):
+            self._silent_until = now + self._watch
+        if value is not None:
+            if self._seen is not None and value != self._seen and not self._ours(value):
+                self._note_foreign(value, now)
+            self._seen = value
+        self.rival = self.rival and not self.may_write(now)
+
+    def _ours(self, value: float) -> bool:
+        if self._count is None:
+            return False
+        behind = (self._low + self._count - value) % self._size
+        return behind < min(self._sent, _MEMORY, max(self._size // 8, 2))
+
+    def _note_foreign(self, value: float, now: float) -> None:
+        # Distinct values only: a controller may clear the tag, and a restart resets it.
+        recent = [item for item in self._foreign.items() if now - item[1] < 3 * self._takeover]
+        self._foreign = dict([*recent[-3:], (value, now)])
+        beating = now - self._sent_at < self._watch
+        if self.rival or len(self._foreign) >= (3 if beating else 2):
+            self.rival = True
+            self._silent_until = now + self._takeover
+        elif not beating:
+            self._silent_until = now + self._watch

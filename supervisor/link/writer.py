@@ -1,0 +1,128 @@
+"""Turns the core's output into writes: biases or setpoints first, and a heartbeat only if they were taken."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from station_model import Station, signal_key
+from supervisor.link.errors import LinkError, Refused
+from supervisor.link.heartbeat import Heartbeat
+from supervisor.link.session import Session
+from supervisor.link.tags import Tag
+from supervisor.messages import Notice, Output, Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """One request to the server, and what came of it."""
+
+    biases: tuple[float, ...] | None  # None for a heartbeat
+    reason: str
+    outcome: str  # ok, refused (in whole or in part) or unknown
+    detail: str = ""
+
+
+class Writer:
+    def __init__(self, station: Station, heartbeat: Heartbeat, retry_after: float) -> None:
+        self._station = station
+        self._heartbeat = heartbeat
+        self._retry_after = retry_after
+        self._keys = [
+            key
+            if (key := signal_key(unit.name, "speed_bias")) in station.signals
+            else signal_key(unit.name, "speed_setpoint")
+            for unit in station.compressors
+        ]
+        self._absolute = any(key.endswith(".speed_setpoint") for key in self._keys)
+        self._in_force: tuple[float, ...] | None = None  # biases written since the heartbeat last lapsed
+        self._failure: tuple[Notice, float] | None = None
+
+    def forget(self) -> None:
+        """The tags may no longer hold what the plant applies, so write them before the next heartbeat."""
+        self._in_force = None
+
+    def notice(self, now: float) -> Notice | None:
+        """The last write's failure. It lapses if nothing is written for a while, so that the core tries again."""
+        if self._failure and now - self._failure[1] > self._retry_after:
+            self._failure = None
+        return self._failure[0] if self._failure else None
+
+    async def send(
+        self, session: Session, tags: Mapping[str, Tag], reading: Reading, output: Output
+    ) -> list[Write]:
+        writes: list[Write] = []
+        biases, reason = self._biases(output)
+        if biases is not None:
+            values = self._encode(biases, tags, reading)
+            if values is None:
+                self.forget()
+                return writes
+            writes.append(Write(biases, reason, *await _write(session, tags, values)))
+            self._in_force = biases
+        if output.heartbeat and all(write.outcome == "ok" for write in writes):
+            count = tags["heartbeat"].encode_count(self._heartbeat.next(time.monotonic()))
+            writes.append(Write(None, "heartbeat", *await _write(session, tags, {"heartbeat": count})))
+        failed = next((write for write in writes if write.outcome != "ok"), None)
+        if failed:
+            self._failure = Notice(f"write_{failed.outcome}", failed.detail), time.monotonic()
+        elif writes:
+            self._failure = None
+        if failed or not output.heartbeat or not output.status.enabled:
+            self.forget()
+        return writes
+
+    def _biases(self, output: Output) -> tuple[tuple[float, ...] | None, str]:
+        if output.command:
+            return output.command.biases, output.command.reason
+        if not output.heartbeat:
+            return None, ""
+        if output.status.enabled and self._in_force is None:
+            # A heartbeat must never bring back to life what an earlier run left in the tags.
+            return output.status.biases, "resume from the biases that the plant applies"
+        if self._absolute:
+            in_force = self._in_force if output.status.enabled else None
+            return in_force or (0.0,) * len(self._keys), "follow the master speed"
+        return None, ""
+
+    def _encode(
+        self, biases: Sequence[float], tags: Mapping[str, Tag], reading: Reading
+    ) -> dict[str, ua.Variant] | None:
+        """None where no safe value exists. Then the heartbeat stops too, and the gate falls back."""
+        master = (
+            math.nan if "master_speed" in reading.quality else reading.values.get("master_speed", math.nan)
+        )
+        values = {}
+        for i, (unit, key, bias) in enumerate(
+            zip(self._station.compressors, self._keys, biases, strict=True)
+        ):
+            base, low, high = 0.0, -unit.max_bias, unit.max_bias
+            if tags[key].signal.name == "speed_setpoint":
+                offset, slope = self._station.master_line(i)
+                base = offset + slope * master
+                # The bias takes no setpoint out of the speed range, and none further out than the master's own.
+                low = max(base + low, min(base, unit.speed_range[0]))
+                high = min(base + high, max(base, unit.speed_range[1]))
+            if not math.isfinite(base + bias):
+                return None
+            values[key] = tags[key].encode(base + bias, low, high)
+        return values
+
+
+async def _write(
+    session: Session, tags: Mapping[str, Tag], values: Mapping[str, ua.Variant]
+) -> tuple[str, str]:
+    """The outcome, and its detail."""
+    try:
+        results = await session.write([(tags[key].variable.node, variant) for key, variant in values.items()])
+    except Refused as error:
+        results = [ua.StatusCode(getattr(ua.StatusCodes, error.status, ua.StatusCodes.Bad))] * len(values)
+    except LinkError as error:
+        return "unknown", f"{', '.join(values)}: {error}"
+    failed = {key: result.name for key, result in zip(values, results, strict=True) if not result.is_good()}
+    detail = ", ".join(f"{key}: {status}" for key, status in failed.items())
+    # A gateway that timed out on its way to the PLC does not know either.
+    unknown = any("Timeout" in status or status.startswith("Uncertain") for status in failed.values())
+    return "unknown" if unknown else "refused" if failed else "ok", detail

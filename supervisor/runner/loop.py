@@ -1,0 +1,150 @@
+"""The poll loop: read, step the core, write, record."""
+
+import asyncio
+import gc
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from station_model import Station
+from station_model.errors import InputError
+from supervisor.core import Supervisor
+from supervisor.historian import Recorder
+from supervisor.link import LinkError, PlantLink
+from supervisor.messages import Decision, Output, Reading
+from supervisor.runner.leaving import STOP_TIMEOUT, Departure
+from supervisor.runner.worker import Worker
+
+Observer = Callable[[Reading, Output], None]
+
+_log = logging.getLogger(__name__)
+
+_IDLE_POLL = 0.1  # with no link, or while watching the heartbeat, polling faster gains nothing
+
+
+async def supervise(
+    station: Station,
+    *,
+    write: bool,
+    data_dir: Path | str,
+    stop: asyncio.Event,
+    observers: Sequence[Observer] = (),
+    wait_for_server: bool = False,
+    wait_for_jobs: bool = False,
+    stop_timeout: float = STOP_TIMEOUT,
+) -> None:
+    """Supervise the plant until `stop` is set and the biases are at zero. Cancelling it leaves at once.
+
+    Raises InputError if the plant cannot be used at the start, unless `wait_for_server`. `wait_for_jobs` holds the
+    next poll until a solve is done: it makes a run repeatable, and suits only a plant that steps with the heartbeat.
+    """
+    plant = station.require_live()
+    try:
+        link = PlantLink(station, write=write)
+    except InputError as error:
+        raise _unusable(station, str(error).splitlines()) from None
+    async with link, Worker() as worker:
+        try:
+            await link.connect()
+        except LinkError as error:
+            if not wait_for_server:
+                raise _unusable(station, error.causes) from None
+        await link.read()  # the watch for another supervisor runs while the solvers are built
+        with Recorder(data_dir, station, write=write) as recorder:
+            core = await worker.submit(partial(Supervisor, station, write=write, learned=recorder.learned))
+            _log.info("Supervising %s, %s.", station.name, "writing biases" if write else "advising only")
+            polls = _Polls(link, core, recorder, worker, observers)
+            gc.freeze()  # a full collection through all that is loaded by now would hold up a heartbeat
+            try:
+                await polls.run(plant.poll, stop, stop_timeout, wait_for_jobs)
+            finally:
+                gc.unfreeze()
+
+
+def _unusable(station: Station, causes: Sequence[str]) -> InputError:
+    heading = f"{station.path}: cannot use the plant at {station.require_live().endpoint}:"
+    return InputError("\n  ".join([heading, *causes]))
+
+
+class _Polls:
+    def __init__(
+        self,
+        link: PlantLink,
+        core: Supervisor,
+        recorder: Recorder,
+        worker: Worker,
+        observers: Sequence[Observer],
+    ) -> None:
+        self._link = link
+        self._core = core
+        self._recorder = recorder
+        self._worker = worker
+        self._observers = observers
+        self._failing: set[int] = set()
+        self._job: asyncio.Future[Decision] | None = None
+
+    async def run(self, poll: float, stop: asyncio.Event, stop_timeout: float, wait_for_jobs: bool) -> None:
+        departure = None
+        due = time.monotonic()
+        while True:
+            if stop.is_set() and departure is None:
+                departure = Departure(time.monotonic(), stop_timeout, poll)
+                _log.info("Leaving once the biases are at zero. A second signal leaves at once.")
+            reading = await self._link.read()
+            if self._link.watching:
+                if departure:
+                    return
+            else:
+                output = await self._step(reading, stopping=departure is not None)
+                if departure and self._may_leave(departure, output):
+                    return
+                if wait_for_jobs and self._job:
+                    await asyncio.wait([self._job])
+            busy = self._link.connected and not self._link.watching
+            # A late poll is not made up for: a burst would only repeat itself.
+            due = max(due + (poll if busy else max(poll, _IDLE_POLL)), time.monotonic())
+            await _sleep(due - time.monotonic(), None if departure else stop)
+
+    async def _step(self, reading: Reading, *, stopping: bool) -> Output:
+        if (notices := self._recorder.notices()) or stopping:
+            reading = replace(reading, notices=reading.notices + notices, stopping=stopping)
+        decision = None
+        if self._job and self._job.done():
+            decision, self._job = self._job.result(), None
+        output = self._core.step(reading, decision)
+        self._recorder.record(reading, decision, output)
+        for write in await self._link.write(reading, output):
+            if write.biases is not None:
+                self._recorder.record_write(write.biases, write.reason, write.outcome, write.detail)
+        if output.job:  # only now, so that it does not compete with this poll's heartbeat
+            self._job = self._worker.submit(output.job)
+        for i, observer in enumerate(self._observers):
+            try:
+                observer(reading, output)
+            except Exception:
+                if i not in self._failing:
+                    _log.exception("A display or monitor failed. Supervision goes on.")
+                self._failing.add(i)
+        return output
+
+    def _may_leave(self, departure: Departure, output: Output) -> bool:
+        if output.finished or not self._link.in_charge:
+            return True
+        if overdue := departure.overdue(time.monotonic(), output):
+            _log.warning(
+                "Leaving before the biases are at zero. The plant's bias gate takes them the rest of the way."
+            )
+        return overdue
+
+
+async def _sleep(seconds: float, unless: asyncio.Event | None) -> None:
+    if unless is None or seconds < _IDLE_POLL:
+        await asyncio.sleep(seconds)
+        return
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await unless.wait()
