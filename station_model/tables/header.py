@@ -1,0 +1,115 @@
+"""Finding the header among title rows, and the units below or inside it."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from station_model.tables.source import Row
+from station_model.units import UnitError, conversion
+
+_VALUE = re.compile(r"""[-+−(='"]*[.,]?\d[\d\s.,:/'’%)"eETZ+-]*|.*\d\d?:\d\d.*""")
+_KINDS = (
+    "fraction",
+    "pressure",
+    "speed",
+    "temperature",
+    "volume_flow",
+    "mass_flow",
+    "standard_flow",
+    "head",
+    "power",
+)
+_CODE_PAGES = ("cp1250", "cp1251", "cp850", "mac-roman", "cp932", "gbk")
+
+
+class Header(NamedTuple):
+    titles: list[str]
+    units: list[str | None]  # from the units row, or else from the title
+    last_row: int  # the data start after this
+
+
+def split_title(title: str) -> tuple[str, str | None]:
+    """("flow", "m3/h") from "flow [m3/h]" or "flow (m3/h)"."""
+    found = re.fullmatch(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", title.strip()[:200], re.S)
+    return (found[1], (found[2] or found[3] or "").strip()) if found else (title.strip(), None)
+
+
+def plain(title: str) -> str:
+    """For comparing titles: without case, width, invisible characters or repeated spaces."""
+    text = unicodedata.normalize("NFKC", title).casefold()
+    return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
+
+
+def spellings(title: str) -> set[str]:
+    """What a title may be, where its file's code page was not the Western one that is assumed."""
+    found = {plain(title)}
+    for page in () if title.isascii() else _CODE_PAGES:
+        with suppress(UnicodeError):
+            found.add(plain(title.encode("cp1252").decode(page)))
+    return found
+
+
+def is_value(cell: str) -> bool:
+    return bool(_VALUE.fullmatch(cell[:100]))
+
+
+def _bare(cells: list[str]) -> list[str]:
+    return [" ".join((cell.lstrip("#") if i == 0 else cell).split()) for i, cell in enumerate(cells)]
+
+
+def _is_unit(cell: str) -> bool:
+    try:
+        return cell[0] in "[(" or bool(conversion(cell, _KINDS))
+    except UnitError:
+        return False
+
+
+def _units_row(cells: list[str]) -> list[str | None] | None:
+    cells = _bare(cells)
+    filled = [cell for cell in cells if cell not in ("", "-", "1")]
+    if (
+        not filled
+        or any(is_value(cell) for cell in filled)
+        or 2 * sum(map(_is_unit, filled[:20])) < len(filled[:20])
+    ):
+        return None
+    return [(split_title(cell)[1] if cell[:1] in "[(" else cell) or None for cell in cells]
+
+
+def recognised(head: list[Row], knows: Callable[[str], bool]) -> int:
+    """The most titles that any one row has of those the caller looks for."""
+    return max((_count(cells, knows) for _, cells in head), default=0)
+
+
+def _count(cells: list[str], knows: Callable[[str], bool]) -> int:
+    return sum(knows(cell) for cell in set(_bare(cells)) if cell)
+
+
+def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
+    """The row with the most known titles, then the one most like a header: all text, and as wide as the data.
+
+    One known title beside a value is no header but a row of a long table. The time's title may be blank.
+    """
+    data = sorted(sum(map(bool, cells)) for _, cells in head if any(map(is_value, cells))) or [1]
+    usual = data[len(data) * 3 // 4]
+
+    def score(index: int) -> tuple[int, int, bool, bool]:
+        cells = head[index][1]
+        known = _count(cells, knows)
+        words = sum(bool(cell) and not is_value(cell) for cell in cells)
+        is_title = known > 1 or (known == 1 and not any(map(is_value, cells)) and 2 * words > usual)
+        return known * is_title, min(words, usual - 1), not any(map(is_value, cells)), words >= usual
+
+    index = max(range(len(head)), key=score)
+    number, titles = head[index][0], _bare(head[index][1])
+
+    units = [split_title(title)[1] for title in titles]
+    for below, cells in head[index + 1 : index + 4]:
+        if stated := _units_row(cells):
+            stated += [None] * len(titles)
+            return Header(titles, [row or title for row, title in zip(stated, units, strict=False)], below)
+        if any(map(is_value, cells)):
+            break
+    return Header(titles, units, number + sum(cell.count("\n") for cell in head[index][1]))

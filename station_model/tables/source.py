@@ -1,0 +1,59 @@
+"""What the three kinds of file have in common, and the limits on their size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+MAX_BYTES = 8 * 10**9
+MAX_COLUMNS = 10_000
+HEAD_ROWS = 300  # the header must be among these
+
+Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What settles an ambiguous file. Each is also a flag of the commands that read tables."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    as_flags: bool = True  # whether messages suggest flags, or keys of a settings file
+
+    def setting(self, key: str, value: str) -> str:
+        if not self.as_flags:
+            return f'{key} = "{value}"'
+        return f"--{key.replace('_', '-')} " + (f'"{value}"' if " " in value else value)
+
+
+class Block(NamedTuple):
+    rows: np.ndarray
+    columns: list[pa.Array]  # those asked for: text without nulls, or Parquet's own types
+    progress: float
+    overlong: tuple[int, ...] = ()  # rows left out for having more cells than the header
+
+
+class Source(Protocol):
+    head: list[Row]  # the first rows that are not empty
+    separator: str | None
+
+    def blocks(self, columns: Sequence[int], after: int, width: int) -> Iterator[Block]:
+        """The given columns of the rows after row `after`, in a table `width` cells wide."""
+        ...
+
+
+def block_of(
+    rows: Sequence[Row], columns: Sequence[int], progress: float, overlong: Sequence[int] = ()
+) -> Block:
+    texts = [
+        pa.array([cells[i] if i < len(cells) else "" for _, cells in rows], pa.string()) for i in columns
+    ]
+    return Block(np.array([number for number, _ in rows], np.int64), texts, progress, tuple(overlong))
+
+
+def mask(condition: pa.Array) -> np.ndarray:
+    return condition.fill_null(False).to_numpy(zero_copy_only=False)

@@ -1,0 +1,240 @@
+"""An opened table: its header, and its rows a chunk at a time."""
+
+import difflib
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from station_model.errors import InputError
+from station_model.tables.header import Header, find_header, plain, recognised, spellings, split_title
+from station_model.tables.numbers import NumberReader
+from station_model.tables.source import (
+    MAX_BYTES,
+    MAX_COLUMNS,
+    Block,
+    Row,
+    Source,
+    TableOptions,
+    block_of,
+    mask,
+)
+from station_model.tables.times import TimeReader
+
+Column = str | int  # a title, or a position from 0
+
+_FLAG_WORDS = {
+    1.0: ("true", "on", "yes", "running", "run", "started", "active", "auto", "wahr", "vrai", "verdadeiro"),
+    0.0: ("false", "off", "no", "stopped", "stop", "inactive", "manual", "falsch", "faux", "falso"),
+}
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows. The dictionaries are keyed by the columns as they were asked for."""
+
+    rows: np.ndarray  # their numbers, as an editor or a spreadsheet shows them
+    numbers: dict[Column, np.ndarray]  # NaN for an empty cell or text such as "Bad"
+    texts: dict[Column, np.ndarray]
+    time: np.ndarray | None  # datetime64[ms], NaT where unreadable
+    zoned: bool  # whether `time` is UTC; otherwise it is the clock as written
+    progress: float  # the share of the file that has been read
+    overlong: tuple[int, ...]  # rows left out because they have more cells than the header
+
+
+class Table:
+    def __init__(self, source: Source, name: str, options: TableOptions, header: Header) -> None:
+        self.name, self.options = name, options
+        self.columns, self.units = header.titles, header.units
+        self.head = source.head
+        self._source, self._last_header_row = source, header.last_row
+
+    def find(self, column: Column) -> int | None:
+        """A column's position, by its title in any letter case, with or without its unit."""
+        if isinstance(column, int):
+            return column if 0 <= column < len(self.columns) else None
+        wanted = plain(column)
+        tests: tuple[Callable[[str], bool], ...] = (
+            lambda title: title == column,
+            lambda title: wanted in spellings(title),
+            lambda title: wanted in spellings(split_title(title)[0]),
+        )
+        for test in tests:
+            found = [i for i, title in enumerate(self.columns) if test(title)]
+            if len(found) > 1:
+                places = " and ".join(str(i + 1) for i in found)
+                raise InputError(
+                    f"{self.name}: columns {places} are all titled {column!r}. Rename all but one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def index(self, column: Column) -> int:
+        if (found := self.find(column)) is not None:
+            return found
+        close = difflib.get_close_matches(str(column), self.columns, 1)
+        known = ", ".join(repr(title[:40]) for title in self.columns[:12]) + ", ..." * (
+            len(self.columns) > 12
+        )
+        advice = f"Did you mean {close[0]!r}?" if close else f"Its columns are {known}."
+        raise InputError(f"{self.name} has no column {column!r}. {advice}")
+
+    def chunks(
+        self,
+        numbers: Iterable[Column] = (),
+        *,
+        flags: Iterable[Column] = (),
+        texts: Iterable[Column] = (),
+        time: Column | tuple[Column, Column] | None = None,
+    ) -> Iterator[Chunk]:
+        """Every row but the empty ones, comments and repeated headers, in bounded memory.
+
+        `flags` are numbers where On, Off, True and the like are 1 and 0. `time` may be a pair: date, time.
+        """
+        flags = set(flags)
+        number_at, text_at = ({c: self.index(c) for c in group} for group in ([*numbers, *flags], texts))
+        time_at = [
+            self.index(c) for c in (time if isinstance(time, tuple) else () if time is None else [time])
+        ]
+        wanted = sorted({0, *number_at.values(), *text_at.values(), *time_at})
+        reader = self._number_reader(number_at.values())
+
+        def time_cells() -> Iterator[pa.Array]:
+            return (_joined(block.columns) for block in self._blocks(time_at))
+
+        clock = TimeReader(self.name, self.options, self.units[time_at[0]] if time_at else None, time_cells)
+        for block in self._blocks(wanted):
+            rows, cells = self._without_clutter(block, wanted)
+            values = {column: reader.read(cells[i], i, rows) for column, i in number_at.items()}
+            for column in flags:
+                _read_flag_words(cells[number_at[column]], values[column])
+            stamps = np.array([], "datetime64[ms]") if time_at else None
+            if time_at and len(rows):
+                joined = _joined([cells[i] for i in time_at])
+                stamps = clock.read(joined, rows, partial(reader.read, joined, "time", rows))
+            words = {column: _as_text(cells[i]) for column, i in text_at.items()}
+            yield Chunk(rows, values, words, stamps, clock.zoned, block.progress, block.overlong)
+
+    def _blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        return self._source.blocks(columns, self._last_header_row, len(self.columns))
+
+    def _number_reader(self, columns: Iterable[int]) -> NumberReader:
+        """One that has seen the first rows, so that any column can settle another's decimal mark."""
+        reader = NumberReader(self.name, self.options, self._source.separator)
+        data = [row for row in self.head if row[0] > self._last_header_row]
+        overlong = [number for number, cells in data if any(cells[len(self.columns) :])]
+        if self._source.separator and 5 * len(overlong) > len(data) + 5:
+            raise InputError(
+                f"{self.name}, row {overlong[0]}: more cells than the header's {len(self.columns)}. "
+                "Give each column a title. Numbers with a comma need quotes, or a semicolon between cells."
+            )
+        columns = sorted({*columns, *range(min(len(self.columns), 50))})
+        for column, cells in zip(columns, block_of(data, columns, 0.0).columns, strict=True):
+            reader.learn(cells, column)
+        return reader
+
+    def _without_clutter(self, block: Block, wanted: list[int]) -> tuple[np.ndarray, dict[int, pa.Array]]:
+        cells = dict(zip(wanted, block.columns, strict=True))
+        if not all(pa.types.is_string(column.type) for column in block.columns):
+            return block.rows, cells
+        drop = np.ones(len(block.rows), bool)
+        for column in block.columns:
+            if drop.any():
+                drop &= mask(pc.equal(pc.utf8_trim_whitespace(column), ""))
+        drop |= mask(pc.starts_with(cells[0], "#")) & ~mask(
+            pc.match_substring_regex(cells[0], r"^#+([A-Z/0]+[!?]?)?$")
+        )
+        if titled := [i for i in wanted if self.columns[i]]:
+            drop |= mask(pc.equal(cells[titled[-1]], self.columns[titled[-1]]))
+        if not drop.any():
+            return block.rows, cells
+        return block.rows[~drop], {i: column.filter(~drop) for i, column in cells.items()}
+
+    def all_rows(self, width: int) -> Iterator[Row]:
+        """Every row as text, from the first, for a file that has no one header."""
+        for block in self._source.blocks(range(width), 0, MAX_COLUMNS):
+            columns = [_as_text(column).tolist() for column in block.columns]
+            yield from zip(block.rows.tolist(), map(list, zip(*columns, strict=True)), strict=True)
+
+
+def _as_text(cells: pa.Array) -> np.ndarray:
+    """Rows share their strings, which keeps a column of tags small."""
+    coded = pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null("")).dictionary_encode()
+    return np.array(coded.dictionary.to_pylist(), object)[coded.indices.to_numpy()]
+
+
+def _joined(columns: list[pa.Array]) -> pa.Array:
+    if len(columns) == 1:
+        return columns[0]
+    date, clock = (column.cast(pa.string()).fill_null("") for column in columns)
+    return pc.binary_join_element_wise(pc.replace_substring_regex(date, r" 00:00:00[.0]*$", ""), clock, " ")
+
+
+def _read_flag_words(cells: pa.Array, values: np.ndarray) -> None:
+    if pa.types.is_string(cells.type):
+        words = pc.ascii_lower(pc.ascii_trim_whitespace(cells))
+        for value, spelt in _FLAG_WORDS.items():
+            values[mask(pc.is_in(words, pa.array(spelt)))] = value
+
+
+def _opener(file: str | Path | bytes, name: str) -> tuple[Callable[[], BinaryIO], int]:
+    if isinstance(file, bytes):
+        return partial(io.BytesIO, file), len(file)
+    path = Path(file)
+    if path.exists() and not path.is_file():
+        raise InputError(f"{name} is not a regular file. Give the path of a CSV, xlsx or Parquet file.")
+    return lambda: path.open("rb"), path.stat().st_size
+
+
+def open_table(
+    file: str | Path | bytes,
+    options: TableOptions | None = None,
+    *,
+    expect: Iterable[str] | Callable[[str], bool] = (),
+    name: str | None = None,
+) -> Table:
+    """Open a path, or a file's content. Its kind is told from the content, never from its name.
+
+    `expect` names the titles that are looked for, which tells the header from title rows and picks the sheet.
+    """
+    from station_model.tables import parquet, text, workbook
+
+    options, name = options or TableOptions(), name or ("The table" if isinstance(file, bytes) else str(file))
+    titles = set() if callable(expect) else set(map(plain, expect))
+
+    def knows(title: str) -> bool:
+        if callable(expect):
+            return expect(title)
+        return bool(titles) and not titles.isdisjoint(spellings(title) | spellings(split_title(title)[0]))
+
+    try:
+        opener, size = _opener(file, name)
+        with opener() as content:
+            start = content.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.") from None
+    if size > MAX_BYTES:
+        raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**9} GB. Export a shorter period.")
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
+    if start.startswith(b"\x1f\x8b"):
+        raise InputError(f"{name} is compressed with gzip. Unpack it first.")
+    source: Source
+    if start == b"PAR1":
+        source = parquet.ParquetSource(opener, name)
+    elif start == b"PK\x03\x04":
+        source = workbook.SheetSource(opener, name, options, lambda head: recognised(head, knows))
+    else:
+        source = text.TextSource(opener, size, name, options)
+    if not source.head:
+        raise InputError(f"{name} is empty. It needs a header and rows of numbers.")
+    if max(len(cells) for _, cells in source.head) > MAX_COLUMNS:
+        raise InputError(f"{name} is over the limit of {MAX_COLUMNS:,} columns. Export fewer tags.")
+    return Table(source, name, options, find_header(source.head, knows))
