@@ -1,0 +1,259 @@
+"""The table of faults: how each is detected, what follows from it, and what the operator reads."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+HOLD_LIMIT = 180.0  # process seconds of holding, after which the biases go to zero
+RETRY_LIMIT = 900.0  # the same for a cycle that runs but gets nowhere
+
+
+class Consequence(StrEnum):
+    """From the gravest to the mildest."""
+
+    RELEASE = "release"
+    FOLLOW = "follow"
+    RAMP_TO_ZERO = "ramp to zero"
+    HOLD = "hold"
+    SKIP = "skip the reading"
+    RETRY = "retry"
+    GIVE_WAY = "give way"
+    LEAVE_OUT = "leave the unit out"
+    REPORT = "report"
+
+
+MEANINGS = {
+    Consequence.RELEASE: "Nothing is written and the heartbeat stops, so the gate takes the biases to zero.",
+    Consequence.FOLLOW: "The biases are taken from the plant again, and none grows.",
+    Consequence.RAMP_TO_ZERO: "The biases go to zero, along a path that keeps delivery.",
+    Consequence.HOLD: f"No bias grows and nothing is learned. After {HOLD_LIMIT:.0f} s, ramp to zero.",
+    Consequence.SKIP: "No bias grows on this reading and nothing is learned from it.",
+    Consequence.RETRY: f"The cycle keeps trying. After {RETRY_LIMIT:.0f} s, ramp to zero and keep trying.",
+    Consequence.GIVE_WAY: "Biases that work against the master loop go to zero. The cycle goes on.",
+    Consequence.LEAVE_OUT: "The unit's bias goes to zero. The other units go on.",
+    Consequence.REPORT: "It is logged and shown. The cycle goes on.",
+}
+
+
+class Fault(NamedTuple):
+    code: str
+    consequence: Consequence
+    detection: str
+    cause: str  # for the operator; {what} is a signal or a unit
+    blinds: bool = False  # the readings teach nothing, so advice stops too
+
+    def sentence(self, what: str = "", lead: str | None = None) -> str:
+        cause = self.cause.format(what=what)
+        lead = lead or _LEADS[self.consequence].format(what=what)
+        return f"{lead}: {cause}"
+
+
+_LEADS = {
+    Consequence.RELEASE: "Writing nothing",
+    Consequence.FOLLOW: "Following the plant",
+    Consequence.RAMP_TO_ZERO: "Going to equal speeds",
+    Consequence.HOLD: "Holding",
+    Consequence.SKIP: "Skipped a reading",
+    Consequence.RETRY: "Still trying",
+    Consequence.GIVE_WAY: "Giving way",
+    Consequence.LEAVE_OUT: "Leaving {what} out",
+    Consequence.REPORT: "Carrying on",
+}
+
+
+def _signal(code: str, detection: str, cause: str) -> Fault:
+    return Fault(code, Consequence.HOLD, detection, "{what} " + cause, blinds=True)
+
+
+_TABLE = (
+    # Required signals of the station and of its running units
+    _signal("signal_bad", "Its status is Bad, or the reading lacks it.", "has been bad"),
+    _signal("signal_uncertain", "Its status is Uncertain.", "has been uncertain"),
+    _signal("signal_not_a_number", "Its value is NaN or infinite.", "has not been a number"),
+    _signal(
+        "signal_out_of_range",
+        "It is outside its `range`, or outside what such a quantity can be.",
+        "has been out of range",
+    ),
+    _signal(
+        "signal_frozen",
+        "It stands still though it used to be noisy, or though its neighbours have moved.",
+        "has been frozen",
+    ),
+    _signal("signal_stale", "It is frozen, and its source timestamp stands still too.", "has been stale"),
+    _signal(
+        "signal_impossible",
+        "It cannot be true beside the unit's other signals and its map, such as no power on a running unit.",
+        "has been impossible beside its neighbours",
+    ),
+    Fault(
+        "signal_spike",
+        Consequence.SKIP,
+        "It alone jumps, far beyond its noise, and is back within three readings.",
+        "{what} spiked",
+        blinds=True,
+    ),
+    Fault(
+        "optional_signal_bad",
+        Consequence.REPORT,
+        "Any of the above but a spike, on an optional signal or on a read-back.",
+        "doing without {what}",
+    ),
+    # The plant
+    Fault(
+        "enable_withdrawn",
+        Consequence.REPORT,
+        "`enable` was on and has gone off. No bias is written, and the gate takes them to zero.",
+        "the operator has withdrawn the enable",
+    ),
+    Fault(
+        "unit_stopped",
+        Consequence.LEAVE_OUT,
+        "`running` is off, or the speed is far below the unit's range.",
+        "it has been stopped",
+    ),
+    Fault(
+        "unit_starting",
+        Consequence.LEAVE_OUT,
+        "It came up to speed less than two minutes ago.",
+        "it has been starting",
+    ),
+    Fault("unit_manual", Consequence.LEAVE_OUT, "`automatic` is off.", "it has been in manual"),
+    Fault(
+        "speed_not_following",
+        Consequence.LEAVE_OUT,
+        "Speed or `applied_bias` stays away from what was asked and does not close in. This also finds a "
+        "unit in manual that has no `automatic` signal. The unit is tried again after 5 min, then ever "
+        "more rarely.",
+        "its speed has not followed the bias",
+    ),
+    Fault(
+        "rival_loop",
+        Consequence.RAMP_TO_ZERO,
+        "The speeds of two units stay away from what was asked, in opposite directions.",
+        "another load-sharing loop seems to have been moving the speeds",
+    ),
+    Fault(
+        "bias_overwritten",
+        Consequence.FOLLOW,
+        "A bias tag reads back a value that was not written lately, as when the gate's watchdog clears it.",
+        "{what}'s bias tag has not held what was written",
+    ),
+    Fault(
+        "override_active",
+        Consequence.RAMP_TO_ZERO,
+        "`override_active` is on.",
+        "a limit controller has been overriding the master loop",
+        blinds=True,
+    ),
+    Fault(
+        "recycle_open",
+        Consequence.HOLD,
+        "`recycle_valve` or `net_flow` shows recycle that is not closing, far right of the control line.",
+        "{what} has been recycling far from its surge control line",
+        blinds=True,
+    ),
+    Fault(
+        "master_at_limit",
+        Consequence.GIVE_WAY,
+        "Delivery stays off demand while `master_speed` stands still.",
+        "the master loop has been at its limit",
+    ),
+    Fault(
+        "clock_jumped",
+        Consequence.HOLD,
+        "`clock` runs backwards, or leaps a minute or more at over ten times its usual pace.",
+        "the plant's clock has jumped",
+        blinds=True,
+    ),
+    Fault(
+        "clock_stopped",
+        Consequence.HOLD,
+        "`clock` is not good, or stands still for 30 s of wall time and five times its longest pause.",
+        "the plant's clock has been standing still",
+        blinds=True,
+    ),
+    # The cycle
+    Fault(
+        "never_settles",
+        Consequence.RETRY,
+        "The cycle finds no steady state for many windows.",
+        "the station has not been steady",
+    ),
+    Fault(
+        "solve_failed",
+        Consequence.RETRY,
+        "The optimizer returns no solution. A failed solve is never used.",
+        "the optimizer has found no solution",
+    ),
+    Fault(
+        "solve_overrun",
+        Consequence.HOLD,
+        "A job is not back after 30 s of wall time. Its result is discarded.",
+        "the optimizer has been taking too long",
+        blinds=True,
+    ),
+    Fault(
+        "demand_above_capacity",
+        Consequence.REPORT,
+        "No split inside the limits meets the demand. The cycle puts delivery first.",
+        "demand has been above the station's capacity",
+    ),
+    Fault(
+        "model_mismatch",
+        Consequence.REPORT,
+        "Steady readings are far from what the maps and the learned corrections allow.",
+        "the readings have not agreed with the maps",
+    ),
+    # The edges
+    Fault(
+        "link_lost",
+        Consequence.RELEASE,
+        "The connection is closed, or a read hangs.",
+        "the link to the plant has been down",
+        blinds=True,
+    ),
+    Fault(
+        "link_slow",
+        Consequence.REPORT,
+        "Round trips take longer than a poll. After a gap as long as the watchdog, the biases are taken "
+        "from the plant again.",
+        "the link to the plant has been slow",
+    ),
+    Fault(
+        "write_refused",
+        Consequence.FOLLOW,
+        "The server refuses a write, or a part of it. No heartbeat follows a failed write.",
+        "the plant has been refusing writes",
+    ),
+    Fault(
+        "write_unknown",
+        Consequence.FOLLOW,
+        "A write times out, so it may or may not have been applied.",
+        "a write has timed out",
+    ),
+    Fault(
+        "server_restarted",
+        Consequence.FOLLOW,
+        "After a reconnect, the server has another start time or other namespace indices.",
+        "the plant's server has restarted",
+    ),
+    Fault(
+        "second_supervisor",
+        Consequence.RELEASE,
+        "The heartbeat changes though this supervisor does not write it.",
+        "another supervisor has been writing to this station",
+    ),
+    Fault(
+        "disk_full",
+        Consequence.HOLD,
+        "The database cannot be written, so a new move would leave no record.",
+        "the disk has been too full to keep records",
+    ),
+    Fault(
+        "influx_unavailable",
+        Consequence.REPORT,
+        "InfluxDB cannot be reached or refuses points. They wait in SQLite.",
+        "InfluxDB has not been taking records",
+    ),
+)
+FAULTS = {fault.code: fault for fault in _TABLE}

@@ -1,0 +1,75 @@
+"""Which faults are active, since when, and the events that say so."""
+
+from dataclasses import dataclass
+
+from supervisor.core.faults import FAULTS, Consequence, Fault
+from supervisor.messages import ActiveFault, Event
+
+LINGER = 5.0  # process seconds for which a signal must be good again: a flickering one is one fault
+_GRAVITY = {consequence: rank for rank, consequence in enumerate(Consequence)}
+
+
+@dataclass(slots=True)
+class Entry:
+    fault: Fault
+    what: str
+    shown: ActiveFault
+    until: float
+
+
+class Ledger:
+    """Each reading, the checks `report` what they see; `close` then clears what nobody reported."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []  # gravest first
+        self.shown: tuple[ActiveFault, ...] = ()
+        self._by_key: dict[tuple[str, str], Entry] = {}
+        self._reported: set[tuple[str, str]] = set()
+        self._events: list[Event] = []
+        self._now = self._plant_time = 0.0
+
+    def open(self, now: float, plant_time: float) -> None:
+        self._now, self._plant_time = now, plant_time
+        self._reported.clear()
+
+    def report(
+        self, code: str, what: str = "", *, unit: str | None = None, detail: str = "", linger: float = 0.0
+    ) -> None:
+        key = (code, what)
+        self._reported.add(key)
+        if key in self._by_key:
+            self._by_key[key].until = self._now + linger
+            return
+        # A notice that this version does not know is still a fault, and the safe answer is to hold.
+        fault = FAULTS.get(code) or Fault(code, Consequence.HOLD, "", "an unknown fault has been reported")
+        sentence = fault.sentence(what)
+        shown = ActiveFault(code, sentence, fault.consequence.value, self._plant_time, unit)
+        self._by_key[key] = Entry(fault, what, shown, self._now + linger)
+        self._events.append(Event("fault", f"{sentence} ({detail})" if detail else sentence, code, unit))
+
+    def close(self) -> list[Event]:
+        for key in [key for key in self._by_key if key not in self._reported]:
+            entry = self._by_key[key]
+            if self._now >= entry.until:
+                del self._by_key[key]
+                text = f"Cleared: {entry.fault.cause.format(what=entry.what)}"
+                if entry.fault.consequence is Consequence.LEAVE_OUT:
+                    text = f"Cleared for {entry.what}: {entry.fault.cause}"
+                self._events.append(Event("cleared", text, entry.fault.code, entry.shown.unit))
+        events, self._events = self._events, []
+        if events:
+            self.entries = sorted(self._by_key.values(), key=lambda e: _GRAVITY[e.fault.consequence])
+            self.shown = tuple(entry.shown for entry in self.entries)
+        return events
+
+    def first(self, *consequences: Consequence) -> Entry | None:
+        for entry in self.entries:
+            if entry.fault.consequence in consequences:
+                return entry
+        return None
+
+    def blinding(self) -> Entry | None:
+        for entry in self.entries:
+            if entry.fault.blinds:
+                return entry
+        return None

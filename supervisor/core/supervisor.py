@@ -1,0 +1,225 @@
+"""The outer state machine: it decides whether the cycle may run, and has the last word on every bias."""
+
+import math
+from collections.abc import Sequence
+
+from station_model import Station
+from supervisor.core.faults import HOLD_LIMIT, RETRY_LIMIT, Consequence
+from supervisor.core.inspection import Inspection
+from supervisor.core.ledger import LINGER, Entry, Ledger
+from supervisor.core.limits import limit, no_growth, towards_zero
+from supervisor.core.retreat import Retreat
+from supervisor.core.states import STATES
+from supervisor.core.unit import Unit
+from supervisor.core.worker import Worker
+from supervisor.cycle import Cycle, Sample
+from supervisor.messages import Command, Decision, Event, Output, Reading, Status
+
+_GENTLE = 0.1  # share of the rate limit for a bias that goes to zero alone, with the master making up for it
+_RECOVERED = 120.0  # process seconds without a hold, after which the next hold starts its time afresh
+_DEFAULT_WATCHDOG = 10.0
+
+
+class Supervisor:
+    """Has no I/O and no clock: the same readings and decisions give the same outputs."""
+
+    def __init__(
+        self, station: Station, *, write: bool, learned: bytes | None = None, method: str | None = None
+    ) -> None:
+        self._station, self._write = station, write
+        self._units = [Unit(station, i) for i in range(len(station.compressors))]
+        self._ledger = Ledger()
+        self._checks = Inspection(station, self._units, self._ledger)
+        self._cycle = Cycle(station, method=method, learned=learned)
+        self._worker = Worker(self._cycle)
+        self._watchdog = station.plant.watchdog if station.plant else _DEFAULT_WATCHDOG
+        self._biases = (0.0,) * len(self._units)
+        self._state = ""
+        self._enabled = self._was_enabled = self._stopping = False
+        self._in_control = False  # the last reading got a command of our own, and the plant took it
+        self._beat_wall = -math.inf  # when the watchdog was last known to be fed
+        self._lost_for = 0.0  # process seconds for which the applied biases have been unknown
+        self._held_for = self._clear_for = self._retried_for = 0.0
+        self._retreat: Retreat | None = None
+        self._situation: tuple = ()
+
+    def step(self, reading: Reading, decision: Decision | None = None) -> Output:
+        """`decision` is the result of the last job, at the first reading after it finished."""
+        self._stopping = self._stopping or reading.stopping
+        self._worker.receive(decision)
+        events = self._inspect(reading)
+        known = self._take_biases_from_plant()
+        state, cause = self._choose_state(known)
+        wanted = self._act(state)
+        if state == "optimizing":
+            state = self._worker.phase
+        commands = STATES[state].commands and self._write and self._enabled and known
+        commands = commands and not self._ledger.first(Consequence.RELEASE)
+        if commands:
+            clock, master = self._checks.clock, self._checks.values.get("master_speed")
+            self._biases = limit(self._units, self._biases, wanted, master, clock.allowance)
+            for applied, bias in zip(self._checks.plant.applied, self._biases, strict=True):
+                applied.ceiling = bias if state != "following" else applied.ceiling
+        if state == "stopping" and not any(self._biases):
+            state = "stopped"
+        heartbeat = STATES[state].heartbeat and self._write and (commands or state == "disabled")
+        self._in_control = commands and state != "following"
+        if heartbeat and state != "following":
+            self._beat_wall = self._checks.clock.wall
+
+        sentence = self._sentence(state, cause)
+        job, cycle_events = self._worker.collect()
+        if state != self._state:
+            events.append(Event("state", sentence, state))
+            self._state = state
+        status = Status(
+            state, sentence, self._enabled, self._biases, self._ledger.shown, self._worker.insight
+        )
+        command = Command(self._biases, sentence) if commands else None
+        return Output(command, heartbeat, status, (*events, *cycle_events), job, state == "stopped")
+
+    def _inspect(self, reading: Reading) -> list[Event]:
+        checks, ledger, clock = self._checks, self._ledger, self._checks.clock
+        checks.run(reading, self._biases)
+        for notice in (*reading.notices, *self._worker.notices):
+            ledger.report(notice.fault, detail=notice.detail)
+        if self._worker.overrun(clock.wall_dt):
+            ledger.report("solve_overrun")
+        enable = checks.values.get("enable")
+        self._enabled = bool(enable)
+        self._was_enabled = self._was_enabled or self._enabled
+        if self._write and self._was_enabled and enable == 0:
+            ledger.report("enable_withdrawn")
+        if self._in_control and self._enabled and self._watchdog_fed():
+            dt = min(clock.allowance, clock.wall_dt)
+            for unit, following in zip(self._units, checks.plant.following, strict=True):
+                if following.overwritten(self._biases[unit.index], dt) and checks.plant.free[unit.index]:
+                    ledger.report("bias_overwritten", unit.name, unit=unit.name, linger=LINGER)
+        return ledger.close()
+
+    def _watchdog_fed(self) -> bool:
+        return self._checks.clock.wall - self._beat_wall <= self._watchdog
+
+    def _take_biases_from_plant(self) -> bool:
+        """Unless our last command is surely in force. False while the plant's biases cannot be told."""
+        checks, ledger, plant = self._checks, self._ledger, self._checks.plant
+        doubted = ledger.first(Consequence.RELEASE, Consequence.FOLLOW) is not None
+        if self._in_control and self._enabled and self._watchdog_fed() and not doubted:
+            return True
+        if not checks.values:
+            return False
+        gate_open = checks.values.get("enable", 1.0) != 0
+        fed = self._watchdog_fed() and self._state != "disabled"
+        found = [
+            applied.estimate(gate_open=gate_open, watchdog_fed=fed) if running and automatic else 0.0
+            for applied, running, automatic in zip(plant.applied, plant.running, plant.automatic, strict=True)
+        ]
+        self._lost_for = self._lost_for + checks.clock.dt if None in found else 0.0
+        if None in found and self._lost_for < HOLD_LIMIT:  # by then a gate without a heartbeat is at zero
+            return False
+        self._biases = tuple(bias or 0.0 for bias in found)
+        self._retreat = None
+        if self._write and self._enabled and not doubted:
+            self._worker.interrupt()
+        for following, bias in zip(plant.following, self._biases, strict=True):
+            following.restart(bias)
+        return True
+
+    def _choose_state(self, known: bool) -> tuple[str, Entry | None]:
+        """The first row of the table of states that holds, and the fault behind it."""
+        ledger, dt = self._ledger, self._checks.clock.allowance
+        hold, retry = ledger.first(Consequence.HOLD), ledger.first(Consequence.RETRY)
+        self._clear_for = 0.0 if hold else self._clear_for + dt
+        self._held_for = 0.0 if self._clear_for > _RECOVERED else self._held_for + dt * bool(hold)
+        self._retried_for = self._retried_for + dt if retry and any(self._biases) else 0.0
+        release, follow = ledger.first(Consequence.RELEASE), ledger.first(Consequence.FOLLOW)
+        if self._stopping and (release or follow or not (self._write and self._enabled and known)):
+            return "stopped", None
+        if release:
+            return "released", release
+        if not self._write:
+            return "advising", ledger.blinding()
+        if not self._enabled:
+            # With the enable unreadable the gate may be open, and only silence takes the biases back.
+            stuck = (
+                "enable" not in self._checks.values
+                and (self._held_for > HOLD_LIMIT or not self._watchdog_fed())
+                and (any(self._biases) or any(applied.tag for applied in self._checks.plant.applied))
+            )
+            return ("released" if stuck else "disabled"), ledger.blinding()
+        if not known:
+            return "released", hold
+        if follow:
+            return "following", follow
+        if self._stopping:
+            return "stopping", None
+        cause = ledger.first(Consequence.RAMP_TO_ZERO) or (hold if self._held_for > HOLD_LIMIT else None)
+        if cause is None and self._retried_for > RETRY_LIMIT:
+            cause = retry
+        if cause:
+            return ("retreating" if any(self._biases) else "standby"), cause
+        return ("holding", hold) if hold else ("optimizing", None)
+
+    def _act(self, state: str) -> Sequence[float]:
+        """Runs or interrupts the cycle. Returns the biases wanted, which have yet to be limited."""
+        checks, worker, plant = self._checks, self._worker, self._checks.plant
+        advisory = state in ("advising", "disabled")
+        situation = (advisory, *plant.running, *plant.free, plant.master.wants if any(self._biases) else 0)
+        if situation != self._situation:
+            self._situation = situation
+            worker.interrupt()
+        if state not in ("retreating", "stopping"):
+            self._retreat = None
+        wanted: Sequence[float] = self._biases
+        if state == "optimizing" or (advisory and not self._ledger.blinding()):
+            if checks.usable and not self._ledger.first(Consequence.SKIP):
+                wanted = worker.step(self._sample(advisory))
+        else:
+            worker.interrupt()
+        if state in ("retreating", "stopping") and any(self._biases):
+            self._retreat = self._retreat or Retreat(self._station, self._cycle, self._biases)
+            wall_dt = checks.clock.wall_dt if state == "stopping" else 0.0
+            wanted = self._retreat.advance(self._sample(False), checks.clock.allowance, wall_dt)
+        return self._biases if state == "following" else self._yield(wanted)
+
+    def _yield(self, wanted: Sequence[float]) -> Sequence[float]:
+        """Takes to zero the biases of units that are left out, and those that work against a stuck master."""
+        plant, dt = self._checks.plant, self._checks.clock.allowance
+        wants = plant.master.wants
+        if (all(plant.free) and not wants) or len(wanted) != len(self._units):
+            return wanted
+        result = list(wanted)
+        for unit, now in zip(self._units, self._biases, strict=True):
+            i = unit.index
+            if not plant.free[i]:
+                felt = plant.running[i] and plant.automatic[i]
+                alone = towards_zero(now, (_GENTLE if felt else 1.0) * unit.rate * dt)
+                result[i] = min(alone, no_growth([now], [wanted[i]])[0], key=abs) if self._retreat else alone
+            elif wants:
+                least = towards_zero(now, 2 * _GENTLE * unit.rate * dt) if now * wants < 0 else 0.0
+                result[i] = max(wanted[i], least) if wants > 0 else min(wanted[i], least)
+        return result
+
+    def _sample(self, advisory: bool) -> Sample:
+        checks = self._checks
+        return Sample(
+            time=checks.clock.now,
+            values=checks.values,
+            biases=self._biases,
+            running=tuple(checks.plant.running),
+            free=tuple(checks.plant.free),
+            advisory=advisory,
+            wall=checks.clock.wall,
+        )
+
+    def _sentence(self, state: str, cause: Entry | None) -> str:
+        own = STATES[state].sentence
+        if state in ("retreating", "standby", "advising", "disabled") and cause:
+            return cause.fault.sentence(cause.what, own)
+        if state == "released" and cause:
+            return cause.fault.sentence(cause.what, "Writing nothing")
+        if cause:
+            return cause.shown.sentence
+        if state in ("advising", "disabled"):
+            return f"{own}. {self._worker.sentence}" if self._worker.sentence else own
+        return (state == self._worker.phase and self._worker.sentence) or own
