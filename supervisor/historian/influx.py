@@ -1,0 +1,211 @@
+"""Forwards the database to InfluxDB from a thread of its own. SQLite is the buffer for any outage."""
+
+import logging
+import threading
+import time
+from itertools import groupby, islice
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from influxdb_client import InfluxDBClient, WriteService
+from influxdb_client.rest import ApiException
+from urllib3.exceptions import NewConnectionError, TimeoutError
+
+from station_model import InfluxDB, InputError
+from supervisor.historian import points
+from supervisor.historian.history import History
+
+log = logging.getLogger("loadshare.influxdb")
+
+SEND_EVERY = 1.0
+LONGEST_WAIT = 10.0  # between attempts, whatever Retry-After asks
+_FIRST_WAIT = 0.5
+_TIMEOUT = 5.0
+_LAST_TRY = 5.0
+_BATCH_SAMPLES = 1000
+_BATCH_LINES = 5000
+_REMEDIES = {
+    401: "Check the token, and that it may write to the bucket.",
+    403: "Check that the token may write to the bucket.",
+    404: "Check url, org and bucket in [influxdb].",
+}
+
+
+class _UnavailableError(Exception):
+    """Nothing is given up: the same lines go again later."""
+
+    def __init__(self, cause: str, retry_after: float = 0.0) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
+
+
+class Forwarder:
+    """Sends samples in order, each with its decision and events. A point sent twice replaces itself."""
+
+    def __init__(self, path: Path, settings: InfluxDB) -> None:
+        self._path, self._settings = path, settings
+        self._token = settings.token()  # a missing secret is bad input: refuse now, not in the thread
+        if settings.ca_certificate and not Path(settings.ca_certificate).is_file():
+            raise InputError(f"[influxdb] ca_certificate: there is no file {settings.ca_certificate}.")
+        self._host = urlsplit(settings.url).netloc.rpartition("@")[2]
+        self._client: InfluxDBClient | None = None
+        self._lines: list[str] = []  # what is left of the batch in hand
+        self._batch_end = 0
+        self._most_lines = _BATCH_LINES
+        self._refusal = ""
+        self._stopping = threading.Event()
+        self._abandoned = False
+        self._thread = threading.Thread(target=self._work, name="loadshare-influxdb", daemon=True)
+        self.sent = 0  # every sample up to this number has been delivered
+        self.failure = ""
+
+    def start(self, sent: int) -> None:
+        self.sent = sent
+        self._thread.start()
+
+    def stop(self) -> None:
+        """One last try. What is left goes with the next run."""
+        self._stopping.set()
+        self._thread.join(_LAST_TRY)
+        self._abandoned = True
+
+    def _work(self) -> None:
+        backoff, not_before = _FIRST_WAIT, 0.0
+        while not self._abandoned:
+            last_try, began = self._stopping.is_set(), time.monotonic()
+            if last_try and began < not_before:
+                break
+            try:
+                self._catch_up()
+                backoff, wait = _FIRST_WAIT, SEND_EVERY
+            except (
+                Exception
+            ) as error:  # whatever it is, the loop must hear of it and this thread must live on
+                self._report(self._describe(error))
+                self._disconnect()
+                asked = error.retry_after if isinstance(error, _UnavailableError) else 0.0
+                not_before = time.monotonic() + asked
+                wait = min(max(backoff, asked), LONGEST_WAIT - (time.monotonic() - began))
+                backoff = min(2 * backoff, LONGEST_WAIT / 2)
+            if last_try:
+                break
+            self._stopping.wait(max(wait, 0.0))
+        self._disconnect()
+
+    def _catch_up(self) -> None:
+        more = True
+        while more and not self._abandoned:
+            more = bool(self._lines) or self._load() == _BATCH_SAMPLES
+            if not self._lines:
+                return
+            self._refusal = ""
+            while self._lines and not self._abandoned:
+                self._send_some()
+            if not self._lines:
+                self.sent = self._batch_end
+                self._report(self._refusal)
+
+    def _load(self) -> int:
+        history = History(self._path)
+        runs = history.runs()
+        samples = list(islice(history.numbered(self.sent + 1, runs[-1].last_sample), _BATCH_SAMPLES))
+        lines = []
+        for run, group in groupby(samples, lambda s: next(r for r in runs if s.number <= r.last_sample)):
+            part = list(group)
+            lines += [line for sample in part for line in points.sample_lines(run, sample)]
+            for decision in history.decisions(part[0].utc, part[-1].utc):
+                lines += [points.decision_line(run, decision), *points.target_lines(run, decision)]
+            lines += points.event_lines(run, history.events(part[0].utc, part[-1].utc))
+        self._lines, self._batch_end = lines, samples[-1].number if samples else self.sent
+        return len(samples)
+
+    def _send_some(self) -> None:
+        lines = self._lines[: self._most_lines]
+        try:
+            self._deliver(lines)
+        except ApiException as error:
+            if error.status != 413 or len(lines) == 1:
+                raise _UnavailableError(self._answer(error), _retry_after(error)) from None
+            self._most_lines = len(lines) // 2
+        except TimeoutError as error:
+            if not isinstance(error, NewConnectionError):  # a thin line may carry a smaller batch in time
+                self._most_lines = min(self._most_lines, max(100, len(lines) // 2))
+            raise
+        else:
+            del self._lines[: len(lines)]
+
+    def _deliver(self, lines: list[str]) -> None:
+        """Gives up only points that the server will never take. They stay in SQLite."""
+        try:
+            self._post(lines)
+        except ApiException as error:
+            partial = error.status == 422 or (error.status == 400 and "partial write" in str(error.message))
+            if not partial and error.status != 400:
+                raise
+            if not partial:
+                # A 400 rejects the whole batch, for one bad line or for a wrong address or organization.
+                # If the plainest of points fails as well, it is an outage and nothing may be given up.
+                self._post(["loadshare_forwarder refused=1"])
+                if len(lines) > 1:
+                    self._deliver(lines[: len(lines) // 2])
+                    self._deliver(lines[len(lines) // 2 :])
+                    return
+            self._refusal = f"InfluxDB at {self._host} refused some points: {self._answer(error)}"
+
+    def _post(self, lines: list[str]) -> None:
+        settings = self._settings
+        if self._client is None:
+            self._token = settings.token()  # again, so that a token file can be mended without a restart
+            self._client = InfluxDBClient(
+                settings.url.rstrip("/"),
+                token=self._token,
+                org=settings.org,
+                timeout=round(_TIMEOUT * 1000),
+                ssl_ca_cert=str(settings.ca_certificate) if settings.ca_certificate else None,
+            )
+        # The service, not write_api: only it shows who answered.
+        _, status, headers = WriteService(self._client.api_client).post_write_with_http_info(
+            settings.org,
+            settings.bucket,
+            "\n".join(lines).encode(),
+            precision="ns",
+            content_type="text/plain; charset=utf-8",
+        )
+        if status != 204 and "html" in headers.get("Content-Type", ""):
+            raise _UnavailableError("a web page answered. Check url in [influxdb].")
+
+    def _disconnect(self) -> None:
+        if self._client is not None:
+            self._client.close()
+            self._client = None
+
+    def _hide(self, text: str) -> str:
+        if self._token:
+            text = text.replace(self._token, "***").replace(repr(self._token)[1:-1], "***")
+        return " ".join(text.split())[:300]
+
+    def _answer(self, error: ApiException) -> str:
+        said = (
+            error.message.decode(errors="replace") if isinstance(error.message, bytes) else str(error.message)
+        )
+        return f"HTTP {error.status} ({self._hide(said)}). {_REMEDIES.get(error.status, '')}".strip()
+
+    def _describe(self, error: Exception) -> str:
+        # The root cause reads "Connection refused"; its wrappers add addresses that change with each attempt.
+        root: BaseException = error
+        while not isinstance(root, _UnavailableError | InputError) and (deeper := root.__cause__):
+            root = deeper
+        cause = str(root) if isinstance(root, _UnavailableError) else self._hide(str(root) or repr(root))
+        return f"InfluxDB at {self._host}: {cause}"
+
+    def _report(self, failure: str) -> None:
+        if failure != self.failure:
+            log.log(
+                logging.WARNING if failure else logging.INFO, "%s", failure or "InfluxDB takes points again."
+            )
+        self.failure = failure
+
+
+def _retry_after(error: ApiException) -> float:
+    asked = str(error.retry_after or "").strip()
+    return min(float(asked), LONGEST_WAIT) if asked.isdecimal() else 0.0

@@ -1,0 +1,138 @@
+"""Health and Prometheus endpoints, fed by the poll loop as an observer."""
+
+import json
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import TCPServer
+from typing import Any, Self
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from station_model import RPM, Station
+from station_model.errors import InputError
+from supervisor.messages import Output, Reading, Status
+
+
+class Monitor(Collector):
+    """Serves /health and /metrics on loopback while its `with` block lasts. Port 0 takes any free one."""
+
+    def __init__(self, station: Station, port: int, *, host: str = "127.0.0.1") -> None:
+        self._station = station
+        # Long enough for a connection attempt that times out; health is about the loop, not the plant.
+        self._patience = max(30.0, 5 * station.plant.poll if station.plant else 0.0)
+        self._latest: tuple[float, Status] | None = None
+        self._polls = 0
+        self._events: Counter[str] = Counter()
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+        try:
+            self._server = _Server((host, port), _Handler)
+        except (OSError, OverflowError) as error:
+            raise InputError(
+                f"Cannot serve metrics on {host}:{port}: {error}. Choose another port."
+            ) from error
+        self._server.monitor = self
+        self.port = self._server.server_address[1]
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self._server.serve_forever, args=(0.1,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+    def __call__(self, reading: Reading, output: Output) -> None:
+        self._latest = (time.monotonic(), output.status)
+        self._polls += 1
+        for event in output.events:
+            self._events[event.kind] += 1
+
+    def health(self) -> dict[str, Any]:
+        """Healthy while the loop turns. A restart would not mend a plant fault, so those are only listed."""
+        if self._latest is None:
+            return {"healthy": False, "state": "starting", "faults": []}
+        seen, status = self._latest
+        age = time.monotonic() - seen
+        return {
+            "healthy": age < self._patience,
+            "state": status.state,
+            "sentence": status.sentence,
+            "faults": [fault.code for fault in status.faults],
+            "seconds_since_poll": round(age, 3),
+        }
+
+    def metrics(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        def family(name: str, text: str, values: Any, *labels: str, kind: Any = GaugeMetricFamily) -> Metric:
+            metric = kind(f"loadshare_{name}", text, labels=["station", *labels])
+            for key, value in values.items() if labels else [((), values)]:
+                metric.add_metric([self._station.name, *key], float(value))
+            return metric
+
+        events = {(kind,): count for kind, count in self._events.copy().items()}
+        yield family("polls", "Polls since the start.", self._polls, kind=CounterMetricFamily)
+        yield family("events", "Events since the start.", events, "kind", kind=CounterMetricFamily)
+        if self._latest is None:
+            return
+        seen, status = self._latest
+        faults = {(fault.code, fault.unit or ""): 1 for fault in status.faults}
+        biases = {(u.name,): b / RPM for u, b in zip(self._station.compressors, status.biases, strict=False)}
+        yield family("poll_age_seconds", "Wall time since the last poll.", time.monotonic() - seen)
+        yield family("state", "1 for the present state.", {(status.state,): 1}, "state")
+        yield family("enabled", "The operator's permission.", status.enabled)
+        yield family("faults", "Number of active faults.", len(status.faults))
+        yield family("fault", "1 for each active fault.", faults, "fault", "unit")
+        yield family("bias_rpm", "Speed bias in force.", biases, "unit")
+        if insight := status.insight:
+            yield family("power_watts", "Shaft power.", insight.power)
+            yield family(
+                "equal_speed_power_watts", "Estimated power with no bias.", insight.equal_speed_power
+            )
+            yield family("saving_watts", "Estimated shaft power saved.", insight.saving_now.shaft.value)
+            yield family(
+                "saved_joules", "Estimated energy saved in this run.", insight.saving_so_far.shaft.value
+            )
+
+
+class _Server(ThreadingHTTPServer):
+    monitor: Monitor
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # HTTPServer's asks DNS for a name, which hangs on a plant network
+
+    def handle_error(self, *_: Any) -> None:
+        """A scraper that hangs up is no news."""
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 10
+
+    def do_GET(self) -> None:
+        path = self.path.partition("?")[0]
+        if path == "/metrics":
+            self._answer(200, "text/plain; version=0.0.4; charset=utf-8", self.server.monitor.metrics())
+        elif path == "/health":
+            health = self.server.monitor.health()
+            self._answer(200 if health["healthy"] else 503, "application/json", json.dumps(health).encode())
+        else:
+            self._answer(404, "text/plain", b"Try /health or /metrics.\n")
+
+    def _answer(self, status: int, kind: str, body: bytes) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", kind)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_: Any) -> None:
+        """Scrapes are not logged."""

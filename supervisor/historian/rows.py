@@ -1,0 +1,77 @@
+"""What History returns. `utc`, `start` and `stop` are seconds since 1970; all else is SI."""
+
+from dataclasses import dataclass
+
+from supervisor.messages import Estimate, Notice
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    id: int
+    station: str
+    fingerprint: str
+    software: str  # the version of loadshare that recorded it
+    method: str
+    writing: bool  # False: it only advised
+    units: tuple[str, ...]
+    first_sample: int
+    last_sample: int  # less than first_sample while it has none
+    start: float  # of what is still kept
+    stop: float
+    closed: bool  # False while it runs, and after a kill
+    trimmed: bool  # retention has taken its start
+
+
+@dataclass(frozen=True, slots=True)
+class EventRow:
+    utc: float
+    run: int
+    sample: int
+    kind: str
+    code: str
+    unit: str | None
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class DecisionRow:
+    utc: float
+    run: int
+    sample: int  # the reading at which it was taken in
+    action: str
+    reason: str
+    path: tuple[tuple[float, ...], ...]
+    notices: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class WriteRow:
+    utc: float
+    run: int
+    biases: tuple[float, ...]
+    reason: str
+    outcome: str
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """A stay in a state or a spell of a fault, cut to the period asked for."""
+
+    start: float
+    stop: float
+    run: int
+    code: str
+    unit: str | None
+    sentence: str  # as it began
+    consequence: str
+    ongoing: bool  # at the last sample of a run that has not closed
+
+
+@dataclass(frozen=True, slots=True)
+class Saved:
+    """Totals over a period against equal speeds: J, money and kg. None where no run had the prices."""
+
+    shaft: Estimate
+    money: Estimate | None
+    co2: Estimate | None
