@@ -1,0 +1,74 @@
+"""Follows a path of biases no faster than the master loop can keep delivery where it was."""
+
+import math
+
+import numpy as np
+
+from station_model import Station, signal_key
+from supervisor.cycle.sample import Sample
+
+Path = tuple[tuple[float, ...], ...]
+
+LEG = 0.01  # a path's points are about this far apart in load
+PACE = 0.3  # legs a second
+UPSET_LIMIT = 0.003
+_SMOOTHING = 4.0  # seconds
+_SLOWEST = 0.04  # of the pace; a ramp must end, even on a plant that does not hold its demand
+_IN_BAND = 0.7
+_RATE_ROOM = 0.95
+_LONGEST_STEP = 10.0  # seconds; a gap in the samples is not time that we watched
+
+
+class Ramp:
+    def __init__(self, path: Path, station: Station, offset: float = 0.0, pace: float = PACE) -> None:
+        """`offset` is by how much delivery missed demand, as a fraction, before the ramp."""
+        self._path = np.array(path, dtype=float)
+        rates = _RATE_ROOM * np.array([unit.max_bias_rate for unit in station.compressors])
+        self._least_seconds = (np.abs(np.diff(self._path, axis=0)) / rates).max(axis=1, initial=0.0)
+        self._bands = [
+            (signal_key(u.name, "speed"), band) for u in station.compressors for band in u.critical_speeds
+        ]
+        self._limit = station.tuning.upset_limit or UPSET_LIMIT
+        self._offset, self._pace = offset, pace
+        self._position = 0.0
+        self._time: float | None = None
+        self._stray = self._variance = 0.0
+        self._last: float | None = None
+        self._seen = 0
+        self.worst = 0.0  # the most that it had to slow down, from 0 to 1
+
+    @property
+    def done(self) -> bool:
+        return self._position >= len(self._path) - 1
+
+    def advance(self, sample: Sample) -> tuple[float, ...]:
+        seconds = 0.0 if self._time is None else min(max(sample.time - self._time, 0.0), _LONGEST_STEP)
+        self._time = sample.time
+        pace = self._pace * self._throttle(sample, seconds) if seconds else 0.0
+        while seconds > 0 and not self.done:
+            leg = int(self._position)
+            duration = max(self._least_seconds[leg], 1 / pace)
+            left = (leg + 1 - self._position) * duration
+            self._position = leg + 1.0 if left <= seconds else self._position + seconds / duration
+            seconds -= left
+        if self.done:
+            return tuple(self._path[-1].tolist())
+        leg, part = int(self._position), self._position % 1
+        return tuple((self._path[leg] + part * (self._path[leg + 1] - self._path[leg])).tolist())
+
+    def _throttle(self, sample: Sample, seconds: float) -> float:
+        demand, delivered = sample.values.get("demand"), sample.values.get("delivered")
+        if not demand or delivered is None:
+            return 0.5
+        stray = delivered / demand - 1 - self._offset
+        if self._last is not None:
+            self._seen += 1
+            self._variance += ((stray - self._last) ** 2 / 2 - self._variance) / min(self._seen, 30)
+        self._last = stray
+        weight = 1 - math.exp(-seconds / _SMOOTHING)
+        self._stray += weight * (stray - self._stray)
+        noise = math.sqrt(self._variance * weight / (2 - weight))
+        slowing = min(max((abs(self._stray) - 0.7 * noise) / (0.6 * self._limit), 0.0), 1.0)
+        self.worst = max(self.worst, slowing)
+        in_band = any(low < sample.values.get(key, 0.0) < high for key, (low, high) in self._bands)
+        return max(1 - slowing, _IN_BAND if in_band else _SLOWEST)

@@ -1,0 +1,102 @@
+"""Decides whether signals are steady, by a t-test of their trends that allows for autocorrelation.
+
+The test is that of Santer et al. (2000): a least-squares slope, whose standard error uses an effective
+number of samples from the lag-1 autocorrelation of the residuals. On its own it would call any drift steady
+that the noise hides, so a window must also be long enough to have shown one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+DRIFT_LIMIT = 0.0025 / 60  # a fraction a second: slower than this, a compressor is as good as steady
+_VISIBLE = 4.0  # times the limit: a window must be able to show a drift this fast
+_CRITICAL = 3.0  # standard errors; many signals are tested at once
+_POWER = 1.3  # more standard errors, to see such a drift nine times in ten
+_SWING = 0.015  # slow scatter beyond this is hunting, not noise
+_LEAST_SAMPLES = 10
+_LENGTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # times the shortest window
+SHORTEST = 30.0
+
+
+@dataclass(frozen=True)
+class Trends:
+    """One entry a signal."""
+
+    duration: float
+    mean: np.ndarray
+    scatter: np.ndarray
+    error: np.ndarray  # of the mean
+    slope: np.ndarray
+    slope_error: np.ndarray
+    correlation: np.ndarray
+
+
+def trends(times: np.ndarray, values: np.ndarray) -> Trends:
+    count, t = len(times), times - times.mean()
+    mean = values.mean(axis=0)
+    slope = t @ (values - mean) / (t @ t)
+    residuals = values - mean - np.outer(t, slope)
+    squares = (residuals**2).sum(axis=0)
+    correlation = ((residuals[1:] * residuals[:-1]).sum(axis=0) / np.maximum(squares, 1e-300)).clip(0, 0.999)
+    effective = np.maximum(count * (1 - correlation) / (1 + correlation), 3.0)
+    scatter = np.sqrt(squares / (count - 2))
+    slope_error = np.sqrt(squares / (effective - 2) / (t @ t))
+    duration = float(times[-1] - times[0]) * count / (count - 1)
+    return Trends(duration, mean, scatter, scatter / np.sqrt(effective), slope, slope_error, correlation)
+
+
+class SteadyState:
+    """Takes rows of signals, in which NaN marks a missing one, and finds the shortest steady window."""
+
+    def __init__(self, shortest: float | None = None, drift_limit: float | None = None) -> None:
+        self.shortest = shortest or SHORTEST
+        self._limit = drift_limit or DRIFT_LIMIT
+        self._times: list[float] = []
+        self._rows: list[list[float]] = []
+        self._tested = -np.inf
+
+    def reset(self) -> None:
+        self._times, self._rows, self._tested = [], [], -np.inf
+
+    def add(self, time: float, row: list[float]) -> None:
+        if self._times and time - self._times[-1] < self.shortest / 300:
+            return  # faster samples add cost, and nothing else
+        self._times.append(time)
+        self._rows.append(row)
+        while len(self._times) > 3 * _LEAST_SAMPLES and time - self._times[1] > _LENGTHS[-1] * self.shortest:
+            del self._times[0], self._rows[0]
+
+    def find(self, tested: np.ndarray) -> Trends | None:
+        """`tested` marks the signals that must be steady. They are judged relative to their means."""
+        if len(self._times) < _LEAST_SAMPLES or self._times[-1] - self._tested < self.shortest / 6:
+            return None
+        self._tested = self._times[-1]
+        times, rows = np.array(self._times), _bridged(np.array(self._rows))
+        age = times[-1] - times
+        for length in _LENGTHS:
+            if age[0] + age[-2] < length * self.shortest:
+                return None
+            longest = length == _LENGTHS[-1]
+            count = max(int((age < length * self.shortest).sum()), _LEAST_SAMPLES * (3 if longest else 1))
+            found = trends(times[-count:], rows[-count:])
+            use = tested & (np.abs(found.mean) > 0)
+            if not use.any():
+                return None
+            size = np.abs(found.mean[use])
+            slope, error = np.abs(found.slope[use]) / size, found.slope_error[use] / size
+            swing = found.scatter[use] / size * np.sqrt(found.correlation[use])
+            if (slope > self._limit + _CRITICAL * error).any() or (swing > _SWING).any():
+                return None
+            if longest or (_CRITICAL + _POWER) * np.quantile(error, 0.75) < (_VISIBLE - 1) * self._limit:
+                return found
+        return None
+
+
+def _bridged(rows: np.ndarray) -> np.ndarray:
+    """Fills the odd missing sample. A signal that lacks more stays missing."""
+    missing, index = np.isnan(rows), np.arange(len(rows))
+    for column in np.flatnonzero(missing.any(axis=0) & (missing.mean(axis=0) < 0.1)):
+        known = ~missing[:, column]
+        rows[:, column] = np.interp(index, index[known], rows[known, column])
+    return rows

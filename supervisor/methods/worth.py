@@ -1,0 +1,107 @@
+"""Whether a probe pays: the energy that it should save by settling a doubt, less what it wastes."""
+
+import numpy as np
+from scipy import linalg
+
+from supervisor.methods.probes import Room, away_from_kink
+from supervisor.methods.situation import Situation
+from supervisor.model import equations as eq
+from supervisor.model import expressions as out
+from supervisor.model.limits import Limits
+from supervisor.model.station import Point
+
+HORIZON = 3600.0  # a probe must repay itself within this long
+_SIZES = (0.07, 0.15)
+_SPAN = 0.04  # in load, for gradient and curvature
+_LEAST_CURVATURE = 0.2
+_LEAST_GAIN = 2e-5  # of the cost; no probe is worth disturbing a plant for less
+
+
+class Doubt:
+    """The loss to expect from not knowing each unit's gradient, as a fraction of the cost."""
+
+    def __init__(self, situation: Situation, point: Point, room: Room) -> None:
+        self._situation = situation
+        forecast = situation.cautious
+        self.units = np.flatnonzero(forecast.conditions.free)
+        weights = forecast.conditions.weights[self.units]
+        steps = _SPAN * np.eye(len(point.loads))[self.units]
+        above, below = ([forecast.at(point.loads + sign * step) for step in steps] for sign in (1, -1))
+        high, low = (np.array([p.cost / point.cost for p in points]) for points in (above, below))
+        self._gradients = np.array(
+            [
+                forecast.rate_gradients(a)[0] - forecast.rate_gradients(b)[0]
+                for a, b in zip(above, below, strict=True)
+            ]
+        ) / (2 * _SPAN * point.cost)
+        curvature = np.maximum((high + low - 2) / _SPAN**2, _LEAST_CURVATURE * weights)
+        self._covariance = self._gradients @ situation.estimator.covariance @ self._gradients.T
+
+        # A unit that is pressed hard against a limit stays there, whatever more is learned about it.
+        marginal = (high - low) / (2 * _SPAN) / weights
+        up, down = room.up[self.units] > 0.01, room.down[self.units] > 0.01
+        pull = marginal - np.median(marginal[up & down] if (up & down).any() else marginal)
+        pressed = np.where(pull > 0, ~down, ~up) * (pull * weights) ** 2 / np.diag(self._covariance)
+        give = np.maximum(np.exp(-pressed / 2), 1e-6) / curvature
+        shared = give * weights
+        self._response = np.diag(give) - np.outer(shared, shared) / (shared @ weights)
+        self.loss = float(np.sum(self._response * self._covariance)) / 2
+
+    def worst_direction(self) -> np.ndarray:
+        values, vectors = linalg.eig(self._response @ self._covariance)
+        return vectors[:, np.argmax(values.real)].real
+
+    def removed_at(self, point: Point) -> float:
+        """How much of the loss one more steady window at this point would remove."""
+        situation = self._situation
+        evidence, u = situation.lesson.evidence, point.units
+        value = situation.lesson.reconciled.copy()
+        v, on = eq.by_unit(value, len(u)), evidence.running
+        mass = u[:, out.POWER] * u[:, out.EFFICIENCY] / u[:, out.HEAD]
+        by_mass = [eq.meters_mass(situation.station, i) for i in range(len(u))]
+        columns = {eq.FLOW: np.where(by_mass, mass, u[:, out.FLOW]), eq.RECYCLE: mass - u[:, out.NET_FLOW]}
+        for ours, theirs in _SAME:
+            columns[ours] = u[:, theirs]
+        for column, values in columns.items():
+            v[on, column] = values[on]
+        return (
+            float(np.sum(self._response * situation.estimator.would_remove(evidence, value, self._gradients)))
+            / 2
+        )
+
+
+_SAME = (
+    (eq.SPEED, out.SPEED),
+    (eq.PS, out.PS),
+    (eq.PD, out.PD),
+    (eq.TS, out.TS),
+    (eq.TD, out.TD),
+    (eq.POWER, out.POWER),
+    (eq.NET_FLOW, out.NET_FLOW),
+)
+
+
+def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Point, float] | None:
+    """The probe about `target` that pays best, with its expected gain as a fraction; None if none pays."""
+    room = Room(situation, target, limits)
+    doubt = Doubt(situation, target, room)
+    if doubt.loss < _LEAST_GAIN:
+        return None
+    tuning, present = situation.station.tuning, situation.forecast.present
+    free = situation.forecast.conditions.free
+    worst = np.zeros(len(free))
+    worst[doubt.units] = doubt.worst_direction()
+    onward = (target.loads - present.loads) * free
+    directions = [away_from_kink(situation, target), np.sign(worst), np.sign(onward)]
+    patterns = dict.fromkeys(tuple(sign * d + 0.0) for d in directions for sign in (1, -1))
+    anyway, found, most = doubt.removed_at(target), None, _LEAST_GAIN
+    for pattern in patterns:
+        for size in (tuning.probe_size,) if tuning.probe_size else _SIZES:
+            if (probe := room.probe(size * np.array(pattern))) is None:
+                continue
+            ramp = situation.seconds_per_load * np.abs(probe.loads - target.loads).max()
+            waste = max(probe.cost / target.cost - 1, 0.0) * (1.3 * situation.window.duration + ramp * 2 / 3)
+            gain = doubt.removed_at(probe) - anyway - waste / (tuning.horizon or HORIZON)
+            if gain > most:
+                found, most = probe, gain
+    return None if found is None else (found, most)

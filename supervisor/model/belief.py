@@ -1,0 +1,138 @@
+"""A Kalman filter over lasting unknowns and the slow noise on each signal.
+
+How much slow noise a plant has, and how fast it fouls, cannot be told from one window. So a few filters run
+side by side on different assumptions, and the one that has predicted best is believed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse, stats
+
+# Slow noise over the scatter within a window; drift over the usual; log odds before any data.
+_ASSUMPTIONS = ((0.4, 1.0, 0.0), (0.1, 1.0, -1.0), (1.5, 1.0, -2.0), (0.3, 100.0, -5.0))
+_SLOW_NOISE_TIME = 180.0
+_SCORE_MEMORY = 0.98  # a window
+
+
+@dataclass(frozen=True)
+class Observation:
+    """value = lasting @ unknowns + slow @ (slow noise, in scatters) + white noise of this covariance."""
+
+    value: np.ndarray
+    lasting: Any
+    slow: Any
+    covariance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What an observation would do to the belief."""
+
+    lasting: np.ndarray
+    slow: np.ndarray
+    weights: np.ndarray  # the prediction error times the inverse of its covariance
+    surprise: np.ndarray  # each equation's error, given the others, in standard deviations
+
+
+@dataclass
+class _Filter:
+    slow_noise: float
+    drift: float
+    odds: float
+    mean: np.ndarray
+    covariance: np.ndarray
+    score: float = 0.0
+
+    def compare(self, seen: Observation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The prediction error, its Cholesky factor, and its covariance with the state."""
+        design = sparse.hstack([seen.lasting, self.slow_noise * seen.slow], format="csr")
+        cross = design @ self.covariance
+        root = linalg.cholesky(design @ cross.T + seen.covariance, lower=True)
+        return seen.value - design @ self.mean, root, cross
+
+
+class Belief:
+    def __init__(self, mean: np.ndarray, covariance: np.ndarray, signals: int, drift: np.ndarray) -> None:
+        self._size = len(mean)
+        self._drift = drift
+        self._ceiling = np.diag(covariance).copy()
+        self._filters = [
+            _Filter(*assumed, np.zeros(self._size + signals), np.eye(self._size + signals))
+            for assumed in _ASSUMPTIONS
+        ]
+        self.assume(mean, covariance)
+
+    @property
+    def _best(self) -> _Filter:
+        return max(self._filters, key=lambda each: each.score + each.odds)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._best.mean[: self._size]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self._best.covariance[: self._size, : self._size]
+
+    @property
+    def slow_noise(self) -> float:
+        return self._best.slow_noise
+
+    def assume(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        for each in self._filters:
+            each.mean[: self._size] = mean
+            each.covariance[: self._size, : self._size] = covariance
+
+    def advance(self, seconds: float) -> None:
+        kept, size = np.exp(-seconds / _SLOW_NOISE_TIME), self._size
+        for each in self._filters:
+            each.mean[size:] *= kept
+            each.covariance[size:] *= kept
+            each.covariance[:, size:] *= kept
+            variance = np.einsum("ii->i", each.covariance)
+            variance[size:] += 1 - kept**2
+            room = np.maximum(self._ceiling - variance[:size], 0.0)
+            variance[:size] += np.minimum(each.drift * self._drift * seconds, room)
+
+    def widen(self, variance: np.ndarray) -> None:
+        for each in self._filters:
+            np.einsum("ii->i", each.covariance)[: self._size] += variance
+
+    def weigh(self, seen: Observation) -> Verdict:
+        best = self._best
+        error, root, cross = best.compare(seen)
+        precision = linalg.cho_solve((root, True), np.eye(len(error)))
+        weights = precision @ error
+        state = best.mean + cross.T @ weights
+        slow = best.slow_noise * state[self._size :]
+        return Verdict(state[: self._size], slow, weights, weights / np.sqrt(np.diag(precision)))
+
+    def learn(self, seen: Observation) -> None:
+        for each in self._filters:
+            error, root, cross = each.compare(seen)
+            whitened = linalg.solve_triangular(root, np.column_stack([error, cross]), lower=True)
+            error, gain = whitened[:, 0], whitened[:, 1:]
+            each.mean += gain.T @ error
+            each.covariance -= gain.T @ gain
+            each.score = _SCORE_MEMORY * each.score - 0.5 * error @ error - np.log(np.diag(root)).sum()
+
+    def learn_upper_bound(self, index: int, bound: float) -> None:
+        """One unknown is below `bound`: keep the mean and variance of its truncated distribution."""
+        for each in self._filters:
+            column = each.covariance[:, index].copy()
+            sd = np.sqrt(column[index])
+            z = max((bound - each.mean[index]) / sd, -3.0)
+            hazard = np.exp(stats.norm.logpdf(z) - stats.norm.logcdf(z))
+            each.mean -= column / sd * hazard
+            each.covariance -= np.outer(column, column) / sd**2 * hazard * (z + hazard)
+
+    def would_remove(self, seen: Observation, cross: np.ndarray) -> np.ndarray:
+        """What `seen` would take off the covariance of quantities that vary with the unknowns by `cross`."""
+        slow = self.slow_noise * seen.slow
+        total = (
+            seen.lasting @ (seen.lasting @ self.covariance).T + (slow @ slow.T).toarray() + seen.covariance
+        )
+        shared = seen.lasting @ cross.T
+        return shared.T @ linalg.solve(total, shared, assume_a="pos", check_finite=False)

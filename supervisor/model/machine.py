@@ -1,0 +1,64 @@
+"""One unit's corrected map and pipework, as casadi expressions."""
+
+from typing import Any
+
+import casadi as ca
+
+from station_model import Compressor, LocalGas
+from supervisor.model import corrections as slot
+
+
+class Machine:
+    """`row` is this unit's corrections: a casadi row of symbols or numbers."""
+
+    def __init__(self, unit: Compressor, row: Any) -> None:
+        self.unit = unit
+        self.basis = unit.map.basis
+        self._row = row
+        low, self.top_speed = unit.speed_range
+        self.design_speed = (low + self.top_speed) / 2
+        surge = float(unit.map.surge_flow(self.design_speed))
+        choke = float(unit.map.choke_flow(self.design_speed))
+        self.design_flow = (surge + choke) / 2
+        self.design_head = float(unit.map.head(self.design_flow, self.design_speed))
+        self._half_width = (choke - surge) / 2
+
+    def corrected(self, flow: Any, speed: Any) -> tuple[Any, Any]:
+        """Head and efficiency."""
+        head, efficiency = self.factors(flow, speed)
+        return (
+            self.unit.map.head(flow, speed) * ca.exp(head),
+            self.unit.map.efficiency(flow, speed) * ca.exp(efficiency),
+        )
+
+    def factors(self, flow: Any, speed: Any) -> tuple[Any, Any]:
+        """Logarithms of head and efficiency over the datasheet's."""
+        x = (flow * self.design_speed / speed - self.design_flow) / self._half_width
+        terms = slot.shape_terms(x, self._speed_position(speed))
+        return ca.dot(terms, self._row[slot.HEAD]), ca.dot(terms, self._row[slot.EFFICIENCY])
+
+    def surge_flow(self, speed: Any) -> Any:
+        """Where the plant's anti-surge controller takes the surge line to be."""
+        shift = self._row[slot.LINE] + self._row[slot.LINE_TILT] * self._speed_position(speed)
+        return self.unit.map.surge_flow(speed) * ca.exp(shift)
+
+    def control_flow(self, speed: Any) -> Any:
+        return self.surge_flow(speed) * (1 + self.unit.surge_margin)
+
+    def suction_loss(self, gas: LocalGas, net_flow: Any, p: Any, t: Any) -> Any:
+        return self._loss(self._row[slot.SUCTION_LOSS], net_flow, gas.density(p, t))
+
+    def discharge_loss(self, gas: LocalGas, net_flow: Any, p: Any, t: Any) -> Any:
+        return self._loss(self._row[slot.DISCHARGE_LOSS], net_flow, gas.density(p, t))
+
+    def _loss(self, coefficient: Any, net_flow: Any, density: Any) -> Any:
+        flow = net_flow / density / self.design_flow
+        # Square law, but with a slope at zero flow, so that speed always says how much a unit delivers.
+        return coefficient * density * self.design_head * flow * ca.sqrt(flow**2 + 0.01)
+
+    def _speed_position(self, speed: Any) -> Any:
+        return (speed - self.design_speed) / max(self.top_speed - self.design_speed, 0.1 * self.top_speed)
+
+
+def machines(units: tuple[Compressor, ...], corrections: Any) -> list[Machine]:
+    return [Machine(unit, corrections[i, :]) for i, unit in enumerate(units)]
