@@ -31,6 +31,14 @@ TRIM_EVERY = 10.0
 QUEUE_LIMIT = 10_000  # samples held in memory while the disk is full
 _RESERVE = 2_000  # further room for those that carry an event or a decision
 _BATCH = 2_048
+_UNFIT = (
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    sqlite3.IntegrityError,
+    sqlite3.ProgrammingError,
+)
 
 
 class Recorder:
@@ -182,9 +190,16 @@ class Recorder:
 
     def _drain(self) -> None:
         while True:
-            # The queue gives its items up only once they are committed.
-            batch = list(islice(self._queue.copy(), _BATCH))
-            learned = self._newest
+            self._commit(list(islice(self._queue.copy(), _BATCH)))
+            with self._progress:
+                self._progress.notify_all()
+            if len(self._queue) < store.BLOCK_SAMPLES:
+                return
+
+    def _commit(self, batch: list[Poll | Write]) -> None:
+        """The queue gives its items up only once they are in the database."""
+        learned = self._newest
+        try:
             with database.transaction(self._db):
                 store.add_polls(self._db, self.run, [item for item in batch if isinstance(item, Poll)])
                 store.add_writes(self._db, self.run, [item for item in batch if isinstance(item, Write)])
@@ -192,12 +207,18 @@ class Recorder:
                     store.keep_learned(self._db, self.run, learned)
                 self._save_cursor()
             self._saved = learned
-            for _ in batch:
-                self._queue.popleft()
-            with self._progress:
-                self._progress.notify_all()
-            if len(self._queue) < store.BLOCK_SAMPLES:
+        except _UNFIT:
+            # No second attempt would mend this: find the record at fault, or it blocks all behind it.
+            if len(batch) > 1:
+                self._commit(batch[: len(batch) // 2])
+                self._commit(batch[len(batch) // 2 :])
                 return
+            if not batch:
+                raise
+            self.dropped += 1
+            log.exception("A sample could not be recorded.")
+        for _ in batch:
+            self._queue.popleft()
 
     def _save_cursor(self) -> None:
         if self._forwarder:

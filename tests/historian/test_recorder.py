@@ -158,8 +158,9 @@ def test_an_unfit_sample_is_a_gap_and_no_more(tmp_path, station):
     with Recorder(tmp_path, station, write=True) as records:
         records.record(reading(0), None, output())
         records.record(reading(1), None, replace(output(), status=None))
-        records.record(reading(2), None, output())
-    assert [sample.number for sample in History(tmp_path).samples()] == [1, 3]
+        records.record(reading(2, {"demand": "text"}), None, output())
+        records.record(reading(3), None, output())
+    assert [sample.number for sample in History(tmp_path).samples()] == [1, 4]
 
 
 def fill(folder, station, minutes):
