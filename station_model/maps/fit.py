@@ -1,18 +1,22 @@
 """From points to a smooth map."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from station_model.errors import InputError
-from station_model.maps.model import Basis, CompressorMap, Points, fingerprint
+from station_model.maps.model import CompressorMap, Points, fingerprint
 from station_model.maps.splines import fit_line, fit_surface
 from station_model.maps.surface import ARRAYS, Frame, SpeedScale, Surface
+from station_model.thermo import Basis
 
 SAME_SPEED = 0.004  # test-stand speeds wander by about this much along one line
 
-LinePoints = tuple[ArrayLike, ArrayLike]  # speeds and flows
+POOR_HEAD, POOR_EFFICIENCY = 0.01, 0.007  # rms
+
+LinePoints = tuple[ArrayLike, ArrayLike] | np.ndarray  # speeds and flows
 
 
 def speed_lines(speed: np.ndarray) -> list[np.ndarray]:
@@ -36,6 +40,13 @@ def _ends(speed: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     return speeds, lowest, highest
 
 
+def _frame(speed: np.ndarray, flow: np.ndarray) -> Frame:
+    scale = SpeedScale(float(speed.min()), float(speed.max()))
+    speeds, lowest, highest = _ends(speed, flow)
+    left = fit_line(scale, speeds, lowest)
+    return Frame(scale, left, fit_line(scale, speeds, highest, right_of=left))
+
+
 def _best_surface(frame: Frame, points: Points, *, is_head: bool) -> tuple[Surface, float]:
     value = points.head * (frame.scale.high / points.speed) ** 2 if is_head else points.efficiency
     speed, flow, value = (column[np.isfinite(value)] for column in (points.speed, points.flow, value))
@@ -52,6 +63,16 @@ def _best_surface(frame: Frame, points: Points, *, is_head: bool) -> tuple[Surfa
     if best[1] > 0.001 and (free := attempt(concave=False))[1] < 0.5 * best[1]:
         return free
     return best
+
+
+def fill_gaps(speed: np.ndarray, flow: np.ndarray, values: np.ndarray, *, is_head: bool) -> np.ndarray:
+    """Heads or efficiencies, with each NaN replaced from a fit of the others."""
+    if not np.isnan(values).any():
+        return values
+    frame = _frame(speed, flow)
+    place = frame.place(flow, speed, ARRAYS)
+    surface, _ = _best_surface(frame, Points(speed, flow, values, values), is_head=is_head)
+    return np.where(np.isnan(values), surface(place, ARRAYS) * place.relative_speed ** (2 * is_head), values)
 
 
 def _checked(points: Points) -> Points:
@@ -87,16 +108,14 @@ def fit_map(
     flow that has a head on each speed line.
     """
     points = _checked(Points(*(np.asarray(x, float).ravel() for x in (speed, flow, head, efficiency))))
-    scale = SpeedScale(float(points.speed.min()), float(points.speed.max()))
-    speeds, lowest, highest = _ends(points.speed, points.flow)
-    left = fit_line(scale, speeds, lowest)
-    frame = Frame(scale, left, fit_line(scale, speeds, highest, right_of=left))
+    frame = _frame(points.speed, points.flow)
+    scale = frame.scale
 
     speeds, lowest, highest = _ends(*points.take(np.isfinite(points.head))[:2])
     surge_points = np.array((speeds, lowest) if surge is None else surge, float)
     choke_points = np.array((speeds, highest) if choke is None else choke, float)
     surge_line = fit_line(scale, *surge_points)
-    return CompressorMap(
+    fitted = CompressorMap(
         basis=basis,
         measured=points,
         frame=frame,
@@ -107,3 +126,10 @@ def fit_map(
         fingerprint=fingerprint(basis, *points, surge_points, choke_points),
         notes=tuple(notes),
     )
+    if fitted.head_rms <= POOR_HEAD and fitted.efficiency_rms <= POOR_EFFICIENCY:
+        return fitted
+    warning = (
+        f"The fit is poor: {100 * fitted.head_rms:.1f} % of head and {100 * fitted.efficiency_rms:.1f} points of "
+        "efficiency (rms). Look for a mistyped point, a line with the wrong speed, or points left of surge."
+    )
+    return replace(fitted, warnings=(warning,))

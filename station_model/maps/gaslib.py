@@ -7,11 +7,12 @@ from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval, polyval2d
+from numpy.polynomial.polynomial import Polynomial, polyval, polyval2d
 
 from station_model.errors import InputError
 from station_model.maps.fit import fit_map
 from station_model.maps.model import CompressorMap
+from station_model.maps.quadratic import falling_root
 from station_model.units import RPM
 
 MAX_BYTES = 20_000_000
@@ -93,11 +94,9 @@ def _from_measurements(unit: Element) -> CompressorMap | None:
 
 def _crossing(speed_line: np.ndarray, limit: np.ndarray, name: str, rpm: float) -> float:
     """The flow at which a speed line falls through a limit line. Both are parabolas in flow."""
-    gap = np.polynomial.Polynomial(speed_line - limit).trim()
-    flows = [root.real for root in gap.roots() if root.imag == 0 and root.real > 0 and gap.deriv()(root) < 0]
-    if not flows:
+    if (flow := falling_root(Polynomial(speed_line - limit))) is None:
         raise InputError(f"the {name} line does not cross the speed line at {rpm:.0f} rpm.")
-    return float(flows[0])
+    return flow
 
 
 def _from_coefficients(unit: Element, speed_range: tuple[float, float]) -> CompressorMap:
@@ -115,6 +114,23 @@ def _from_coefficients(unit: Element, speed_range: tuple[float, float]) -> Compr
     )
 
 
+def read_bytes(path: Path) -> bytes:
+    """The content of a map file of any kind."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the map {path}: {getattr(error, 'strerror', error)}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, the limit for a map. Is it a history?")
+    return data
+
+
+def is_gaslib(data: bytes) -> bool:
+    """Whether it is XML, in any encoding."""
+    return data[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+
+
 class GasLibFile:
     """Fits a compressor only when it is asked for."""
 
@@ -122,8 +138,6 @@ class GasLibFile:
         from defusedxml import DefusedXmlException, ElementTree
 
         self.name = name
-        if len(data) > MAX_BYTES:
-            raise InputError(f"{name} is larger than {MAX_BYTES // 10**6} MB, the limit for a GasLib file.")
         try:
             root = ElementTree.fromstring(data)
         except DefusedXmlException:
@@ -170,5 +184,5 @@ def _drive(drive: Element | None) -> tuple[tuple[float, float, float] | None, tu
 
 def read_gaslib(path: str | Path) -> dict[str, GasLibCompressor]:
     """Every turbo compressor of a GasLib file, by its id."""
-    file = GasLibFile(Path(path).read_bytes(), str(path))
+    file = GasLibFile(read_bytes(Path(path)), str(path))
     return {identifier: file.compressor(identifier) for identifier in file.ids}

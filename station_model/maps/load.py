@@ -1,49 +1,72 @@
 """From a station file's `map` entry to a fitted map."""
 
-import csv
-import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from station_model.errors import InputError
-from station_model.maps.fit import fit_map
-from station_model.maps.gaslib import GasLibFile
+from station_model.gas import Gas
+from station_model.maps.gaslib import GasLibFile, is_gaslib, read_bytes
 from station_model.maps.model import CompressorMap
 from station_model.maps.quadratic import quadratic_map
 from station_model.maps.reference import Reference
 from station_model.maps.spec import MapSpec
-from station_model.units import ATMOSPHERE, conversion
+from station_model.thermo import Basis
+from station_model.units import ATMOSPHERE
+
+
+def _gaslib_map(data: bytes, reference: Reference) -> CompressorMap:
+    spec = reference.spec
+    if spec.basis == "polytropic":
+        raise InputError(f"{spec.file} is a GasLib file, and those are isentropic. Remove the basis.")
+    file = GasLibFile(data, str(spec.file))
+    fitted = file.compressor(spec.compressor or file.ids[0]).map
+    if spec.compressor or len(file.ids) == 1:
+        return fitted
+    choice = f"{reference.settings('compressor', value=file.ids[1])}. It has {', '.join(file.ids)}."
+    if not reference.as_flags:
+        raise InputError(f"{spec.file} has several compressors. Choose one, as in {choice}")
+    return replace(
+        fitted, notes=(f"This is the file's first compressor. See another with {choice}", *fitted.notes)
+    )
+
+
+def file_map(read: Callable[[str], bytes], reference: Reference) -> tuple[CompressorMap, Basis | None]:
+    """The map in a file of any kind, and its basis if that is stated."""
+    from station_model.maps.tabular import tabular_map  # loads pyarrow
+
+    spec = reference.spec
+    if is_gaslib(data := read(str(spec.file))):
+        return _gaslib_map(data, reference), "isentropic"
+    if spec.compressor:
+        raise InputError(
+            f"{spec.file} is not a GasLib file, so it has no compressor {spec.compressor!r} to choose."
+        )
+    return tabular_map(lambda name: data if name == spec.file else read(name), reference)
 
 
 def load_map(
     spec: MapSpec,
     folder: str | Path,
-    gas: Any,
+    gas: Gas | None,
     *,
     speed_range: tuple[float, float] | None = None,
     atmosphere: float = ATMOSPHERE,
     read: Callable[[str], bytes] | None = None,
 ) -> CompressorMap:
-    """Read and fit a map. `read` gives the bytes of each of `spec.files`, in place of the disk."""
+    """Read and fit a map. Raises InputError.
+
+    `gas` is the station's, for a map that names none. `speed_range` is the unit's, for quadratics that
+    state none. `read` gives the content of each of `spec.files`, in place of the disk.
+    """
     reference = Reference(spec, gas, atmosphere)
     if not spec.file:
-        return quadratic_map(spec, reference, speed_range)
-    try:
-        data = read(spec.file) if read else (Path(folder) / spec.file).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read the map {spec.file}: {error.strerror}.") from None
-    if spec.file.endswith(".cs"):
-        file = GasLibFile(data, spec.file)
-        return file.compressor(spec.compressor or file.ids[0]).map
-    if not spec.basis:
-        raise InputError(f'The map {spec.file} needs basis = "isentropic" or "polytropic".')
-    header, *rows = (row for row in csv.reader(data.decode("utf-8-sig").splitlines()) if row)
-    columns = {}
-    for title, values in zip(header, np.array(rows, float).T, strict=True):
-        name, unit = re.split(r"\s*[\[\]]", title.strip())[:2]
-        kind = {"flow": "volume_flow", "efficiency": "fraction"}.get(name, name)
-        columns[name] = conversion(unit, kind).to_si(values)
-    return fit_map(columns["speed"], columns["flow"], columns["head"], columns["efficiency"], spec.basis)
+        fitted = quadratic_map(spec, reference, speed_range)
+    else:
+        fitted, basis = file_map(read or (lambda name: read_bytes(Path(folder) / name)), reference)
+        if basis is None:
+            raise InputError(
+                f"{spec.file} does not say whether its head and efficiency are polytropic or isentropic. "
+                'Add basis = "polytropic" or "isentropic", as the datasheet says.'
+            )
+    return replace(fitted, warnings=(*fitted.warnings, *reference.notes()))

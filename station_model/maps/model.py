@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from station_model.gas import Gas
 from station_model.maps.surface import Frame, Line, Surface, functions_for
 from station_model.thermo import Basis
 
@@ -20,6 +21,13 @@ class Points(NamedTuple):
 
     def take(self, which: np.ndarray) -> "Points":
         return Points(*(column[which] for column in self))
+
+
+class Duty(NamedTuple):
+    mass_flow: Any
+    discharge_pressure: Any
+    discharge_temperature: Any
+    power: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +47,7 @@ class CompressorMap:
     efficiency_surface: Surface
     fingerprint: str
     notes: tuple[str, ...] = ()  # what was left out or assumed, for the user
+    warnings: tuple[str, ...] = ()  # reasons to doubt the map
 
     def head(self, flow: Any, speed: Any) -> Any:
         """Positive, falling with flow, rising with speed. It levels off left of surge."""
@@ -57,6 +66,18 @@ class CompressorMap:
     def choke_flow(self, speed: Any) -> Any:
         f = functions_for(speed)
         return self.choke_line(*self.frame.scale(speed, f), f)
+
+    def duty(
+        self, flow: Any, speed: Any, gas: Gas, suction_pressure: float, suction_temperature: float
+    ) -> Duty:
+        """What the machine does on a given gas and suction state, whichever the map was drawn for."""
+        head, efficiency, ratio = self.head(flow, speed), self.efficiency(flow, speed), 1.5
+        for _ in range(5):  # a real gas's exponent depends a little on the discharge pressure
+            local = gas.local(suction_pressure, suction_temperature, suction_pressure * ratio)
+            ratio = local.pressure_ratio(head, suction_temperature, efficiency, self.basis)
+        mass_flow, work = flow * local.density(suction_pressure, suction_temperature), head / efficiency
+        temperature = local.discharge_temperature(ratio, suction_temperature, work)
+        return Duty(mass_flow, suction_pressure * ratio, temperature, mass_flow * work)
 
     @property
     def speed_range(self) -> tuple[float, float]:

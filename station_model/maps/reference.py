@@ -1,42 +1,132 @@
-"""The suction state and gas that a map was drawn for, which turn its axes into head and volume flow."""
+"""The suction state and gas that a map was drawn for, which turn its axes into head and volume flow.
 
-from typing import Any
+Head against suction volume flow is what carries over to another gas and another suction state.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from station_model.errors import InputError
-from station_model.maps.spec import FLOW_KINDS, MapSpec
-from station_model.thermo import LocalGas
+from station_model.gas import Gas
+from station_model.maps.spec import UNIT_KINDS, MapSpec
 from station_model.units import conversion, parse_quantity
 
+_EXAMPLES = {
+    "suction_pressure": "40 bara",
+    "suction_temperature": "15 degC",
+    "molar_mass": "18 g/mol",
+    "compressibility": "0.9",
+    "isentropic_exponent": "1.3",
+    "speed": "9000 rpm",
+    "rated_speed": "9000 rpm",
+    "speed_unit": "rpm",
+    "flow_unit": "m3/h",
+    "head_unit": "kJ/kg",
+    "power_unit": "kW",
+    "pressure_unit": "bara",
+    "efficiency_unit": "%",
+    "efficiency_file": "FILE",
+    "power_file": "FILE",
+    "basis": "polytropic",
+}
 
+
+@dataclass(frozen=True)
 class Reference:
-    def __init__(self, spec: MapSpec, gas: Any, atmosphere: float) -> None:
-        self.spec, self.gas, self.atmosphere = spec, gas, atmosphere
+    spec: MapSpec
+    station_gas: Gas | None
+    atmosphere: float
+    as_flags: bool = False  # whether messages suggest flags, or keys of the map's entry
 
-    def _state(self) -> tuple[float, float]:
-        if not (self.spec.suction_pressure and self.spec.suction_temperature):
-            raise InputError("This map needs the suction_pressure and suction_temperature it was drawn for.")
-        return (
-            parse_quantity(self.spec.suction_pressure, "pressure", atmosphere=self.atmosphere),
-            parse_quantity(self.spec.suction_temperature, "temperature"),
+    def settings(self, *keys: str, value: str | None = None) -> str:
+        """How to give these, each with an example."""
+        pairs = [(key, value or _EXAMPLES[key]) for key in keys]
+        if self.as_flags:
+            return " ".join(f"--{key.replace('_', '-')} " + (f'"{v}"' if " " in v else v) for key, v in pairs)
+        return ", ".join(
+            f"{key} = " + (v if v[-1].isdigit() and v[0].isdigit() else f'"{v}"') for key, v in pairs
         )
 
-    def _local(self, ratio: float) -> LocalGas:
-        pressure, temperature = self._state()
-        return self.gas.local(pressure, temperature, pressure * ratio)
+    def _conditions(self, what: str, *, compressing: bool = False) -> tuple[Gas, float, float]:
+        spec = self.spec
+        constants = ["molar_mass", "compressibility", *["isentropic_exponent"] * compressing]
+        has_own = spec.molar_mass or spec.compressibility or spec.isentropic_exponent
+        gas = (
+            Gas.from_composition(spec.composition)
+            if spec.composition
+            else None
+            if has_own
+            else self.station_gas
+        )
+        needed = ["suction_pressure", "suction_temperature", *([] if gas else constants)]
+        if missing := [key for key in needed if getattr(spec, key) is None]:
+            either = (
+                " A composition can stand in for the gas's constants."
+                if set(missing) & set(constants)
+                else ""
+            )
+            raise InputError(
+                f"{spec.file or 'The map'} gives {what}, so it needs the suction conditions and the gas that it was "
+                f"drawn for. Add {self.settings(*missing)}, with the datasheet's values.{either}"
+            )
+        if gas is None:  # density does not depend on the exponent
+            molar_mass = parse_quantity(spec.molar_mass, "molar_mass")
+            gas = Gas(molar_mass, spec.compressibility or 1.0, spec.isentropic_exponent or 1.4)
+        pressure = parse_quantity(spec.suction_pressure, "pressure", atmosphere=self.atmosphere)
+        return gas, pressure, parse_quantity(spec.suction_temperature, "temperature")
+
+    def density(self, what: str) -> float:
+        gas, pressure, temperature = self._conditions(what)
+        return float(gas.local(pressure, temperature, pressure).density(pressure, temperature))
 
     def speed_scale(self, unit: str) -> float:
-        return conversion(unit, "speed").scale
+        found = conversion(unit, UNIT_KINDS["speed_unit"])
+        if found.kind == "speed":
+            return found.scale
+        if not self.spec.rated_speed:
+            raise InputError(
+                f"{self.spec.file or 'The map'} gives speed in {unit}. "
+                f"Say what 100 % is, as in {self.settings('rated_speed')}."
+            )
+        return found.scale * parse_quantity(self.spec.rated_speed, "speed")
 
     def volume_flow(self, flow: np.ndarray, unit: str) -> np.ndarray:
-        found = conversion(unit, FLOW_KINDS)
+        spec, standard = self.spec, None
+        if spec.standard_temperature:
+            standard = (
+                parse_quantity(spec.standard_temperature, "temperature"),
+                parse_quantity(spec.standard_pressure or "1 atm", "pressure", atmosphere=self.atmosphere),
+            )
+        found = conversion(unit, UNIT_KINDS["flow_unit"], standard=standard)
         if found.kind == "volume_flow":
             return found.to_si(flow)
-        mass = found.to_si(flow) * (self.gas.molar_mass if found.kind == "standard_flow" else 1.0)
-        return mass / self._local(1.5).density(*self._state())
+        what = f"{found.kind.replace('_', ' ')} ({unit})"
+        per_mole = (
+            self._conditions(what)[0].standard_molar_mass(standard) if found.kind == "standard_flow" else 1
+        )
+        return found.to_si(flow) * per_mole / self.density(what)
+
+    def ratio(self, discharge_pressure: np.ndarray) -> np.ndarray:
+        return discharge_pressure / self._conditions("discharge pressure", compressing=True)[1]
 
     def head(self, ratio: np.ndarray, efficiency: np.ndarray, basis: str) -> np.ndarray:
-        temperature = self._state()[1]
-        pairs = zip(ratio.tolist(), efficiency.tolist(), strict=True)
-        return np.array([self._local(r).head(r, temperature, eta, basis) for r, eta in pairs])
+        gas, pressure, temperature = self._conditions("pressure ratio", compressing=True)
+        local = gas.local(pressure, temperature, pressure * np.nan_to_num(ratio, nan=1.5))
+        return local.head(ratio, temperature, efficiency, basis)
+
+    def notes(self) -> list[str]:
+        """Head and volume flow carry over only as far as the Mach number stays about the same."""
+        spec = self.spec
+        if not (self.station_gas and (spec.composition or spec.molar_mass)):
+            return []
+        own = Gas.from_composition(spec.composition).molar_mass if spec.composition else None
+        change = (
+            self.station_gas.molar_mass / (own or parse_quantity(spec.molar_mass, "molar_mass"))
+        ) ** 0.5 - 1
+        if abs(change) < 0.05:
+            return []
+        return [
+            f"The station's gas changes the Mach number by about {100 * change:+.0f} % from the map's. "
+            "Surge and choke move with it, which is not corrected: ask the vendor for a map on this gas."
+        ]

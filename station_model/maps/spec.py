@@ -12,10 +12,10 @@ from pydantic import (
     model_validator,
 )
 
+from station_model.gas_components import mole_fractions
 from station_model.thermo import Basis
 from station_model.units import conversion, parse_quantity
 
-FLOW_KINDS = ("volume_flow", "mass_flow", "standard_flow")
 _QUANTITIES = {
     "speed": "speed",
     "rated_speed": "speed",
@@ -25,9 +25,9 @@ _QUANTITIES = {
     "standard_temperature": "temperature",
     "molar_mass": "molar_mass",
 }
-_UNITS = {
+UNIT_KINDS = {
     "speed_unit": ("speed", "fraction"),
-    "flow_unit": FLOW_KINDS,
+    "flow_unit": ("volume_flow", "mass_flow", "standard_flow"),
     "head_unit": ("head",),
     "efficiency_unit": ("fraction",),
     "power_unit": ("power",),
@@ -92,12 +92,17 @@ class MapSpec(BaseModel):
             raise ValueError(f"{text} must be above zero")
         return text
 
-    @field_validator(*_UNITS)
+    @field_validator(*UNIT_KINDS)
     @classmethod
     def _is_unit(cls, text: str | None, info: ValidationInfo) -> str | None:
         if text is not None:
-            conversion(text, _UNITS[str(info.field_name)])
+            conversion(text, UNIT_KINDS[str(info.field_name)])
         return text
+
+    @field_validator("composition")
+    @classmethod
+    def _is_analysis(cls, analysis: dict[str, float] | None) -> dict[str, float] | None:
+        return None if analysis is None else mole_fractions(analysis)
 
     @field_validator("speed_range")
     @classmethod
@@ -125,4 +130,8 @@ class MapSpec(BaseModel):
                 raise ValueError(f"a map of quadratics also needs {', '.join(missing)}")
         if self.efficiency_file and self.power_file:
             raise ValueError("give efficiency_file or power_file, not both")
+        if self.composition and (self.molar_mass or self.compressibility or self.isentropic_exponent):
+            raise ValueError("give the map's gas as a composition or as constants, not both")
+        if self.standard_pressure and not self.standard_temperature:
+            raise ValueError("standard_pressure also needs standard_temperature")
         return self

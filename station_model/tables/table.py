@@ -157,6 +157,14 @@ class Table:
             return block.rows, cells
         return block.rows[~drop], {i: column.filter(~drop) for i, column in cells.items()}
 
+    def as_numbers(self, columns: Sequence[Sequence[str]], rows: np.ndarray) -> list[np.ndarray]:
+        """Cells from `all_rows` as numbers, by the same rules as in a chunk."""
+        reader = NumberReader(self.name, self.options, self._source.separator)
+        arrays = [pa.array(cells, pa.string()) for cells in columns]
+        for index, cells in enumerate(arrays):
+            reader.learn(cells, index)
+        return [reader.read(cells, index, rows) for index, cells in enumerate(arrays)]
+
     def all_rows(self, width: int) -> Iterator[Row]:
         """Every row as text, from the first, for a file that has no one header."""
         for block in self._source.blocks(range(width), 0, MAX_COLUMNS):
