@@ -1,0 +1,100 @@
+"""The supervisor against the simulator in one process, with no link between them, and its score."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from station_model import signal_key
+from station_sim import Baseline, Scenario, Score, Simulator, Trace, equal_speed_run, load_scenario, score
+from supervisor.core import Supervisor
+from supervisor.messages import Decision, Event, Output, Quality, Reading, Status
+
+__all__ = ["Hooks", "Loop", "Study", "run_study"]
+
+
+@dataclass(frozen=True)
+class Hooks:
+    """Stand between the plant and the supervisor, as a faulty link would, or just watch."""
+
+    reading: Callable[[Reading, Simulator], Reading] | None = None  # returns what the supervisor reads
+    output: Callable[[Output, Simulator], Output] | None = None  # returns what reaches the plant
+    observe: Callable[[Reading, Decision | None, Output, Simulator], None] | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    score: Score
+    trace: Trace
+    baseline: Baseline
+    status: Status
+    events: tuple[tuple[float, Event], ...]  # each with its plant time
+    learned: bytes | None
+
+
+class Loop:
+    """Polls, decides and writes once a period. Each job's result is handed in at the next reading."""
+
+    def __init__(self, simulator: Simulator, supervisor: Supervisor, hooks: Hooks | None = None) -> None:
+        self.simulator, self.supervisor, self._hooks = simulator, supervisor, hooks or Hooks()
+        self.decision: Decision | None = None
+        signals, names = simulator.station.signals, [unit.name for unit in simulator.station.compressors]
+        setpoints = [signal_key(name, "speed_setpoint") for name in names]
+        self._targets = [
+            (setpoint, simulator.station.master_line(i))
+            if setpoint in signals
+            else (signal_key(name, "speed_bias"), (0, 0))
+            for i, (name, setpoint) in enumerate(zip(names, setpoints, strict=True))
+        ]
+
+    def poll(self) -> Output:
+        simulator, hooks = self.simulator, self._hooks
+        values, quality, stamps = simulator.measure()
+        master, beat = values["master_speed"], simulator.gate.heartbeat
+        grades = {key: Quality(grade) for key, grade in quality.items()}
+        reading = Reading(values.get("clock", simulator.time), simulator.time, values, grades, stamps)
+        if hooks.reading:
+            reading = hooks.reading(reading, simulator)
+        output = self.supervisor.step(reading, self.decision)
+        if hooks.observe:
+            hooks.observe(reading, self.decision, output, simulator)
+        if hooks.output:
+            output = hooks.output(output, simulator)
+        if output.command:
+            for (key, (a, c)), bias in zip(self._targets, output.command.biases, strict=True):
+                simulator.write(key, bias + a + c * master if c else bias)
+        if output.heartbeat:
+            simulator.write("heartbeat", (beat + 1) % 32768)
+        self.decision = output.job() if output.job else None
+        simulator.step(simulator.scenario.period)
+        return output
+
+
+def run_study(
+    scenario: Scenario | str,
+    seed: int | None = None,
+    method: Any = None,
+    *,
+    write: bool = True,
+    learned: bytes | None = None,
+    baseline: Baseline | None = None,
+    hooks: Hooks | None = None,
+) -> Study:
+    """Run a scenario to its end from a cold start, or from what was `learned`. `method` is the Supervisor's."""
+    scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
+    simulator = Simulator(scenario, seed)
+    loop = Loop(simulator, Supervisor(scenario.station, write=write, learned=learned, method=method), hooks)
+    trace, events = Trace(), list[tuple[float, Event]]()
+    trace.record(simulator.truth)
+    while True:
+        time, output = simulator.time, loop.poll()
+        trace.record(simulator.truth)
+        events += [(time, event) for event in output.events]
+        if loop.decision and loop.decision.learned:
+            learned = loop.decision.learned
+        if output.finished or simulator.time >= scenario.duration - 1e-6:
+            break
+    if baseline is None:
+        ran = simulator.as_run()  # a hook may have changed the demand or injected a fault
+        unchanged = (ran.demands, ran.faults) == (scenario.demands, scenario.faults)
+        baseline = equal_speed_run(scenario, simulator.seed) if unchanged else Baseline(ran, simulator.seed)
+    return Study(score(trace, baseline), trace, baseline, output.status, tuple(events), learned)

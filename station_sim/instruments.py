@@ -1,0 +1,90 @@
+"""Transmitters: lag, bias, white and slow noise, and the faults of single signals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from station_sim.faults import Fault
+from station_sim.scenario import Instrument
+
+STATION_METERS = ("delivered", "suction_header", "discharge_header", "station_flow", "ambient_temperature")
+UNIT_METERS = (
+    *("speed", "flow", "suction_pressure", "discharge_pressure", "suction_temperature"),
+    *("discharge_temperature", "power", "net_flow", "fuel", "surge_distance"),
+)
+_SPIKE_EVERY = 20
+
+
+class Measurement(NamedTuple):
+    values: dict[str, float]
+    quality: dict[str, str]  # only what is not good: "bad" or "uncertain"
+    stamps: dict[str, float]  # plant seconds
+
+
+class Transmitters:
+    """Every transmitter draws its noise at every scan, mapped or not, so one seed always gives the same draws."""
+
+    def __init__(self, instruments: Mapping[str, Instrument], scan: float, rng: np.random.Generator) -> None:
+        self.keys, self._scan, self._rng = tuple(instruments), scan, rng
+        self._noise, slow, self._bias, correlation_time, lag = np.array(list(instruments.values())).T
+        self._kept = np.exp(-scan / correlation_time)
+        self._fresh = slow * np.sqrt(1 - self._kept**2)
+        self._slow = slow * rng.standard_normal(len(self.keys))
+        self._in_kelvin = np.array([key.endswith("temperature") for key in self.keys])
+        self._lag = np.maximum(lag, 1e-9) if lag.any() else None
+        self._sensed: np.ndarray | None = None
+        self._scans = -1
+        self.advance(0.0)
+
+    @property
+    def lagging(self) -> bool:
+        return self._lag is not None
+
+    def advance(self, time: float) -> None:
+        while self._scans < int(time / self._scan + 1e-6):
+            self._scans += 1
+            white, slow = self._rng.standard_normal((2, len(self.keys)))
+            self._slow = self._kept * self._slow + self._fresh * slow
+            self._error = self._bias + self._slow + self._noise * white
+            self.delivered_error = float(self._error[0])
+
+    def sense(self, true: Sequence[float], dt: float) -> None:
+        now = np.array(true)
+        if self._lag is not None and self._sensed is not None:
+            now += (self._sensed - now) * np.exp(-dt / self._lag)
+        self._sensed = now
+
+    def read(self) -> dict[str, float]:
+        assert self._sensed is not None
+        read = self._sensed + self._error * np.where(self._in_kelvin, 1.0, self._sensed)
+        return dict(zip(self.keys, read.tolist(), strict=True))
+
+
+class SignalFault:
+    """An active fault of one signal. It spoils what a client reads; the station's loops have their own wires."""
+
+    def __init__(self, fault: Fault, held: float, since: float, period: float) -> None:
+        self.fault, self._held, self._since, self._period = fault, held, since, period
+
+    def spoil(self, measurement: Measurement, time: float) -> None:
+        (values, quality, stamps), kind, key = measurement, self.fault.kind, str(self.fault.signal)
+        if kind in ("bad", "uncertain"):
+            quality[key] = kind
+        if kind in ("bad", "stale", "frozen"):
+            values[key] = self._held
+        if kind == "stale":
+            stamps[key] = self._since
+        elif kind == "nan":
+            values[key] = math.nan
+        elif kind == "zero":
+            values[key] = 0.0
+        elif kind == "out_of_range":
+            values[key] = (self._held or 1.0) * self.fault.amount
+        elif kind == "offset" or (kind == "spike" and self._spiking(time)):
+            values[key] *= 1 + self.fault.amount
+
+    def _spiking(self, time: float) -> bool:
+        sample = math.ceil((time - self._since) / self._period - 1e-6) - 1
+        return sample == 0 or (self.fault.duration is not None and sample % _SPIKE_EVERY == 0)

@@ -1,0 +1,90 @@
+"""One compressor as it really is: its datasheet with wear and fouling, at any flow and speed."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from station_model import Compressor, CompressorMap, LocalGas
+from station_sim.spec import Wear
+
+_SHUT_OFF_DROP = 0.25  # of the head at surge, lost at zero flow
+_WINDAGE = 0.4  # of the surge flow: the least that the impeller works on
+_LOWEST_SPEED = 0.5  # of the lowest running speed; below it the map is scaled by the fan laws
+_STANDING_RESISTANCE = 5.0
+_FOULING_SHARE = 0.5  # of the efficiency lost to fouling, lost in head and in flow capacity too
+
+
+class Point(NamedTuple):
+    """Where a machine runs. The fields are floats, or casadi symbols while a model is built."""
+
+    speed: Any
+    mass_flow: Any  # through the machine
+    flow: Any  # the same, in m3/s at suction
+    suction_pressure: Any
+    discharge_pressure: Any
+    suction_temperature: Any
+    discharge_temperature: Any
+    head: Any
+    efficiency: Any
+    power: Any
+    surge_distance: Any  # right of the true surge line, as a fraction of the surge flow
+    choke_distance: Any  # left of the true choke line, as a fraction of the choke flow
+    net_flow: Any  # kg/s past the recycle line
+
+
+@dataclass(frozen=True)
+class Machine:
+    """A unit with its pipes. Each loss is a pressure drop over the square of the mass flow."""
+
+    compressor: Compressor
+    map: CompressorMap
+    wear: Wear
+    gas: LocalGas
+    margin: float  # the anti-surge controller's
+    rated_flow: float
+    rated_suction: float
+    rated_discharge: float
+    suction_loss: float
+    discharge_loss: float
+    cooling: float  # effectiveness of the cooler that follows it
+
+    def control_flow(self, speed: Any, ps: Any, ts: Any, fouling: Any) -> Any:
+        """The mass flow on the control line."""
+        surge = self.map.surge_flow(speed) * self._capacity(fouling)
+        return surge * (1 + self.margin) * self.gas.density(ps, ts)
+
+    def point(self, mass_flow: Any, net_flow: Any, speed: Any, ps: Any, ts: Any, fouling: Any) -> Point:
+        """The machine's characteristic: the discharge pressure that it can hold, and what that takes."""
+        density = self.gas.density(ps, ts)
+        flow = mass_flow / density
+        on_map = ca.fmax(speed, _LOWEST_SPEED * self.compressor.speed_range[0])
+        turning = ca.fmax(speed, 0) / on_map
+        like_new = flow / self._capacity(fouling) / ca.fmax(turning, 0.05)
+        surge, choke = self.map.surge_flow(on_map), self.map.choke_flow(on_map)
+        head, efficiency = self._worn(ca.fmax(like_new, surge), on_map, surge, choke, fouling)
+        head = head * turning**2
+        power = ca.fmax(mass_flow, _WINDAGE * surge * turning * density) * head / efficiency
+        # Left of surge the head follows Moore and Greitzer's cubic, which is what makes the flow collapse.
+        x = ca.fmin(ca.fmax(like_new / surge, -2), 1)
+        made = head * (1 - _SHUT_OFF_DROP * (1 - 3 * x**2 + 2 * x**3))
+        ratio = self.gas.pressure_ratio(made, ts, efficiency, self.map.basis)
+        resistance = _STANDING_RESISTANCE * (1 - turning) ** 4 * mass_flow / self.rated_flow
+        td = self.gas.discharge_temperature(ratio, ts, made / efficiency)
+        pd = ps * (ratio - resistance)
+        distances = like_new / surge - 1, 1 - like_new / choke
+        return Point(speed, mass_flow, flow, ps, pd, ts, td, made, efficiency, power, *distances, net_flow)
+
+    def _capacity(self, fouling: Any) -> Any:
+        return 1 + self.wear.flow - _FOULING_SHARE * fouling
+
+    def _worn(self, flow: Any, speed: Any, surge: Any, choke: Any, fouling: Any) -> tuple[Any, Any]:
+        wear = self.wear
+        along = ca.fmin((flow - surge) / (choke - surge), 1.5)
+        head = 1 + wear.head + wear.head_tilt * (along - 0.5) - _FOULING_SHARE * fouling
+        efficiency = wear.efficiency + wear.efficiency_tilt * (along - 0.5) - fouling
+        for bump in wear.bumps:
+            height = ca.exp(-(((along - bump.at) / bump.width) ** 2) / 2)
+            head, efficiency = head + bump.head * height, efficiency + bump.efficiency * height
+        efficiency = ca.fmin(ca.fmax(self.map.efficiency(flow, speed) + efficiency, 0.1), 0.99)
+        return self.map.head(flow, speed) * head, efficiency

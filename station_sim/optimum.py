@@ -1,0 +1,197 @@
+"""The true optimum: the cheapest steady state that biases can reach within every limit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import minimize
+
+from station_sim.compiled import Compiled
+from station_sim.limits import margins
+from station_sim.network import BYPASS_LOSS, Conditions, Network
+from station_sim.steady import SteadySolver, SteadyState
+
+_TOLERANCE = 1e-5
+_MOST_SOLVES = 64  # of one search over recycle valves and critical-speed bands
+
+
+class Optimum:
+    """Solves on the true machines, with a solver of its own, and checks each answer by a direct solve."""
+
+    def __init__(self, steady: SteadySolver) -> None:
+        self._steady = steady
+        self._problems: dict[tuple[bool, ...], _Problem] = {}
+
+    def solve(self, conditions: Conditions) -> tuple[SteadyState, SteadyState]:
+        """The steady states at equal speeds and at the optimum; the same twice if no split meets the demand."""
+        equal = self._steady.solve(conditions)
+        if not any(conditions.running):
+            return equal, equal
+        if conditions.running not in self._problems:
+            self._problems[conditions.running] = _Problem(self._steady.network, conditions.running)
+        best = equal
+        for _ in range(3):  # the power limits depend a little on the speeds
+            biases = self._problems[conditions.running].search(conditions, best)
+            if biases is None:
+                break
+            last, best = best, self._steady.solve(conditions, biases)
+            if _power_limits(self._steady.network, conditions, last) == _power_limits(
+                self._steady.network, conditions, best
+            ):
+                break
+        return equal, best
+
+
+def _power_limits(network: Network, conditions: Conditions, state: SteadyState) -> list[float]:
+    return [
+        float(machine.compressor.power_limit(conditions.ambient, point.speed) or 1e12)
+        for machine, point in zip(network.machines, state.units, strict=True)
+    ]
+
+
+class _Problem:
+    """The variables are the master's output and each running unit's speed, net flow and recycle flow."""
+
+    def __init__(self, network: Network, running: Sequence[bool]) -> None:
+        self._network = network
+        self._units = [i for i, runs in enumerate(running) if runs]
+        self._machines = [network.machines[i] for i in self._units]
+        self._top = np.array([m.compressor.speed_range[1] for m in self._machines])
+        self._rated = np.array([m.rated_flow for m in self._machines])
+        n, total = len(self._units), len(running)
+        x, given = ca.SX.sym("x", 1 + 3 * n), ca.SX.sym("p", 4 + 2 * total)
+        cost, equal, room = self._equations(x, given, running)
+        self._equalities, self._rows = len(equal), 1 + len(equal) + len(room)
+        rows = ca.vertcat(cost, *equal, *room)
+        self._evaluate = Compiled([x, given], [rows, ca.vec(ca.jacobian(rows, x).T)])
+
+    def _equations(self, x: Any, given: Any, running: Sequence[bool]) -> tuple[Any, list, list]:
+        """The cost, what must be zero, and what must be positive: control lines, biases, then limits."""
+        network, n, total = self._network, len(self._units), len(running)
+        inlet, outlet, flow, ts = (given[k] for k in range(4))
+        master, nets = x[0] * network.master_range[1], x[1 + n : 1 + 2 * n] * self._rated
+        powers, equal, lines, biases, limits = [0.0] * total, [], [], [], []
+        for i, machine in enumerate(network.machines):
+            if not running[i]:
+                if network.serial:
+                    bypass = BYPASS_LOSS * machine.rated_suction / machine.rated_flow**2
+                    inlet = inlet - (machine.suction_loss + bypass + machine.discharge_loss) * flow**2
+                    ts = network.cooled(i, ts)
+                continue
+            k = self._units.index(i)
+            speed, net, fouling = x[1 + k] * self._top[k], nets[k], given[4 + i]
+            through = net + x[1 + 2 * n + k] * machine.rated_flow
+            point = machine.point(through, net, speed, inlet - machine.suction_loss * net**2, ts, fouling)
+            reached = point.discharge_pressure - machine.discharge_loss * net**2
+            if network.serial:
+                inlet, ts = reached, network.cooled(i, point.discharge_temperature)
+                equal.append((net - flow) / machine.rated_flow)
+            else:
+                equal.append(reached / outlet - 1)
+            a, c = network.lines[i]
+            bias, most = speed - a - c * master, machine.compressor.max_bias
+            powers[i] = point.power
+            lines.append(point.surge_distance - machine.margin)
+            biases += [(most - bias) / self._top[k], (most + bias) / self._top[k]]
+            limits += margins(machine.compressor, point, given[4 + total + i]).values()
+        equal.append(inlet / outlet - 1 if network.serial else (ca.sum1(nets) - flow) / network.rated_flow)
+        return network.cost(powers, running), equal, lines + biases + limits
+
+    def search(self, conditions: Conditions, start: SteadyState) -> list[float] | None:
+        """Branch and bound: a unit recycles only on its control line, and stays out of its critical speeds."""
+        network, n = self._network, len(self._units)
+        given = [*network.boundary(conditions, conditions.demand), conditions.temperature]
+        given += [*conditions.fouling, *_power_limits(network, conditions, start)]
+        points = [start.units[i] for i in self._units]
+        x0 = np.concatenate([
+            [start.master / network.master_range[1]],
+            np.array([p.speed for p in points]) / self._top,
+            np.array([p.net_flow for p in points]) / self._rated,
+            np.array([p.mass_flow - p.net_flow for p in points]) / self._rated,
+        ])  # fmt: skip
+        bounds = [(network.master_range[0] / network.master_range[1], 1.0)]
+        unbiased = []
+        for k, i in enumerate(self._units):
+            held = conditions.held[i]
+            low, high = (held, held) if held else self._machines[k].compressor.speed_range
+            bounds.append((low / self._top[k], high / self._top[k]))
+            unbiased += [n + 2 * k, n + 2 * k + 1] if held else []
+        bounds += [(0.0, 4.0)] * (2 * n)
+        best, best_cost = None, np.inf
+        branches: list[tuple[list, list[int]]] = [(bounds, [])]
+        for _ in range(_MOST_SOLVES):
+            if not branches:
+                break
+            bounds, on_line = branches.pop()
+            found = self._solve(x0, given, bounds, on_line, unbiased, start.cost)
+            if found is not None and found[1][0] < best_cost:
+                splits = self._split(*found, bounds, on_line)
+                branches += splits
+                if not splits:
+                    best, best_cost = found[0], found[1][0]
+        return None if best is None else self._biases(best, conditions, start.master)
+
+    def _split(self, x: np.ndarray, rows: np.ndarray, bounds: list, on_line: list[int]) -> list:
+        n = len(self._units)
+
+        def narrowed(index: int, low: float, high: float) -> list:
+            return [(low, high) if k == index else pair for k, pair in enumerate(bounds)]
+
+        for k, machine in enumerate(self._machines):
+            if min(x[1 + 2 * n + k], rows[1 + self._equalities + k]) > 10 * _TOLERANCE:
+                return [(bounds, [*on_line, k]), (narrowed(1 + 2 * n + k, 0.0, 0.0), on_line)]
+            low, high = bounds[1 + k]
+            for band in machine.compressor.critical_speeds:
+                below, above = band[0] / self._top[k], band[1] / self._top[k]
+                if low < high and below + _TOLERANCE < x[1 + k] < above - _TOLERANCE:
+                    sides = [side for side in ((low, below), (above, high)) if side[0] <= side[1]]
+                    if sides:
+                        return [(narrowed(1 + k, *side), on_line) for side in sides]
+        return []
+
+    def _solve(
+        self, x0: np.ndarray, given: list, bounds: list, on_line: list[int], skipped: list[int], scale: float
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        first = 1 + self._equalities
+        zero = [*range(1, first), *(first + k for k in on_line)]
+        positive = [r for r in range(first, self._rows) if r - first not in (*on_line, *skipped)]
+        last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+        def at(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if x.tobytes() not in last:
+                out = np.array(self._evaluate([*x, *given]))
+                last.clear()
+                last[x.tobytes()] = out[: self._rows], out[self._rows :].reshape(self._rows, -1)
+            return last[x.tobytes()]
+
+        result = minimize(
+            lambda x: (at(x)[0][0] / scale, at(x)[1][0] / scale),
+            np.clip(x0, *np.transpose(bounds)),
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[
+                {"type": "eq", "fun": lambda x: at(x)[0][zero], "jac": lambda x: at(x)[1][zero]},
+                {"type": "ineq", "fun": lambda x: at(x)[0][positive], "jac": lambda x: at(x)[1][positive]},
+            ],
+            options={"ftol": 1e-11, "maxiter": 300},
+        )
+        rows = at(result.x)[0]
+        feasible = np.abs(rows[zero]).max() < _TOLERANCE and rows[positive].min() > -_TOLERANCE
+        return (result.x, rows) if feasible else None
+
+    def _biases(self, x: np.ndarray, conditions: Conditions, master: float) -> list[float]:
+        """Many biases give the same speeds. Take those that leave the master nearest to `master`."""
+        network = self._network
+        low, high = network.master_range
+        low, high = low + 1e-6 * (high - low), high - 1e-6 * (high - low)
+        free = [(i, x[1 + k] * self._top[k]) for k, i in enumerate(self._units) if not conditions.held[i]]
+        for i, speed in free:
+            (a, c), most = network.lines[i], network.machines[i].compressor.max_bias
+            low, high = max(low, (speed - most - a) / c), min(high, (speed + most - a) / c)
+        master = min(max(master, low), high)
+        biases = [0.0] * len(network.machines)
+        for i, speed in free:
+            biases[i] = float(speed - network.lines[i][0] - network.lines[i][1] * master)
+        return biases

@@ -1,0 +1,153 @@
+"""A scenario: a station file, and the truth about that station which a supervisor never sees."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from station_model import CompressorMap, Station
+from station_model.errors import InputError
+from station_sim.faults import Fault
+from station_sim.spec import Headers, Settings, UnitTruth
+
+
+class Demand(NamedTuple):
+    at: float
+    value: float  # kg/s or Pa
+    offtake: float = 1.0
+
+
+class Instrument(NamedTuple):
+    """A transmitter. The errors are in kelvin for a temperature, and otherwise fractions of the reading."""
+
+    noise: float = 0.0
+    slow_noise: float = 0.0
+    bias: float = 0.0
+    correlation_time: float = 120.0
+    lag: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    station: Station
+    settings: Settings
+    headers: Headers
+    rated_flow: float
+    units: tuple[UnitTruth, ...]
+    true_maps: tuple[CompressorMap, ...]
+    demands: tuple[Demand, ...]
+    instruments: Mapping[str, Instrument]  # by signal key, for every transmitter, mapped or not
+    faults: tuple[Fault, ...]
+    document: Mapping[str, Any]  # the file's tables
+    station_document: Mapping[str, Any]
+    folder: Path
+
+    @property
+    def description(self) -> str:
+        return self.settings.description
+
+    @property
+    def duration(self) -> float:
+        return self.settings.duration
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
+
+    @property
+    def period(self) -> float:
+        return self.settings.period
+
+    @property
+    def slowness(self) -> float:
+        return self.settings.slowness
+
+    def vary(
+        self,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        method: str | None = None,
+        duration: float | None = None,
+        seed: int | None = None,
+        signals: Iterable[str] = (),
+        without: Iterable[str] = (),
+        faults: Sequence[Fault] | None = None,
+        demands: Sequence[tuple[float, ...]] | None = None,
+    ) -> "Scenario":
+        """A copy with changes. `overrides` holds tables as in the file; see `merged`.
+
+        `signals` and `without` map or unmap signals by name. `faults` and `demands` (seconds, SI) replace
+        the scenario's own.
+        """
+        from station_sim.reader import build_scenario  # which builds on this module
+
+        overrides, signals, without = overrides or {}, list(signals), list(without)
+        settings: dict[str, Any] = {
+            "signals": [name for name in (*self.settings.signals, *signals) if name not in without],
+            "without": [name for name in (*self.settings.without, *without) if name not in signals],
+        }
+        if duration is not None:
+            settings["duration"] = f"{float(duration)!r} s"
+        if seed is not None:
+            settings["seed"] = seed
+        changes = {"scenario": settings} | ({"station": {"method": method}} if method else {})
+        varied = build_scenario(merged(merged(self.document, changes), overrides), self.folder, self.name)
+        if faults is None:
+            faults = varied.faults if "fault" in overrides else self.faults
+        if demands is None:
+            demands = varied.demands if "demand" in overrides else self.demands
+        for fault in faults:
+            fault.check(varied.station)
+        steps = tuple(sorted((Demand(*step) for step in demands), key=lambda step: step.at))
+        return replace(varied, faults=tuple(faults), demands=steps)
+
+    def write_station(self, folder: Path | str, endpoint: str | None = None, **plant: Any) -> Path:
+        """Save the station file and its maps for `loadshare run`, with these `[plant]` keys changed."""
+        folder = Path(folder)
+        document = merged(
+            self.station_document, {"plant": plant | ({"endpoint": endpoint} if endpoint else {})}
+        )
+        names: dict[str, str] = {}
+        for written in self.station.files:
+            name = Path(written).name
+            names[written] = f"{len(names)}-{name}" if name in names.values() else name
+        document["compressor"] = [
+            unit | {"map": {k: names[v] if k.endswith("file") else v for k, v in unit["map"].items()}}
+            for unit in document["compressor"]
+        ]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for written, data in self.station.files.items():
+                (folder / names[written]).write_bytes(data)
+            (folder / "station.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{folder}: cannot save the station file: {error.strerror}") from None
+        return folder / "station.toml"
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge, other values replace, and None removes a key.
+
+    A table in place of the list of compressors changes them by name, or all of them under "*".
+    """
+    result = dict(base)
+    for key, change in changes.items():
+        old = result.get(key)
+        if change is None:
+            result.pop(key, None)
+        elif key == "compressor" and isinstance(change, Mapping) and isinstance(old, list):
+            if not all(isinstance(table, Mapping) for table in (*change.values(), *old)):
+                raise InputError("Change a compressor in a table under its name, such as [compressor.K1].")
+            if unknown := set(change) - {"*", *(str(unit.get("name")) for unit in old)}:
+                raise InputError(f"The scenario has no compressor {min(unknown)!r} to change.")
+            result[key] = [
+                merged(merged(u, change.get("*", {})), change.get(str(u.get("name")), {})) for u in old
+            ]
+        elif isinstance(change, Mapping):
+            result[key] = merged(old if isinstance(old, Mapping) else {}, change)
+        else:
+            result[key] = change
+    return result

@@ -1,0 +1,150 @@
+"""Scores a run against the same run at equal speeds, and against the true optimum."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from station_sim.network import Conditions
+from station_sim.optimum import Optimum
+from station_sim.scenario import Scenario
+from station_sim.simulator import Simulator, steady_solver
+from station_sim.truth import Truth
+
+AFTER_DEMAND_CHANGE = 180.0  # seconds that the upset leaves out, at a slowness of one or less
+NOTHING_AVAILABLE = 0.02  # percent, below which `captured` means nothing
+_STRETCHES = 48  # in a run whose conditions drift, each with a solve of the optimum
+
+
+class Trace:
+    """The truth of one run, a row for each call of `record`. The columns come back as arrays."""
+
+    def __init__(self) -> None:
+        self._rows = array("d")
+        self._stretches: list[tuple[float, Conditions]] = []  # the conditions, and from when they held
+        self.last: Truth | None = None
+
+    def record(self, truth: Truth) -> None:
+        self._rows.extend((truth.time, truth.demand, truth.delivered, truth.power, truth.cost))
+        self._rows.extend((truth.last_demand_change, *truth.biases, *[unit.speed for unit in truth.units]))
+        now = truth.conditions
+        since, old = self._stretches[-1] if self._stretches else (0.0, None)
+        if old is None or (now != old and (_regime(now) != _regime(old) or truth.time - since >= 10)):
+            self._stretches.append((truth.time, now))
+        self.last = truth
+
+    def _columns(self, first: int, count: int | None = None) -> np.ndarray:
+        units = len(self.last.units) if self.last else 0
+        table = np.frombuffer(self._rows).reshape(-1, 6 + 2 * units)
+        return (table[:, first] if count is None else table[:, first + count * units :][:, :units]).copy()
+
+    time = property(lambda self: self._columns(0))
+    demand = property(lambda self: self._columns(1))
+    delivered = property(lambda self: self._columns(2))
+    power = property(lambda self: self._columns(3))
+    cost = property(lambda self: self._columns(4))
+    last_demand_change = property(lambda self: self._columns(5))
+    biases = property(lambda self: self._columns(6, 0))
+    speeds = property(lambda self: self._columns(6, 1))
+
+    def conditions_at(self, time: float) -> Conditions:
+        index = np.searchsorted([since for since, _ in self._stretches], time, side="right")
+        return self._stretches[max(int(index) - 1, 0)][1]
+
+    def regime_changes(self) -> list[float]:
+        """When the demand changed, or which units run or are in manual."""
+        pairs = zip(self._stretches, self._stretches[1:], strict=False)
+        return [since for (_, old), (since, new) in pairs if _regime(old) != _regime(new)]
+
+
+def _regime(conditions: Conditions) -> tuple:
+    return conditions.demand, conditions.running, conditions.held
+
+
+@dataclass(frozen=True)
+class Score:
+    """Percentages are of the run at equal speeds, in the station's objective. Totals are J, money or kg."""
+
+    saved_percent: float
+    available_percent: float
+    captured: float | None  # None where nothing is available
+    upset_percent: float
+    surged: bool
+    limits_crossed: tuple[str, ...]
+    least_surge_distance: float
+    total: float
+    equal_speed_total: float
+    optimum_total: float
+    duration: float
+
+
+class Baseline:
+    """A run at equal speeds with its true optimum. It grows as far as it is asked to."""
+
+    def __init__(self, scenario: Scenario, seed: int | None = None, *, trace: Trace | None = None) -> None:
+        """With `trace`, the caller runs the station at equal speeds and records it there."""
+        self.scenario, self.seed, self.trace = scenario, seed, trace or Trace()
+        self._simulator: Simulator | None = None
+        self._optimum: Optimum | None = None
+        self._own, self._shares = trace is None, dict[Conditions, float]()
+
+    def run_to(self, time: float) -> None:
+        if not self._own:
+            return
+        if self._simulator is None:
+            self._simulator = Simulator(self.scenario, self.seed)
+            self.trace.record(self._simulator.truth)
+        while self._simulator.time < time - 1e-6:
+            self._simulator.step(self.scenario.period)
+            self.trace.record(self._simulator.truth)
+
+    def optimum_share(self, times: np.ndarray) -> np.ndarray:
+        """The optimum's cost over that at equal speeds, from steady states in the middle of each stretch."""
+        stretch = max(self.scenario.duration, 3600.0) / _STRETCHES
+        edges = np.union1d(np.arange(0, times[-1], stretch), [0.0, *self.trace.regime_changes()])
+        edges = np.append(edges[edges < times[-1]], times[-1])
+        shares = [self._share(self.trace.conditions_at(middle)) for middle in (edges[1:] + edges[:-1]) / 2]
+        return np.array(shares or [1.0])[np.searchsorted(edges[1:-1], times, side="right")]
+
+    def _share(self, conditions: Conditions) -> float:
+        if conditions not in self._shares:
+            self._optimum = self._optimum or Optimum(steady_solver(self.scenario))
+            equal, best = self._optimum.solve(conditions)
+            self._shares[conditions] = best.cost / equal.cost if equal.meets_demand and equal.cost else 1.0
+        return self._shares[conditions]
+
+
+@lru_cache(maxsize=8)
+def equal_speed_run(scenario: Scenario, seed: int | None = None) -> Baseline:
+    """The baseline of this Scenario object and seed, kept for the next caller."""
+    return Baseline(scenario, seed)
+
+
+def score(run: Trace, baseline: Baseline) -> Score:
+    """The whole of `run` so far counts, with its probes and transients."""
+    if run.last is None:
+        raise ValueError("nothing was recorded")
+    times, equal = run.time, baseline.trace
+    baseline.run_to(times[-1])
+    equal_cost, equal_delivered = (np.interp(times, equal.time, y) for y in (equal.cost, equal.delivered))
+    total, equal_total, best_total = (
+        float(np.trapezoid(cost, times))
+        for cost in (run.cost, equal_cost, equal_cost * baseline.optimum_share(times))
+    )
+    saved, available = (
+        100 * (1 - part / equal_total) if equal_total else 0.0 for part in (total, best_total)
+    )
+    settled = times - run.last_demand_change > AFTER_DEMAND_CHANGE * max(baseline.scenario.slowness, 1.0)
+    upset = np.abs(run.delivered - equal_delivered) / run.demand
+    return Score(
+        saved,
+        available,
+        saved / available if available >= NOTHING_AVAILABLE else None,
+        100 * float(upset[settled].max(initial=0.0)),
+        run.last.surged,
+        run.last.limits_crossed,
+        run.last.least_surge_distance if math.isfinite(run.last.least_surge_distance) else 0.0,
+        *(total, equal_total, best_total, float(times[-1] - times[0])),
+    )

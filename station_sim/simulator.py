@@ -1,0 +1,187 @@
+"""A station in time: the plant, its controls, its instruments and its faults."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from station_model.errors import InputError
+from station_sim.controls import Controls
+from station_sim.dynamics import Dynamics
+from station_sim.events import Events
+from station_sim.faults import Fault
+from station_sim.instruments import Measurement, Transmitters
+from station_sim.limits import LimitWatch
+from station_sim.network import Conditions, Network
+from station_sim.optimum import Optimum
+from station_sim.scenario import Demand, Scenario
+from station_sim.steady import SteadySolver, SteadyState
+from station_sim.truth import Truth
+from station_sim.weather import Weather
+from station_sim.wiring import Wiring
+
+_TICK = 0.25  # seconds between two runs of the controllers
+
+
+def steady_solver(scenario: Scenario) -> SteadySolver:
+    """The scenario's true steady-state model, with the gas taken at its first operating point."""
+    network = Network(scenario)
+    solver = SteadySolver(network)
+    points = solver.solve(network.rated_conditions()).units
+    around = Network(scenario, points)
+    same = [m.gas for m in around.machines] == [m.gas for m in network.machines]
+    return solver if same else SteadySolver(around)
+
+
+class Simulator:
+    """Starts in the steady state at equal speeds. The same seed gives the same noise, whatever is written."""
+
+    def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
+        self.scenario, self.station = scenario, scenario.station
+        self.seed = scenario.seed if seed is None else seed
+        if self.seed < 0:
+            raise InputError("The seed must be a whole number, zero or more.")
+        self.time = 0.0
+        noise, phases = np.random.default_rng(self.seed).spawn(2)
+        self._steady = steady_solver(scenario)
+        self._optimum = Optimum(self._steady)
+        self._network = network = self._steady.network
+        self._scan, self._tick = min(scenario.period, 1.0), _TICK * min(scenario.slowness, 1.0)
+        self._transmitters = Transmitters(scenario.instruments, self._scan, noise)
+        self._events = Events(network, Weather(scenario.headers, phases))
+        self._conditions = self._events.conditions(0.0)
+        start = self._steady.solve(self._conditions)
+        if not start.meets_demand:
+            signal = self.station.signals["demand"]
+            raise InputError(
+                f"{scenario.name}: the station cannot hold the first demand between these headers; the nearest is "
+                f"{signal.from_si(start.delivered):.4g} {signal.unit}. Change [[demand]] or [headers]."
+            )
+        self.plant = Dynamics(network, self._conditions, start)
+        self._controls = Controls(self.plant, self._steady, self._conditions, start)
+        self._events.connect(self._controls)
+        self.gate = self._controls.gate
+        self._wiring = Wiring(self.plant, self._controls)
+        self._limits = LimitWatch(self.station.compressors, scenario.settings.critical_dwell)
+        self._least_distance = math.inf
+        self._sensed_at: float | None = None
+        self._watch(0.0)
+
+    def step(self, dt: float) -> None:
+        """Advance by `dt` plant seconds. Past the scenario's end the last demand holds."""
+        if not 0 <= dt < math.inf:
+            raise ValueError(f"cannot step by {dt} s")
+        end = self.time + dt
+        while end - self.time > 1e-9:
+            while self._events.next_time <= self.time + 1e-9:
+                self._events.fire(self.time, self.measure)
+            next_scan = (int(self.time / self._scan + 1e-6) + 1) * self._scan
+            self._run_to(min(end, next_scan, self._events.next_time))
+
+    def measure(self) -> Measurement:
+        """Every mapped signal, with the read-back of the written ones. It changes nothing."""
+        if self._sensed_at != self.time:
+            self._sense()
+        values = self._wiring.mapped(self._transmitters.read(), self._events.clock(self.time))
+        measurement = Measurement(values, {}, dict.fromkeys(values, self.time))
+        for fault in self._events.signal_faults:
+            fault.spoil(measurement, self.time)
+        return measurement
+
+    def write(self, key: str, value: float) -> None:
+        """Set a bias or speed setpoint, the heartbeat, the enable or the demand. Raises ValueError otherwise."""
+        signal, value = self.station.signals.get(key), float(value)
+        if signal is None or not (signal.written or key in ("enable", "demand")):
+            raise ValueError(f"{key} cannot be written")
+        if not math.isfinite(value) or (key == "demand" and value <= 0):
+            raise ValueError(f"{key} cannot be {value}")
+        if key == "heartbeat":
+            self.gate.beat(value)
+        elif key == "enable":
+            self.gate.enable(bool(value))
+        elif key == "demand":
+            if value != self._controls.master.demand:
+                self._events.write_demand(self.time, value)
+        elif signal.unit_index is not None:
+            absolute = signal.name == "speed_setpoint"
+            if not absolute and abs(value) > 1.001 * self.gate.limits[signal.unit_index]:
+                self._limits.note(signal.unit_index, "bias")
+            self.gate.request(signal.unit_index, value, absolute=absolute)
+
+    def inject(self, fault: Fault) -> None:
+        """Add a fault. It starts now, unless its own time is later."""
+        fault.check(self.station)
+        self._events.add(replace(fault, at=max(fault.at, self.time)))
+        while self._events.next_time <= self.time + 1e-9:
+            self._events.fire(self.time, self.measure)
+
+    def clear(self, kind: str | None = None) -> None:
+        """End every active fault now, or those of one kind."""
+        self._events.clear(self.time, kind)
+
+    def as_run(self) -> Scenario:
+        """The scenario with the demands written and the faults injected so far, to run it again."""
+        demands: tuple[Demand, ...] = tuple(sorted(self._events.demands, key=lambda demand: demand.at))
+        return replace(self.scenario, demands=demands, faults=tuple(self._events.faults))
+
+    def optimum(self, conditions: Conditions | None = None) -> tuple[SteadyState, SteadyState]:
+        """The steady states at equal speeds and at the true optimum, by default as things are now."""
+        return self._optimum.solve(conditions or self._conditions)
+
+    def steady_state(self, biases: tuple[float, ...] | None = None) -> SteadyState:
+        """Where the station would settle with these biases, as things are now."""
+        return self._steady.solve(self._conditions, biases)
+
+    @property
+    def truth(self) -> Truth:
+        plant, controls = self.plant, self._controls
+        powers = [unit.power for unit in plant.units]
+        return Truth(
+            self.time,
+            controls.master.demand,
+            self._wiring.delivered(),
+            sum(powers),
+            self._network.cost(powers, [unit.running or unit.starting for unit in controls.units]),
+            controls.master.output,
+            tuple(self.gate.applied),
+            tuple(unit.valve for unit in controls.units),
+            tuple(plant.units),
+            plant.suction_header,
+            plant.discharge_header,
+            self._conditions,
+            self._least_distance < 0,
+            self._least_distance,
+            self._limits.crossed,
+            self._events.last_demand_change,
+        )
+
+    def _run_to(self, end: float) -> None:
+        span, plant, controls = end - self.time, self.plant, self._controls
+        ticks = max(1, math.ceil(span / self._tick - 1e-6))
+        dt, units = span / ticks, controls.units
+        self._conditions = conditions = self._events.conditions(end)
+        reading = 1 + self._transmitters.delivered_error
+        for _ in range(ticks):
+            controls.update(self._wiring.delivered() * reading, plant.units, dt)
+            plant.step([unit.torque for unit in units], [unit.valve for unit in units], conditions, dt)
+            for unit, point in zip(units, plant.units, strict=True):
+                if unit.running and point.surge_distance < self._least_distance:
+                    self._least_distance = point.surge_distance
+        self.time = end
+        self._transmitters.advance(end)
+        self._watch(span)
+
+    def _watch(self, dt: float) -> None:
+        for i, (unit, point) in enumerate(zip(self._controls.units, self.plant.units, strict=True)):
+            speed = max(point.speed, unit.compressor.speed_range[0])
+            unit.max_power = unit.compressor.power_limit(self._conditions.ambient, speed)
+            if unit.running:
+                self._limits.check(i, point, unit.max_power, dt)
+        if self._transmitters.lagging:
+            self._sense()
+
+    def _sense(self) -> None:
+        self._transmitters.sense(
+            self._wiring.true_values(self._conditions), self.time - (self._sensed_at or 0.0)
+        )
+        self._sensed_at = self.time

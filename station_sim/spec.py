@@ -1,0 +1,125 @@
+"""The tables that a scenario file has beyond those of a station file."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt
+
+from station_model.fields import Duration, Fraction, Pressure, Table, Temperature, amount, quantity
+from station_model.maps import MapSpec
+from station_model.units import parse_quantity
+
+VERSION = 1
+
+
+def _change(value: Any) -> float:
+    change = parse_quantity(value, "fraction")
+    if abs(change) > 0.5:
+        raise ValueError(f'{value!r} is not between -50 and 50 %; write a percentage such as "-3 %"')
+    return change
+
+
+Change = Annotated[float, BeforeValidator(_change)]
+Time = Annotated[float, amount("time")]
+Loss = Annotated[Fraction, Field(ge=1e-3, le=0.2)]
+
+
+class Settings(Table):
+    description: str = ""
+    duration: Duration = 7200.0
+    seed: Annotated[StrictInt, Field(ge=0)] = 1
+    period: Annotated[Duration, Field(ge=0.01, le=3600)] = 1.0
+    slowness: Annotated[float, Field(ge=0.1, le=30)] = 1.0
+    signals: tuple[str, ...] = ()
+    without: tuple[str, ...] = ()
+    master: Annotated[str, Field(pattern="^(rpm|%)$")] = "rpm"
+    anti_surge: StrictBool = True
+    enabled: StrictBool = True
+    watchdog: Duration | None = None
+    critical_dwell: Duration = 60.0
+
+
+class Headers(Table):
+    """The rated point, at which the pipe losses hold."""
+
+    suction: Pressure
+    discharge: Pressure
+    flow: Annotated[float, quantity("mass_flow")] | None = None
+    temperature: Temperature = 288.15
+    ambient: Temperature = 288.15
+    coolant: Temperature | None = None
+    upstream: Pressure | None = None
+    downstream: Pressure | None = None
+    drift: Annotated[Fraction, Field(le=0.2)] = 0.0
+    drift_period: Duration = 3600.0
+    temperature_drift: Annotated[float, amount("temperature_difference"), Field(le=50)] = 0.0
+    ambient_drift: Annotated[float, amount("temperature_difference"), Field(le=50)] = 0.0
+
+
+class Bump(Table):
+    """A local dent or swelling of the map, `at` a fraction of the way from surge to choke."""
+
+    at: Fraction
+    width: Annotated[Fraction, Field(gt=0)] = 0.1
+    head: Change = 0.0
+    efficiency: Change = 0.0
+
+
+class Wear(Table):
+    """Changes against the map. A tilt is the change at choke less that at surge."""
+
+    head: Change = 0.0
+    head_tilt: Change = 0.0
+    flow: Change = 0.0
+    efficiency: Change = 0.0
+    efficiency_tilt: Change = 0.0
+    bumps: tuple[Bump, ...] = ()
+
+
+class UnitTruth(Table):
+    map: MapSpec | None = None
+    wear: Wear = Wear()
+    fouling: Annotated[Fraction, Field(le=0.2)] = 0.0
+    fouling_rate: Annotated[float, amount("fraction_rate")] = 0.0
+    suction_loss: Loss = 0.01
+    discharge_loss: Loss = 0.01
+    intercooler: Fraction = 0.8
+    surge_margin: Fraction | None = None
+    running: StrictBool = True
+
+
+class DemandEntry(Table):
+    at: Time = 0.0
+    value: str
+    offtake: Annotated[float, Field(ge=0.05, le=5)] = 1.0
+
+
+class InstrumentEntry(Table):
+    """Errors stay as written, since what they measure depends on the signal."""
+
+    noise: str | float | None = None
+    slow_noise: str | float | None = None
+    bias: str | float | None = None
+    correlation_time: Duration | None = None
+    lag: Time | None = None
+
+
+class FaultEntry(Table):
+    kind: str
+    at: Time
+    duration: Duration | None = None
+    unit: str | None = None
+    signal: str | None = None
+    size: str | float | None = None
+
+
+class CompressorEntry(Table):
+    truth: UnitTruth = UnitTruth()
+
+
+class TruthTables(Table):
+    scenario: Settings = Settings()
+    headers: Headers
+    demand: Annotated[tuple[DemandEntry, ...], Field(min_length=1)]
+    instruments: dict[str, InstrumentEntry] = {}
+    fault: tuple[FaultEntry, ...] = ()
+    compressor: Annotated[tuple[CompressorEntry, ...], Field(min_length=1)]
