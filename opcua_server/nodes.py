@@ -1,0 +1,89 @@
+"""The address space: an object for the station and one for each unit, with a variable for each tag."""
+
+from uuid import NAMESPACE_URL, uuid5
+
+from asyncua import Node, Server, ua
+
+from opcua_server.tags import Tag
+from station_model import Station
+from station_model.errors import InputError
+
+# UNECE Recommendation 20. A unit that has no code there, such as barg, is known by its text alone.
+_UNIT_CODES = {
+    "rpm": "RPM",
+    "bar": "BAR",
+    "bara": "BAR",
+    "kPa": "KPA",
+    "degC": "CEL",
+    "K": "KEL",
+    "kW": "KWT",
+    "MW": "MAW",
+    "kg/s": "KGS",
+    "t/h": "E18",
+    "m3/h": "MQH",
+    "%": "P1",
+    "s": "SEC",
+}
+
+
+async def add_nodes(server: Server, namespace: int, station: Station, tags: list[Tag]) -> None:
+    async def add_object(parent: Node, name: str) -> Node:
+        node = _node_id(parent.nodeid, name, namespace)
+        return await parent.add_object(node, ua.QualifiedName(name, namespace))
+
+    root = await add_object(server.nodes.objects, "Station")
+    units = [await add_object(root, unit.name) for unit in station.compressors]
+    for tag in tags:
+        index = tag.signal.unit_index
+        await _add_variable(server, root if index is None else units[index], tag)
+
+
+async def _add_variable(server: Server, parent: Node, tag: Tag) -> None:
+    name = "".join(word.capitalize() for word in tag.signal.name.replace(":", "_").split("_"))
+    access = ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if tag.writable else 0)
+    item = ua.AddNodesItem(
+        ParentNodeId=parent.nodeid,
+        ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasComponent),
+        RequestedNewNodeId=tag.node,
+        BrowseName=ua.QualifiedName(name, tag.node.NamespaceIndex),
+        NodeClass=ua.NodeClass.Variable,
+        TypeDefinition=ua.NodeId(ua.ObjectIds.AnalogItemType if tag.range else ua.ObjectIds.DataItemType),
+        NodeAttributes=ua.VariableAttributes(
+            DisplayName=ua.LocalizedText(name),
+            Description=ua.LocalizedText(tag.signal.key),
+            Value=tag.variant(0.0),
+            DataType=ua.NodeId(tag.type.value),
+            ValueRank=ua.ValueRank.Scalar,
+            AccessLevel=access,
+            UserAccessLevel=access,
+        ),
+    )
+    (result,) = await server.iserver.isession.add_nodes([item])
+    if not result.StatusCode.is_good():
+        raise InputError(
+            f"Signal {tag.signal.key} cannot be served at {tag.signal.node} ({result.StatusCode.name}). "
+            "Give each signal a node of its own."
+        )
+    if tag.range:
+        for label, value in (("EURange", ua.Range(*tag.range)), ("EngineeringUnits", _unit(tag.signal.unit))):
+            await server.get_node(tag.node).add_property(
+                _node_id(tag.node, label, tag.node.NamespaceIndex),
+                ua.QualifiedName(label, 0),
+                value,
+                datatype=value.data_type,
+            )
+
+
+def _node_id(parent: ua.NodeId, name: str, namespace: int) -> ua.NodeId:
+    # GUIDs, because a station file may have given any string or number to a signal.
+    return ua.NodeId(uuid5(NAMESPACE_URL, f"{parent.Identifier}/{name}"), namespace)
+
+
+def _unit(text: str) -> ua.EUInformation:
+    code = _UNIT_CODES.get(text)
+    return ua.EUInformation(
+        NamespaceUri="http://www.opcfoundation.org/UA/units/un/cefact",
+        UnitId=int.from_bytes(code.encode()) if code else -1,
+        DisplayName=ua.LocalizedText(text),
+        Description=ua.LocalizedText(text),
+    )

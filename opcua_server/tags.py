@@ -1,0 +1,88 @@
+"""The station's signals as tags: type, range, and what may be written."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from station_model import Signal, Station
+
+WRITABLE = ("speed_bias", "speed_setpoint", "heartbeat", "enable", "demand")
+_TYPES = {"flag": ua.VariantType.Boolean, "count": ua.VariantType.UInt32}
+_CENTURY = 100 * 365.25 * 86400
+
+
+@dataclass(frozen=True)
+class Tag:
+    signal: Signal
+    node: ua.NodeId
+    type: ua.VariantType
+    range: tuple[float, float] | None  # in the signal's own unit; None unless the tag is analog
+
+    @property
+    def writable(self) -> bool:
+        return self.signal.name in WRITABLE
+
+    def variant(self, si: float) -> ua.Variant:
+        if self.type is ua.VariantType.Boolean:
+            return ua.Variant(bool(si), self.type)
+        if self.type is ua.VariantType.UInt32:
+            return ua.Variant(int(si) % 2**32, self.type)
+        return ua.Variant(float(self.signal.from_si(si)), self.type)
+
+    def refusal(self, item: ua.WriteValue) -> int | None:
+        """The status code that refuses this write, if any does."""
+        if not self.writable or item.AttributeId != ua.AttributeIds.Value:
+            return ua.StatusCodes.BadNotWritable
+        if item.IndexRange or not (item.Value.StatusCode or ua.StatusCode()).is_good():
+            return ua.StatusCodes.BadWriteNotSupported
+        value = item.Value.Value
+        if value is None or value.VariantType != self.type or not isinstance(value.Value, int | float):
+            return ua.StatusCodes.BadTypeMismatch
+        if self.range:
+            low, high = self.range
+            slack = 1e-9 * (high - low)  # a limit may come back from SI a few bits too large
+            if not low - slack <= value.Value <= high + slack:  # NaN fails too
+                return ua.StatusCodes.BadOutOfRange
+        return None
+
+    def to_si(self, raw: float) -> float:
+        return float(self.signal.to_si(raw) if self.range else raw)
+
+
+def make_tags(station: Station, namespace: int, values: Mapping[str, float]) -> list[Tag]:
+    """One tag for each signal that has a node. `values` size the ranges that the station file leaves open."""
+    tags = []
+    for signal in station.signals.values():
+        if signal.node is None:
+            continue
+        parsed = ua.NodeId.from_string(signal.node)
+        node = ua.NodeId(parsed.Identifier, namespace)  # type: ignore[arg-type]
+        if any(tag.node == node and not (tag.writable or signal.name in WRITABLE) for tag in tags):
+            continue  # units may share a transmitter
+        if signal.kind in _TYPES:
+            tags.append(Tag(signal, node, _TYPES[signal.kind], None))
+        else:
+            low, high = sorted(round(signal.from_si(x), 9) for x in _range(signal, station, values))
+            tags.append(Tag(signal, node, ua.VariantType.Double, (low, high)))
+    return tags
+
+
+def _range(signal: Signal, station: Station, values: Mapping[str, float]) -> tuple[float, float]:
+    units = station.compressors if signal.unit_index is None else [station.compressors[signal.unit_index]]
+    if signal.name in ("speed_bias", "applied_bias"):
+        return -units[0].max_bias, units[0].max_bias
+    if signal.range:
+        return signal.range
+    if signal.kind == "speed":
+        # A setpoint is the master's speed plus a bias, before the unit's own limits act on it.
+        return 0.0, max(unit.speed_range[1] + unit.max_bias for unit in units)
+    if signal.name == "surge_distance":
+        return -1.0, 5.0
+    fixed = {"fraction": (0.0, 1.0), "temperature": (223.15, 573.15), "time": (0.0, _CENTURY)}
+    if signal.kind in fixed:
+        return fixed[signal.kind]
+    alike = [values.get(other.key, 0.0) for other in station.signals.values() if other.kind == signal.kind]
+    top = 3 * max((value for value in alike if math.isfinite(value)), default=0.0)
+    return 0.0, signal.to_si(float(f"{signal.from_si(top):.2g}"))
