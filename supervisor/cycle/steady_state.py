@@ -8,10 +8,12 @@ that the noise hides, so a window must also be long enough to have shown one.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 DRIFT_LIMIT = 0.0025 / 60  # a fraction a second: slower than this, a compressor is as good as steady
-_VISIBLE = 4.0  # times the limit: a window must be able to show a drift this fast
-_CRITICAL = 3.0  # standard errors; many signals are tested at once
+_VISIBLE = 3.5  # a window must be able to show a drift that exceeds the limit by this many times
+_CONFIDENCE = 0.998  # many signals are tested at once
+_MOST_CRITICAL = 5.0  # standard errors, however few samples are independent
 _POWER = 1.3  # more standard errors, to see such a drift nine times in ten
 _SWING = 0.015  # slow scatter beyond this is hunting, not noise
 _LEAST_SAMPLES = 10
@@ -30,6 +32,7 @@ class Trends:
     slope: np.ndarray
     slope_error: np.ndarray
     correlation: np.ndarray
+    freedom: np.ndarray  # degrees of it
 
 
 def trends(times: np.ndarray, values: np.ndarray) -> Trends:
@@ -43,7 +46,7 @@ def trends(times: np.ndarray, values: np.ndarray) -> Trends:
     scatter = np.sqrt(squares / (count - 2))
     slope_error = np.sqrt(squares / (effective - 2) / (t @ t))
     duration = float(times[-1] - times[0]) * count / (count - 1)
-    return Trends(duration, mean, scatter, scatter / np.sqrt(effective), slope, slope_error, correlation)
+    return Trends(duration, mean, scatter, scatter / np.sqrt(effective), slope, slope_error, correlation, effective - 2)
 
 
 class SteadyState:
@@ -86,9 +89,13 @@ class SteadyState:
             size = np.abs(found.mean[use])
             slope, error = np.abs(found.slope[use]) / size, found.slope_error[use] / size
             swing = found.scatter[use] / size * np.sqrt(found.correlation[use])
-            if (slope > self._limit + _CRITICAL * error).any() or (swing > _SWING).any():
+            critical = np.minimum(special.stdtrit(found.freedom[use], _CONFIDENCE), _MOST_CRITICAL)
+            if (slope > self._limit + critical * error).any() or (swing > _SWING).any():
                 return None
-            if longest or (_CRITICAL + _POWER) * np.quantile(error, 0.75) < (_VISIBLE - 1) * self._limit:
+            # A plant's drift shows in most signals; one signal alone may be twice as hard to see.
+            # An error that rests on a wiggle or two may be far too small.
+            hidden = (critical + _POWER) * error * np.where(found.freedom[use] < 3, 2.0, 1.0)
+            if longest or max(np.quantile(hidden, 0.75), hidden.max() / 2) < _VISIBLE * self._limit:
                 return found
         return None
 
