@@ -52,11 +52,25 @@ class Failure:
         return self.status in ("Infeasible_Problem_Detected", "Crossed_Bounds")
 
 
+class Unsolved(ArithmeticError):
+    """Carries a Failure out of a deep call. Methods and the driver hand it on as a value."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
+
+
+def solved(result: Solution | Failure) -> Solution:
+    if isinstance(result, Failure):
+        raise Unsolved(result)
+    return result
+
+
 class Nlp:
     """min cost(x, p) subject to lbx <= x <= ubx and lbg <= constraints(x, p) <= ubg.
 
     `x` and `p` are casadi SX or MX symbols (`p` and `constraints` may be None). `options` are casadi's,
-    flat ({"ipopt.tol": 1e-6}) or nested ({"ipopt": {"tol": 1e-6}}). Use an instance from one thread at a time.
+    flat ({"ipopt.tol": 1e-6}) or nested ({"ipopt": {"tol": 1e-6}}). Never use one from two threads at once.
     """
 
     def __init__(
@@ -85,12 +99,12 @@ class Nlp:
         """Scalars are repeated to size. Only an argument of the wrong length raises."""
         nx, np_, ng = self._sizes
         a = {
-            "x0": _sized("x0", x0, nx),
-            "p": _sized("p", () if p is None else p, np_),
-            "lbx": _sized("lbx", lbx, nx),
-            "ubx": _sized("ubx", ubx, nx),
-            "lbg": _sized("lbg", lbg, ng),
-            "ubg": _sized("ubg", ubg, ng),
+            "x0": sized("x0", x0, nx),
+            "p": sized("p", () if p is None else p, np_),
+            "lbx": sized("lbx", lbx, nx),
+            "ubx": sized("ubx", ubx, nx),
+            "lbg": sized("lbg", lbg, ng),
+            "ubg": sized("ubg", ubg, ng),
         }
         lower, upper = np.r_[a["lbx"], a["lbg"]], np.r_[a["ubx"], a["ubg"]]
         if not np.isfinite(np.r_[a["x0"], a["p"]]).all() or np.isnan(np.r_[lower, upper]).any():
@@ -110,10 +124,18 @@ class Nlp:
         return Solution(x, float(cost[0]), g, multipliers)
 
 
-def _sized(name: str, value: ArrayLike, size: int) -> np.ndarray:
-    array = np.asarray(value, dtype=float)
+def sized(name: str, value: ArrayLike, size: int) -> np.ndarray:
+    """A flat copy of `size` floats; a scalar is repeated."""
+    array = np.array(value, dtype=float)
     if array.ndim == 0:
         return np.full(size, array)
     if array.size != size:
-        raise ValueError(f"{name} has {array.size} values, but the program needs {size}")
+        raise ValueError(f"{name} has {array.size} values, but needs {size}")
     return array.ravel()
+
+
+def positive(name: str, value: ArrayLike, size: int, *, or_zero: bool = False) -> np.ndarray:
+    values = sized(name, value, size)
+    if not (np.isfinite(values) & (values >= 0 if or_zero else values > 0)).all():
+        raise ValueError(f"{name} must be finite and {'not negative' if or_zero else 'positive'}")
+    return values

@@ -1,0 +1,1 @@
+"""Where the plant's gradients come from: probes, past points or a dynamic model."""
