@@ -1,0 +1,75 @@
+"""loadshare demo: simulator, OPC UA server and supervisor together."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Layout(StrEnum):
+    parallel = "parallel"
+    serial = "serial"
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="A bundled scenario's name, or a scenario file."),
+    ] = None,
+    layout: Annotated[
+        Layout | None, typer.Option(case_sensitive=False, help="Choose the bundled scenario of this layout.")
+    ] = None,
+    fast: Annotated[bool, typer.Option("--fast", help="Run to the end as fast as possible.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The method, as in a station file.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="The seed of the noise and drift.")] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="MULTIPLE", help="Of real time. By default a run takes minutes.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the records here, for report and replay.")
+    ] = None,
+) -> None:
+    """Watch the supervisor cut a simulated station's power, over OPC UA."""
+    import asyncio
+    import json
+    import logging
+    from contextlib import ExitStack
+
+    from rich.console import Console
+
+    from loadshare.demo import Demo, Standing, summary, watchable_speed
+    from loadshare.demo.terminal import Progress, closing
+    from loadshare.serving import Pace, choose_scenario, quiet_asyncua
+    from station_model.errors import InputError
+    from supervisor.runner import stop_on_signals
+
+    if fast and speed is not None:
+        raise InputError("--fast and --speed both set the pace. Give one of them.")
+    chosen = choose_scenario(scenario, layout and layout.value)
+    if method is not None:
+        chosen = chosen.vary({"station": {"method": method}})
+    pace: Pace = "heartbeat" if fast else watchable_speed(chosen) if speed is None else speed
+    demo = Demo(chosen, pace=pace, seed=seed, data_dir=data_dir)
+    console = Console(stderr=as_json, highlight=False)
+    quiet_asyncua()
+    logging.getLogger("supervisor").setLevel(logging.ERROR)  # its events are in the display
+
+    async def run() -> Standing:
+        stop = asyncio.Event()
+        with stop_on_signals(stop):
+            return await demo.run(stop)
+
+    with ExitStack() as stack:
+        if console.is_terminal or not as_json:
+            progress = Progress(demo, console)
+            demo.observers.append(progress)
+            stack.enter_context(progress.shown())
+        standing = asyncio.run(run())
+    if as_json:
+        print(json.dumps(summary(demo, standing), indent=2, allow_nan=False))
+    else:
+        console.print(closing(demo, standing))

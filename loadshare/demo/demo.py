@@ -1,0 +1,146 @@
+"""One run of the demo, and what a person may do to its plant."""
+
+import asyncio
+import math
+import tempfile
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
+from operator import methodcaller
+from pathlib import Path
+
+from loadshare.demo.referee import Referee, Standing
+from loadshare.serving import Pace, at_pace, first_of
+from opcua_server import StationServer
+from station_model import Station
+from station_sim import Fault, Scenario, Simulator
+from supervisor.historian.database import FILE_NAME
+from supervisor.messages import Output, Reading
+from supervisor.runner import Observer, supervise
+
+_WATCHING_TIME = 240.0  # wall seconds for a whole scenario, at the speed for people
+_QUICKEST_SAMPLE = 0.02  # wall seconds
+_SCORE_INTERVAL = 0.5
+
+
+def watchable_speed(scenario: Scenario) -> float:
+    return max(1.0, min(scenario.duration / _WATCHING_TIME, scenario.period / _QUICKEST_SAMPLE))
+
+
+class Demo:
+    """Run it once, on the main thread, and call its controls from its event loop.
+
+    At the pace "heartbeat" the plant steps once a poll and waits for each solve, so the run repeats exactly.
+    `until` is in plant seconds: the scenario's end by default, or math.inf to go on until stopped.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        pace: Pace = "heartbeat",
+        seed: int | None = None,
+        data_dir: Path | None = None,
+        until: float | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> None:
+        self.scenario, self.pace = at_pace(scenario, pace), pace
+        self.simulator = Simulator(self.scenario, seed)
+        self.server = StationServer(self.simulator, port=0, pace=pace)
+        self.data_dir = data_dir  # while it runs, a temporary folder if none was given
+        self.cold_start = not (data_dir and (data_dir / FILE_NAME).exists())
+        self.until = self.scenario.duration if until is None else until
+        self.observers = list(observers)
+        self.standing: Standing | None = None  # the truth, at most a second old
+        self._referee = Referee(self.scenario, self.simulator.seed)
+        self._scored_to = -math.inf
+        self._polled_at = 0.0
+
+    @property
+    def station(self) -> Station:
+        return self.scenario.station
+
+    async def run(self, stop: asyncio.Event | None = None) -> Standing:
+        """Run to the end, or until `stop` is set, and score all of it."""
+        async with AsyncExitStack() as stack:
+            stack.enter_context(self._referee)
+            if self.data_dir is None:
+                self.data_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="loadshare-")))
+            self._record()
+            self.server.observers.append(self._record)
+            over = asyncio.Event()
+            scoring = asyncio.create_task(self._keep_score(over))
+            stack.callback(scoring.cancel)
+            async with self.server:
+                await first_of(
+                    self._supervise(self.data_dir),
+                    self.server.wait(self.until - 1e-6),
+                    (stop or asyncio.Event()).wait(),
+                    asyncio.shield(scoring),
+                )
+            over.set()
+            await scoring
+            self.standing = await self._referee.catch_up()
+            return self.standing
+
+    def set_demand(self, demand: float) -> None:
+        """In SI: kg/s, or Pa where the station holds a pressure."""
+        self._to_both("write", "demand", demand)
+
+    def set_enable(self, enabled: bool) -> None:
+        self._to_both("write", "enable", float(enabled))
+
+    def foul(self, unit: str, size: float | None = None) -> None:
+        self.inject(Fault("fouling", unit=unit, size=size))
+
+    def wash(self, unit: str | None = None) -> None:
+        self.inject(Fault("wash", unit=unit))
+
+    def break_sensor(self, signal: str) -> None:
+        """`signal` is a key such as "K1.flow"."""
+        self.inject(Fault("bad", signal=signal))
+
+    def mend_sensors(self) -> None:
+        self._to_both("clear", "bad")
+
+    def inject(self, fault: Fault) -> None:
+        self._to_both("inject", fault)
+
+    def cut_link(self) -> None:
+        self.server.cut_link()
+
+    def restore_link(self) -> None:
+        self.server.restore_link()
+
+    def _to_both(self, method: str, *arguments: object) -> None:
+        action = methodcaller(method, *arguments)
+        action(self.simulator)
+        self._referee.add(action)
+        self.server.refresh()
+
+    def _record(self) -> None:
+        if self._scored_to < self.until - 1e-6:
+            self._scored_to = self.simulator.time
+            self._referee.add(self.simulator.truth)
+
+    async def _supervise(self, data_dir: Path) -> None:
+        in_step = self.pace == "heartbeat"
+        await supervise(
+            self.scenario.vary({"plant": {"endpoint": self.server.endpoint}}).station,
+            write=True,
+            data_dir=data_dir,
+            stop=asyncio.Event(),
+            observers=[self._keep_moving, *self.observers] if in_step else self.observers,
+            wait_for_jobs=in_step,
+        )
+
+    def _keep_moving(self, reading: Reading, output: Output) -> None:
+        """A poll without a heartbeat still takes a sample's time, or the plant would wait for ever."""
+        if self.simulator.time == self._polled_at:
+            self.server.step()
+        self._polled_at = self.simulator.time
+
+    async def _keep_score(self, over: asyncio.Event) -> None:
+        while not over.is_set():
+            self.standing = await self._referee.catch_up()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(over.wait(), _SCORE_INTERVAL)

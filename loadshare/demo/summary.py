@@ -1,0 +1,27 @@
+"""The demo's result for other programs."""
+
+from typing import Any
+
+from loadshare.demo.demo import Demo
+from loadshare.demo.referee import Standing
+
+
+def summary(demo: Demo, standing: Standing) -> dict[str, Any]:
+    score, station = standing.score, demo.station
+    return {
+        "scenario": demo.scenario.name,
+        "layout": station.layout,
+        "method": station.method,
+        "objective": station.objective,
+        "seed": demo.simulator.seed,
+        "duration_s": score.duration,
+        "complete": score.duration >= demo.scenario.duration - 1e-6,
+        "cold_start": demo.cold_start,
+        "saved_percent": score.saved_percent,
+        "available_percent": score.available_percent,
+        "captured": score.captured,
+        "upset_percent": score.upset_percent,
+        "surged": bool(score.surged),
+        "limits_crossed": list(score.limits_crossed),
+        "least_surge_distance_percent": 100 * score.least_surge_distance,
+    }

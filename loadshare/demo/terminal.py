@@ -1,0 +1,154 @@
+"""The demo in a terminal: live progress, and the closing table."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Column, Table
+from rich.text import Text
+
+from loadshare.demo.demo import Demo
+from loadshare.demo.referee import Standing
+from station_model import RPM
+from station_sim.machine import Point
+from supervisor.messages import Output, Reading, Status
+
+_EVENTS_SHOWN = 5
+_LOG_LINES = 12  # of progress in a whole run, where the output is not a terminal
+
+
+class Progress:
+    """An observer. On a terminal it redraws one panel; elsewhere it prints a line now and then."""
+
+    def __init__(self, demo: Demo, console: Console) -> None:
+        self._demo, self._console = demo, console
+        self._status: Status | None = None
+        self._events: deque[str] = deque(maxlen=_EVENTS_SHOWN)
+        self._live: Live | None = None
+        self._next_draw = self._next_line = 0.0
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        scenario, pace = self._demo.scenario, self._demo.pace
+        speed = "as fast as it can" if pace == "heartbeat" else f"at {pace:g} times real time"
+        self._console.print(Text(f"{scenario.name}: {scenario.description}", style="bold"))
+        self._console.print(f"Simulating {_clock(scenario.duration)} over OPC UA, {speed}. Ctrl-C stops.\n")
+        if not self._console.is_terminal:
+            yield
+            return
+        with Live("Starting...", console=self._console, auto_refresh=False, transient=True) as self._live:
+            self._live.refresh()
+            yield
+
+    def __call__(self, reading: Reading, output: Output) -> None:
+        self._status, time = output.status, self._demo.simulator.time
+        self._events.extend(
+            f"{_clock(time)}  {event.text}" for event in output.events if event.kind != "state"
+        )
+        standing = self._demo.standing
+        if standing is None:
+            return
+        if self._live and reading.wall >= self._next_draw:
+            self._next_draw = reading.wall + 0.25
+            self._live.update(self._panel(output.status, standing), refresh=True)
+        elif not self._live and time >= self._next_line:
+            self._next_line += self._demo.scenario.duration / _LOG_LINES
+            truth = self._demo.simulator.truth
+            self._console.print(
+                f"{_clock(time)}  {output.status.state:<10} biases {_biases(truth.biases)} rpm  "
+                f"{_power(truth.power)}  saved {_percent(standing.score.saved_percent)}",
+                markup=False,
+                highlight=False,
+                soft_wrap=True,
+            )
+
+    def _panel(self, status: Status, standing: Standing) -> RenderableType:
+        demo, ours, score = self._demo, standing.ours, standing.score
+        demand, duration = demo.station.signals["demand"], demo.scenario.duration
+        facts = Table.grid(Column(style="dim", no_wrap=True), Column(), padding=(0, 2))
+        facts.add_row(_clock(ours.time), ProgressBar(duration, min(ours.time, duration), width=50))
+        for label, text in (
+            ("State", f"{status.state}: {status.sentence}"),
+            (
+                "Delivered",
+                f"{demand.from_si(ours.delivered):.1f} of {demand.from_si(ours.demand):.1f} {demand.unit}",
+            ),
+            ("Power", f"{_power(ours.power)}; at equal speeds {_power(standing.equal.power)}"),
+            (
+                "Saved so far",
+                f"{_percent(score.saved_percent)} of {_percent(score.available_percent)} available",
+            ),
+        ):
+            facts.add_row(label, Text(text, no_wrap=True, overflow="ellipsis"))
+        units = _table("Unit", "Bias, rpm", "Speed", "True optimum", "Power", "From surge", "Recycle")
+        for i, (unit, point) in enumerate(zip(demo.station.compressors, ours.units, strict=True)):
+            units.add_row(
+                Text(unit.name),
+                _biases([ours.biases[i]]),
+                _speeds([point]),
+                _speeds([standing.optimum.units[i]]),
+                _power(point.power),
+                f"{100 * point.surge_distance:.0f} %" if ours.conditions.running[i] else "stopped",
+                f"{100 * ours.valves[i]:.0f} %",
+            )
+        events = [Text(event, style="dim", no_wrap=True, overflow="ellipsis") for event in self._events]
+        return Group(facts, "", units, "", *events)
+
+
+def closing(demo: Demo, standing: Standing) -> RenderableType:
+    score, station = standing.score, demo.station
+    heading, scale = {
+        "power": ("Shaft energy, MWh", 3.6e9),
+        "fuel": ("Driver energy, MWh", 3.6e9),
+        "money": (f"Cost, {station.currency}", 1.0),
+        "co2": ("CO2, t", 1e3),
+    }[station.objective]
+    table = _table(f"After {_clock(score.duration)}", heading, "Saving", "Last power", "Last speeds, rpm")
+    for name, total, saving, last in (
+        ("Equal speeds", score.equal_speed_total, 0.0, standing.equal),
+        ("loadshare", score.total, score.saved_percent, standing.ours),
+        ("True optimum", score.optimum_total, score.available_percent, standing.optimum),
+    ):
+        table.add_row(name, f"{total / scale:.3f}", _percent(saving), _power(last.power), _speeds(last.units))
+    captured = (
+        "There was no saving to be had."
+        if score.captured is None
+        else f"Captured {100 * score.captured:.0f} % of the available saving, probes and transients included."
+    )
+    if not demo.cold_start:
+        captured += f" It began with what an earlier run had left in {demo.data_dir}."
+    surge = "A unit surged." if score.surged else "No surge."
+    limits = (
+        f"Limits crossed: {', '.join(score.limits_crossed)}." if score.limits_crossed else "No limit crossed."
+    )
+    upset = f"Largest upset of delivery: {_percent(score.upset_percent)}."
+    return Group("", table, "", Text(captured), Text(f"{upset} {surge} {limits}"))
+
+
+def _table(first: str, *others: str) -> Table:
+    columns = (Column(Text(name), justify="right") for name in others)
+    return Table(first, *columns, box=None, pad_edge=False)
+
+
+def _clock(seconds: float) -> str:
+    whole = round(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+def _biases(biases: Iterable[float]) -> str:
+    return " ".join(f"{bias / RPM:+z5.0f}" for bias in biases)
+
+
+def _speeds(units: Iterable[Point]) -> str:
+    return " ".join(f"{unit.speed / RPM:5.0f}" for unit in units)
+
+
+def _power(watts: float) -> str:
+    return f"{watts / 1e6:.2f} MW" if watts >= 1e6 else f"{watts / 1e3:z.1f} kW"
+
+
+def _percent(value: float) -> str:
+    return f"{value:z.2f} %"
