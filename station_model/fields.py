@@ -38,6 +38,18 @@ def amount(kind: str) -> BeforeValidator:
     return BeforeValidator(read)
 
 
+def between(low: str, high: str, kind: str) -> BeforeValidator:
+    """A quantity that can only be right within these bounds."""
+
+    def read(value: Any) -> float:
+        si = parse_quantity(value, kind)
+        if not parse_quantity(low, kind) <= si <= parse_quantity(high, kind):
+            raise ValueError(f"{value!r} is not between {low} and {high}; check its unit")
+        return si
+
+    return BeforeValidator(read)
+
+
 def _fraction(value: Any) -> float:
     fraction = parse_quantity(value, "fraction")
     if not 0 <= fraction <= 1:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from station_model import gas_gerg
-from station_model.fields import Number, Table, quantity
+from station_model.fields import Number, Table, between
 from station_model.gas_components import COMPONENTS, mole_fractions
 from station_model.thermo import GAS_CONSTANT, LocalGas
 
@@ -94,7 +94,7 @@ class GasSpec(Table):
     """A gas as a settings file gives it."""
 
     composition: Annotated[dict[str, float], BeforeValidator(_analysis)] | None = None
-    molar_mass: Annotated[float, quantity("molar_mass")] | None = None
+    molar_mass: Annotated[float, between("2 g/mol", "400 g/mol", "molar_mass")] | None = None
     compressibility: Annotated[Number, Field(ge=0.1, le=3)] | None = None
     isentropic_exponent: Annotated[Number, Field(gt=1, le=5)] | None = None
 
@@ -106,8 +106,6 @@ class GasSpec(Table):
             raise ValueError(f"composition already settles {' and '.join(given)}; give one or the other")
         if not self.composition and (missing := [name for name in constants if name not in given]):
             raise ValueError(f"add {' and '.join(missing)}, or give a composition instead")
-        if self.molar_mass and not 0.002 <= self.molar_mass <= 0.4:
-            raise ValueError(f"a molar_mass of {self.molar_mass * 1e3:g} g/mol is no gas's; check its unit")
         return self
 
     def build(self) -> Gas:

@@ -5,10 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
-
 from station_model.drivers import OBJECTIVES
-from station_model.fields import Name, Pressure, Table, Temperature, one_of
+from station_model.fields import Name, Pressure, Table, Temperature, between, one_of
 from station_model.gas import Gas, GasSpec
 from station_model.station import Compressor, Station
 from station_model.station_drivers import EnergySpec, currencies
@@ -32,8 +30,8 @@ class StationSpec(Table):
     controls: Annotated[str, one_of("flow", "discharge_pressure", "suction_pressure")] | None = None
     method: Annotated[str, one_of("learning", "modifier", "feasible", "feedback")] = "learning"
     objective: Annotated[str, one_of(*OBJECTIVES)] = "power"
-    atmosphere: Annotated[Pressure, Field(ge=4e4, le=1.2e5)] = ATMOSPHERE
-    ambient_temperature: Temperature | None = None
+    atmosphere: Annotated[float, between("0.4 bar", "1.2 bar", "pressure")] = ATMOSPHERE
+    ambient_temperature: Annotated[float, between("-70 degC", "70 degC", "temperature")] | None = None
     standard_conditions: tuple[Temperature, Pressure] | None = None
 
     @property
@@ -99,7 +97,11 @@ def build_station(
     problems.raise_any()
 
     units_read = tuple(unit for _, unit in compressors)
-    identity = (head.layout, gas, [(unit.name, unit.map.fingerprint) for unit in units_read])
+    identity = (
+        head.layout,
+        gas.composition or gas,
+        [(unit.name, unit.map.fingerprint) for unit in units_read],
+    )
     return Station(
         *(head.name, head.layout, head.controlled, head.method, head.objective, head.atmosphere, gas),
         *(units_read, signals.signals, plant, influxdb),

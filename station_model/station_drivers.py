@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from station_model.drivers import Curve, Driver, PowerTable
-from station_model.fields import Fraction, Number, Table, amount, one_of, quantity
+from station_model.fields import Fraction, Number, Table, amount, between, one_of
 from station_model.units import conversion, parse_quantity, split_quantity
 
 FROM_GASLIB = "gaslib"
@@ -88,7 +88,7 @@ class EnergySpec(Table):
     electricity_co2: Emission | None = None
     fuel_co2: Emission | None = None
     co2_price: Annotated[Money, _money("mass", "70 EUR/t")] | None = None
-    heating_value: Annotated[float, quantity("head"), Field(ge=1e6, le=1.5e8)] | None = None
+    heating_value: Annotated[float, between("1000 kJ/kg", "150000 kJ/kg", "head")] | None = None
 
 
 class DriverSpec(Table):

@@ -128,7 +128,7 @@ class Plant(Table):
                     bool(self.user_certificate) != bool(self.user_private_key)
                 ),
                 f"the watchdog ({self.watchdog:g} s) would run out between polls ({self.poll:g} s); "
-                "make poll at most half of watchdog": self.poll > self.watchdog / 2,
+                "make poll several times shorter than watchdog": self.poll >= self.watchdog,
             }
         )
         return self

@@ -101,7 +101,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
 def _parse(text: str, folder: Path, name: str, read: Callable[[str], bytes]) -> Station:
     if len(text) > MAX_BYTES:
         raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
-    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     raw = parse_toml(text, name)
     problems = Problems(name, text, {"folder": folder})
     version = raw.get("version", FORMAT_VERSION)

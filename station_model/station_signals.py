@@ -194,10 +194,14 @@ def _may_share(first: Signal, second: Signal, attribute: str, layout: str) -> bo
     names = {first.name, second.name}
     if first.written or second.written or first.kind != second.kind or "demand" in names:
         return False
+    if first.kind == "flag":
+        return True
     if first.unit_index == second.unit_index:
         return first.unit_index is None and "delivered" in names
     if first.unit_index is None or second.unit_index is None:
         return True
+    if layout == "parallel" and len(names) > 1:
+        return False
     if names <= {"flow", "net_flow"}:
         return layout == "serial" and first.kind == "mass_flow"
     return not names & _ONE_MACHINE or (attribute == "column" and names == {"speed"})

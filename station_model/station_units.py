@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from station_model.drivers import Driver, GasLibPower, PowerTable
+from station_model.errors import InputError
 from station_model.fields import Fraction, Name, Power, Pressure, Speed, Table, Temperature, amount, quantity
 from station_model.gas import Gas
 from station_model.maps import CompressorMap, MapSpec, load_map
@@ -149,9 +150,10 @@ class UnitReader:
         return Driver()
 
     def _gaslib(self, spec: MapSpec) -> GasLibCompressor | None:
-        if not spec.file or Path(spec.file).suffix.lower() not in (".cs", ".xml"):
+        try:
+            file = GasLibFile(self.read(spec.file) if spec.file else b"", str(spec.file))
+        except InputError:  # the map has loaded, so it is of another kind
             return None
-        file = GasLibFile(self.read(spec.file), spec.file)
         return file.compressor(spec.compressor or file.ids[0])
 
 

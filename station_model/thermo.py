@@ -3,6 +3,7 @@
 Everything here is plain arithmetic, so floats, numpy arrays and casadi symbols all pass through.
 """
 
+import math
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -47,9 +48,15 @@ class LocalGas(NamedTuple):
         return (1 + head * exponent / (self.zr * ts)) ** (1 / exponent)
 
     def efficiency(self, ratio: Any, ts: Any, work: Any, basis: str) -> Any:
-        if _is_polytropic(basis):
-            return self.sigma * _log(ratio) / _log(1 + work * self.sigma / (self.zr * ts))
-        return self._isentropic_head(ratio, ts) / work
+        if not _is_polytropic(basis):
+            return self._isentropic_head(ratio, ts) / work
+        log_ratio, target = _log(ratio), work * self.sigma_t / (self.zr * ts)
+        rise = _log(1 + target)  # sigma_t ln(ratio) / efficiency: already exact for an ideal gas
+        ideal = isinstance(self.sigma, float) and self.sigma == self.sigma_t
+        for _ in range(0 if ideal else 3):  # Newton steps on head / efficiency = work
+            y = rise + (self.sigma - self.sigma_t) * log_ratio
+            rise = rise * (1 - _log(rise * (math.e**y - 1) / (y * target)) / (1 + rise * (0.5 + y / 12)))
+        return self.sigma_t * log_ratio / rise
 
     def discharge_temperature(self, ratio: Any, ts: Any, work: Any) -> Any:
         return ts * ratio**self.sigma_t + (work - self._isentropic_head(ratio, ts)) / self.cp
@@ -61,7 +68,8 @@ class LocalGas(NamedTuple):
         return self.head(ratio, ts, 1.0, "isentropic")
 
     def _exponent(self, efficiency: Any, basis: str) -> Any:
-        return self.sigma / efficiency if _is_polytropic(basis) else self.sigma
+        """(n - 1) / n of the path. The losses heat the gas; for an ideal one this is sigma / efficiency."""
+        return self.sigma + self.sigma_t * (1 / efficiency - 1) if _is_polytropic(basis) else self.sigma
 
 
 def _is_polytropic(basis: str) -> bool:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from station_model.errors import InputError
@@ -99,7 +99,26 @@ _WORDS = {
     }.items()
     for word in words.split()
 }
+# Pint takes over a second to start, so the commonest units are answered without it.
+# A test holds this table to pint's own answers.
+_COMMON = {
+    "speed": {"rpm": RPM, "rad/s": 1.0, "1/min": 1 / 60},
+    "speed_rate": {"rpm/s": RPM},
+    "pressure": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "bar": 1e5},
+    "mass_flow": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
+    "volume_flow": {"m3/s": 1.0, "m3/min": 1 / 60, "m3/h": 1 / 3600},
+    "head": {"J/kg": 1.0, "kJ/kg": 1e3},
+    "power": {"W": 1.0, "kW": 1e3, "MW": 1e6},
+    "molar_mass": {"g/mol": 1e-3, "kg/mol": 1.0},
+    "energy": {"kWh": 3.6e6, "MWh": 3.6e9},
+    "mass_per_energy": {"kg/MWh": 1 / 3.6e9},
+    "time": {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
+    "length": {"m": 1.0},
+}
+_COMMON_TEMPERATURES = {"K": (1.0, 0.0), "°C": (1.0, 273.15)}
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_ANGLE = r"rp[ms]|rev|rad|deg|turn|cycle|^(r|u|tr)/"
+_AMBIGUOUS = r"\b(tons?|mt|mbtu|gal|gallons?)\b"  # each differs between countries or trades
 _PRESSURE = re.compile(r"(m?bar|[hkm]?pa|psi|atm|kgf?/cm2)[ _-]?\(?(g|gauge|ü|a|abs|absolute)?\)?", re.I)
 
 
@@ -202,7 +221,7 @@ def _convert(
             found := _measure(re.sub(r"(?i)^r/", "rev/", text), kind)
         ):
             return None
-        return found[0] * (1 if re.match(r"rp[ms]|rev|rad|deg|(r|u|tr)/", lower) else 2 * math.pi), 0.0
+        return found[0] * (1 if re.search(_ANGLE, lower) else 2 * math.pi), 0.0
     if kind == "pressure" and (match := _PRESSURE.fullmatch(text)):
         found = _measure(re.sub(r"(?i)kg/", "kgf/", match[1]), kind)
         gauge = (match[2] or "").lower() in ("g", "gauge", "ü")
@@ -231,7 +250,7 @@ def _standard_volume(text: str) -> tuple[float, tuple[float, float]] | None:
 
 @cache
 def _registry() -> Any:
-    import pint  # takes most of a second, so not on import
+    import pint
 
     return pint.UnitRegistry()
 
@@ -242,13 +261,23 @@ def _spell(word: re.Match[str]) -> str:
     return f"({_WORDS[word[0].lower()]})" if word[0].lower() in _WORDS else word[0]
 
 
-@cache
 def _measure(text: str, kind: str) -> tuple[float, float] | None:
-    """Scale and offset from `text` to the SI unit of `kind`, as pint knows them."""
+    """Scale and offset from `text` to the SI unit of `kind`."""
+    if text in _COMMON_TEMPERATURES:
+        return _COMMON_TEMPERATURES[text] if kind.startswith("temperature") else None
+    if own := next((own for own, units in _COMMON.items() if text in units), None):
+        return (_COMMON[own][text], 0.0) if own == kind else None
+    return _ask_pint(text, kind)
+
+
+@lru_cache(maxsize=1024)
+def _ask_pint(text: str, kind: str) -> tuple[float, float] | None:
     # Pint evaluates what it is given, so only products of names with small powers reach it.
     name = r"[^\W\d][\w°]*|°\w+|%"
     factor = rf"\(?(?:{name})(?:(?:\^|\*\*)-?\d)?\)?"
-    if not re.fullmatch(rf"(?:1|{factor})(?:[ */]{factor}){{0,5}}", text):
+    if not re.fullmatch(rf"(?:1|{factor})(?:[ */]{factor}){{0,5}}", text) or re.search(
+        _AMBIGUOUS, text, re.I
+    ):
         return None
     registry = _registry()
     try:

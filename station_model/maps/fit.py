@@ -1,6 +1,6 @@
 """From points to a smooth map."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from station_model.maps.model import CompressorMap, Points, fingerprint
 from station_model.maps.splines import fit_line, fit_surface
 from station_model.maps.surface import ARRAYS, Frame, SpeedScale, Surface
 from station_model.thermo import Basis
+from station_model.units import RPM
 
 SAME_SPEED = 0.004  # test-stand speeds wander by about this much along one line
 
@@ -40,38 +41,68 @@ def _ends(speed: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     return speeds, lowest, highest
 
 
-def _frame(speed: np.ndarray, flow: np.ndarray) -> Frame:
-    scale = SpeedScale(float(speed.min()), float(speed.max()))
-    speeds, lowest, highest = _ends(speed, flow)
-    left = fit_line(scale, speeds, lowest)
-    return Frame(scale, left, fit_line(scale, speeds, highest, right_of=left))
-
-
-def _best_surface(frame: Frame, points: Points, *, is_head: bool) -> tuple[Surface, float]:
+def _fit(frame: Frame, points: Points, *, is_head: bool, concave: bool = True) -> tuple[Surface, float]:
+    """A surface and its rms error."""
     value = points.head * (frame.scale.high / points.speed) ** 2 if is_head else points.efficiency
     speed, flow, value = (column[np.isfinite(value)] for column in (points.speed, points.flow, value))
     lines = len(speed_lines(speed))
     degree = min(lines - 1, 2 if lines < 5 else 3)
+    surface = fit_surface(frame, speed, flow, value, degree=degree, is_head=is_head, concave=concave)
+    error = surface(frame.place(flow, speed, ARRAYS), ARRAYS) - value
+    return surface, float(np.sqrt(np.mean((error / value if is_head else error) ** 2)))
 
-    def attempt(concave: bool) -> tuple[Surface, float]:
-        surface = fit_surface(frame, speed, flow, value, degree=degree, is_head=is_head, concave=concave)
-        error = surface(frame.place(flow, speed, ARRAYS), ARRAYS) - value
-        return surface, float(np.sqrt(np.mean((error / value if is_head else error) ** 2)))
 
-    # A concave line cannot wiggle. Give that up only where the points clearly bend the other way.
-    best = attempt(concave=True)
-    if best[1] > 0.001 and (free := attempt(concave=False))[1] < 0.5 * best[1]:
-        return free
-    return best
+def _best_surface(frame: Frame, points: Points, *, is_head: bool) -> Surface:
+    """A concave line cannot wiggle. That is given up only where the points clearly bend the other way."""
+    surface, error = _fit(frame, points, is_head=is_head)
+    if error > 0.001:
+        free, free_error = _fit(frame, points, is_head=is_head, concave=False)
+        return free if free_error < 0.5 * error else surface
+    return surface
+
+
+def _other_edges(scale: SpeedScale, speeds: np.ndarray, flows: np.ndarray, side: int) -> Iterator[np.ndarray]:
+    """Speeds and flows of edges that disregard lines which stop short. `side` is -1 for surge, 1 for choke."""
+    ends = np.array([speeds, flows])
+    if len(speeds) < 2:
+        return
+    yield ends[:, [np.argmax(side * flows / speeds)]]  # the longest line and the fan laws
+    while ends.shape[1] > max(2, len(speeds) - 4):
+        straight = fit_line(scale, *ends, stiffness=0.3)
+        shortfall = side * np.log(straight(*scale(ends[0], ARRAYS), ARRAYS) / ends[1])
+        if shortfall.max() < 0.015:
+            return
+        ends = np.delete(ends, shortfall.argmax(), axis=1)
+        yield ends
+
+
+def _best_frame(points: Points, surfaces: Sequence[bool] = (True, False)) -> Frame:
+    """Through the ends of the lines, unless some were drawn short and other edges fit far better."""
+    scale = SpeedScale(float(points.speed.min()), float(points.speed.max()))
+    speeds, *flows = _ends(points.speed, points.flow)
+
+    def attempt(edges: dict[int, np.ndarray]) -> tuple[float, Frame]:
+        left = fit_line(scale, *edges[-1])
+        frame = Frame(scale, left, fit_line(scale, *edges[1], right_of=left))
+        return sum(_fit(frame, points, is_head=is_head)[1] for is_head in surfaces), frame
+
+    edges = {-1: np.array([speeds, flows[0]]), 1: np.array([speeds, flows[1]])}
+    first = best = attempt(edges)
+    for side in (1, -1):
+        for edge in _other_edges(scale, *edges[side], side) if best[0] > 0.004 else ():
+            if (other := attempt(edges | {side: edge}))[0] < 0.9 * best[0]:
+                best, edges = other, edges | {side: edge}
+    return best[1] if best[0] < 0.7 * first[0] else first[1]
 
 
 def fill_gaps(speed: np.ndarray, flow: np.ndarray, values: np.ndarray, *, is_head: bool) -> np.ndarray:
     """Heads or efficiencies, with each NaN replaced from a fit of the others."""
     if not np.isnan(values).any():
         return values
-    frame = _frame(speed, flow)
+    points = Points(speed, flow, values, values)
+    frame = _best_frame(points, [is_head])
     place = frame.place(flow, speed, ARRAYS)
-    surface, _ = _best_surface(frame, Points(speed, flow, values, values), is_head=is_head)
+    surface = _best_surface(frame, points, is_head=is_head)
     return np.where(np.isnan(values), surface(place, ARRAYS) * place.relative_speed ** (2 * is_head), values)
 
 
@@ -108,28 +139,30 @@ def fit_map(
     flow that has a head on each speed line.
     """
     points = _checked(Points(*(np.asarray(x, float).ravel() for x in (speed, flow, head, efficiency))))
-    frame = _frame(points.speed, points.flow)
+    frame = _best_frame(points)
     scale = frame.scale
 
     speeds, lowest, highest = _ends(*points.take(np.isfinite(points.head))[:2])
     surge_points = np.array((speeds, lowest) if surge is None else surge, float)
     choke_points = np.array((speeds, highest) if choke is None else choke, float)
     surge_line = fit_line(scale, *surge_points)
+    if (crossed := surge_line(*scale(choke_points[0], ARRAYS), ARRAYS) >= choke_points[1]).any():
+        raise InputError(f"At {choke_points[0, crossed][0] / RPM:.0f} rpm the surge line is not left of choke.")
     fitted = CompressorMap(
         basis=basis,
         measured=points,
         frame=frame,
         surge_line=surge_line,
         choke_line=fit_line(scale, *choke_points, right_of=surge_line),
-        head_surface=_best_surface(frame, points, is_head=True)[0],
-        efficiency_surface=_best_surface(frame, points, is_head=False)[0],
+        head_surface=_best_surface(frame, points, is_head=True),
+        efficiency_surface=_best_surface(frame, points, is_head=False),
         fingerprint=fingerprint(basis, *points, surge_points, choke_points),
         notes=tuple(notes),
     )
     if fitted.head_rms <= POOR_HEAD and fitted.efficiency_rms <= POOR_EFFICIENCY:
         return fitted
     warning = (
-        f"The fit is poor: {100 * fitted.head_rms:.1f} % of head and {100 * fitted.efficiency_rms:.1f} points of "
-        "efficiency (rms). Look for a mistyped point, a line with the wrong speed, or points left of surge."
+        f"The fit is poor: {100 * fitted.head_rms:.1f} % of head and {100 * fitted.efficiency_rms:.1f} points "
+        "of efficiency (rms). Look for a mistyped point, a wrong speed, or points left of surge."
     )
     return replace(fitted, warnings=(warning,))

@@ -9,6 +9,7 @@ from station_model.maps.fit import speed_lines
 from station_model.maps.model import CompressorMap, Points
 
 FAR_HEAD, FAR_EFFICIENCY = 0.03, 0.025
+DIGITIZING = 0.004  # error in flow, which on a line that plunges into choke is a large one in head
 
 
 def refuse(wrong: np.ndarray, places: Sequence[str] | np.ndarray, why: str) -> None:
@@ -41,12 +42,13 @@ def refuse_slips(points: Points, places: np.ndarray) -> None:
 
 def missed(fitted: CompressorMap, points: Points, places: np.ndarray) -> list[str]:
     speed, flow, head, efficiency = points
+    near = flow * np.array([[1 - DIGITIZING], [1], [1 + DIGITIZING]])
     errors = (
-        ("head", np.abs(fitted.head(flow, speed) / head - 1), FAR_HEAD, "%"),
-        ("efficiency", np.abs(fitted.efficiency(flow, speed) - efficiency), FAR_EFFICIENCY, "points"),
+        ("head", np.abs(fitted.head(near, speed) / head - 1).min(axis=0), FAR_HEAD, "%"),
+        ("efficiency", np.abs(fitted.efficiency(near, speed) - efficiency).min(axis=0), FAR_EFFICIENCY, "points"),
     )
     return [
-        f"{places[np.nanargmax(error)]}: the {name} is {100 * np.nanmax(error):.1f} {unit} off the fit. Check that row."
+        f"{places[np.nanargmax(error)]}: the {name} is {100 * np.nanmax(error):.1f} {unit}  off the fit."
         for name, error, far, unit in errors
         if np.nanmax(error) > far
     ]

@@ -1,0 +1,34 @@
+import subprocess
+import sys
+
+import pytest
+
+from station_model import InputError, load_station
+from station_model.station_template import write_template
+
+
+def test_init_writes_a_file_that_loads_and_never_overwrites_it(tmp_path):
+    def init():
+        command = [sys.executable, "-m", "loadshare", "init", "--units", "3", "--layout", "serial"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    assert init().returncode == 0
+    station = load_station(tmp_path / "station.toml")
+    assert (station.controls, len(station.compressors)) == ("discharge_pressure", 3)
+    (tmp_path / "station.toml").write_text("mine")
+    again = init()
+    assert again.returncode == 2 and "station.toml already exists" in again.stderr
+    assert (tmp_path / "station.toml").read_text() == "mine"
+
+
+def test_an_edited_sample_map_is_left_alone(tmp_path):
+    (tmp_path / "sample-map.csv").write_text("mine")
+    path, sample = write_template(tmp_path, 2, "parallel")
+    assert (tmp_path / "sample-map.csv").read_text() == "mine"
+    assert list(load_station(path).files) == [sample.name]
+
+
+def test_a_folder_that_cannot_be_made_is_bad_input(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="cannot write"):
+        write_template(tmp_path / "file" / "sub" / "s.toml", 2, "parallel")
