@@ -158,17 +158,17 @@ def certificate_of(endpoint: ua.EndpointDescription) -> x509.Certificate:
     raise LinkError("the server shows no readable certificate")
 
 
-async def discover(address: str, timeout: float) -> list[ua.EndpointDescription]:
+async def discover(address: str, patience: float) -> list[ua.EndpointDescription]:
     """What the server says it offers. This needs no session, and nothing in the answer is authenticated."""
-    client = _client(address, timeout)
+    client = _client(address, patience)
     try:
-        async with asyncio.timeout(timeout):
+        async with asyncio.timeout(patience):
             await client.connect_sessionless()
             endpoints = await client.get_endpoints()
             await client.close_secure_channel()
             return endpoints or []
     except Exception as error:
-        raise link_error(error, timeout) from error
+        raise link_error(error, patience) from error
     finally:
         client.disconnect_socket()
 

@@ -28,6 +28,8 @@ def make_certificate(
 
     It serves a client, a server or a user. Existing files are never replaced.
     """
+    if Path(name).name != name:
+        raise InputError(f"The name {name!r} holds a folder. Give a plain name, and the folder on its own.")
     certificate_path, key_path = folder / f"{name}.der", folder / f"{name}.key.pem"
     for path in (certificate_path, key_path):
         if path.exists():

@@ -1,0 +1,52 @@
+"""loadshare browse: list a server's variables."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+
+def command(
+    endpoint: Annotated[
+        str,
+        typer.Argument(
+            metavar="ENDPOINT",
+            help="opc.tcp://HOST:PORT; or, to use its security, a file with a [plant] table.",
+        ),
+    ],
+    find: Annotated[
+        str, typer.Option(metavar="TEXT", help="Only variables with this in their path or id.")
+    ] = "",
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="NODE", help='Only below this node: "nsu=URI;s=NAME".')
+    ] = None,
+    depth: Annotated[int, typer.Option(min=1, max=100, help="How many levels to go down.")] = 12,
+    limit: Annotated[int, typer.Option(min=1, max=100_000, help="The most variables to list.")] = 2000,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """List a server's variables with their type, unit and access. Writes nothing."""
+    import asyncio
+    from itertools import groupby
+
+    from loadshare.commission.browse import browse, plant_of
+    from loadshare.commission.findings import print_table, printable
+
+    listing = asyncio.run(browse(plant_of(endpoint), start=start, find=find, depth=depth, limit=limit))
+    if as_json:
+        print(json.dumps({"complete": listing.complete, "variables": listing.variables}, indent=2))
+        return
+    columns = ("node", "type", "unit", "access", "value", "path")
+    for namespace, rows in groupby(listing.variables, key=lambda row: row["namespace"]):
+        print(f'namespace = "{printable(str(namespace))}"')
+        print_table(columns, ([_cell(row, column) for column in columns] for row in rows))
+        print()
+    if not listing.variables:
+        print("No variable was found.", file=sys.stderr)
+    if not listing.complete:
+        print("There is more. Narrow it with --find or --from, or raise --limit or --depth.", file=sys.stderr)
+
+
+def _cell(row: dict[str, object], column: str) -> str:
+    value = row["status"] if column == "value" and row["status"] != "Good" else row[column]
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
