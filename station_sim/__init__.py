@@ -6,6 +6,7 @@ from station_sim.reader import build_scenario, bundled_scenarios, load_scenario
 from station_sim.scenario import Demand, Scenario
 from station_sim.scoring import Baseline, Score, Trace, equal_speed_run, score
 from station_sim.simulator import Simulator
+from station_sim.sizing import many_units
 from station_sim.steady import SteadyState
 from station_sim.truth import Truth
 
@@ -25,5 +26,6 @@ __all__ = [
     "bundled_scenarios",
     "equal_speed_run",
     "load_scenario",
+    "many_units",
     "score",
 ]

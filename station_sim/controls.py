@@ -83,11 +83,12 @@ class Controls:
         self._network, self._steady = plant.network, steady
         scenario, station = plant.network.scenario, plant.network.station
         self._slowness = slowness = scenario.slowness
+        self._gain = steady.master_gain(conditions, start)
         self.master = Master(
             scenario.demands[0].value,
             start.master,
             self._network.master_range,
-            gain=steady.master_gain(conditions, start),
+            gain=self._gain,
             lag=_PLANT_LAG * slowness,
             response=_MASTER_RESPONSE * slowness,
             ramp_time=_DEMAND_RAMP * slowness,
@@ -104,7 +105,6 @@ class Controls:
         self.local = [a + c * start.master for a, c in self._network.lines]
         self.override: float | None = None  # the output that a limit controller heads for
         self.rival = False
-        self._gain = steady.master_gain(conditions, start)
 
     def set_demand(self, demand: float, conditions: Conditions) -> None:
         """The master's gain is scheduled on the demand, as the plant's varies severalfold over the map."""

@@ -13,7 +13,7 @@ from station_sim.scenario import Scenario
 from station_sim.simulator import Simulator, steady_solver
 from station_sim.truth import Truth
 
-AFTER_DEMAND_CHANGE = 180.0  # seconds that the upset leaves out, at a slowness of one or less
+AFTER_DEMAND_CHANGE = 180.0  # seconds that the upset leaves out
 NOTHING_AVAILABLE = 0.02  # percent, below which `captured` means nothing
 _STRETCHES = 48  # in a run whose conditions drift, each with a solve of the optimum
 
@@ -136,7 +136,7 @@ def score(run: Trace, baseline: Baseline) -> Score:
     saved, available = (
         100 * (1 - part / equal_total) if equal_total else 0.0 for part in (total, best_total)
     )
-    settled = times - run.last_demand_change > AFTER_DEMAND_CHANGE * max(baseline.scenario.slowness, 1.0)
+    settled = times - run.last_demand_change > AFTER_DEMAND_CHANGE
     upset = np.abs(run.delivered - equal_delivered) / run.demand
     return Score(
         saved,
