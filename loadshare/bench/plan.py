@@ -1,0 +1,52 @@
+"""Which runs to make. All of it is checked before the first one starts."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from station_model.errors import InputError
+from station_sim import bundled_scenarios, load_scenario
+from supervisor.methods import METHODS
+
+EQUAL_SPEED = "equal-speed"
+METHOD_NAMES = (EQUAL_SPEED, *METHODS)
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenarios: dict[str, str]  # each one's name in the results, and what `load_scenario` finds it by
+    methods: tuple[str, ...]
+    seeds: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.scenarios) * len(self.methods) * len(self.seeds)
+
+
+def make_plan(
+    scenarios: Sequence[str] = (), methods: Sequence[str] = (), seeds: Sequence[int] = (1, 2, 3, 4, 5)
+) -> Plan:
+    """Names may be separated by commas. With no scenarios or no methods, it takes them all."""
+    chosen = [_spelt(name) for text in methods for name in _split(text)]
+    if unknown := [name for name in chosen if name not in METHOD_NAMES]:
+        raise InputError(f"There is no method {unknown[0]!r}. Choose from: {', '.join(METHOD_NAMES)}.")
+    sources: dict[str, str] = {}
+    given = [name for text in scenarios for name in _split(text)]
+    for text in given or bundled_scenarios():
+        source = _spelt(text) if _spelt(text) in bundled_scenarios() else text
+        name = load_scenario(source).name if given else source
+        source = source if source in bundled_scenarios() else str(Path(source).resolve())
+        if sources.setdefault(name, source) != source:
+            raise InputError(f"{sources[name]} and {source} are both called {name!r}. Rename one file.")
+    return Plan(sources, tuple(dict.fromkeys(chosen or METHOD_NAMES)), tuple(dict.fromkeys(seeds)))
+
+
+def _split(text: str) -> list[str]:
+    if os.path.isfile(text):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+        return [text]
+    return [name.strip() for name in text.split(",") if name.strip()] or [text]
+
+
+def _spelt(name: str) -> str:
+    return name.strip().lower().replace("_", "-")

@@ -1,0 +1,88 @@
+"""The work of one worker: a seed's run at equal speeds, or one method's run against it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from loadshare.bench.plan import EQUAL_SPEED
+from loadshare.study import run_study
+from station_sim import Baseline, Scenario, Score, Trace, load_scenario, score
+
+# casadi cannot build or solve on two threads of one process, and a Dask worker may have several.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: str
+    method: str
+    seed: int
+    score: Score
+    probes: int = 0
+    interval: tuple[float, float] | None = None  # of the saving in percent, as the supervisor reported it
+
+    @property
+    def interval_held(self) -> bool:
+        return self.interval is not None and self.interval[0] <= self.score.saved_percent <= self.interval[1]
+
+
+@dataclass(frozen=True)
+class Failed:
+    scenario: str
+    method: str
+    seed: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A seed's run at equal speeds with its true optimum: worked out once, and sent to every method's run."""
+
+    name: str
+    source: str
+    seed: int
+    trace: Trace
+    optimum_share: np.ndarray  # at each time of the trace
+    score: Score
+
+    @property
+    def run(self) -> Run:
+        return Run(self.name, EQUAL_SPEED, self.seed, self.score)
+
+
+class _Recorded(Baseline):
+    def __init__(self, scenario: Scenario, reference: Reference) -> None:
+        super().__init__(scenario, reference.seed, trace=reference.trace)
+        self._recorded_share = reference.optimum_share
+
+    def optimum_share(self, times: np.ndarray) -> np.ndarray:
+        return np.interp(times, self.trace.time, self._recorded_share)
+
+
+def run_reference(name: str, source: str, seed: int) -> Reference:
+    with _worker(source) as scenario:
+        baseline = Baseline(scenario, seed)
+        baseline.run_to(scenario.duration)
+        trace = baseline.trace
+        return Reference(
+            name, source, seed, trace, baseline.optimum_share(trace.time), score(trace, baseline)
+        )
+
+
+def run_method(reference: Reference, method: str) -> Run:
+    with _worker(reference.source) as scenario:
+        study = run_study(scenario, reference.seed, method, baseline=_Recorded(scenario, reference))
+    reported = study.status.insight.saving_so_far.percent if study.status.insight else None
+    probes = sum(event.kind == "probe" for _, event in study.events)
+    interval = (reported.low, reported.high) if reported else None
+    return Run(reference.name, method, reference.seed, study.score, probes, interval)
+
+
+@contextmanager
+def _worker(source: str) -> Iterator[Scenario]:
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        yield load_scenario(source)

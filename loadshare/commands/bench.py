@@ -1,0 +1,78 @@
+"""loadshare bench: every method on every scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_MOST_SEEDS = 1000
+
+
+def command(
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A bundled scenario or a file; repeat it, or use commas. Default: all."
+        ),
+    ] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Repeat it, or use commas. Default: all.")
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, max=_MOST_SEEDS, metavar="N", help="Run seeds 1 to N. Default: 5.")
+    ] = None,
+    seed: Annotated[
+        list[int] | None, typer.Option(min=0, metavar="N", help="Run just this seed; may be repeated.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    markdown: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the tables as Markdown.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .png, .svg or .pdf. Default: bench.png, or none with --json."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes. Default: one a core.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Compare the methods on simulated stations."""
+    import json
+    from contextlib import suppress
+    from dataclasses import asdict
+
+    from rich.console import Console
+
+    from loadshare import bench
+    from loadshare.bench.output import Files
+    from loadshare.bench.progress import shown
+    from loadshare.bench.tables import terminal
+    from station_model.errors import InputError
+
+    if seed and seeds:
+        raise InputError("--seed and --seeds both choose the seeds. Give one of them.")
+    if jobs and cluster is not None:
+        raise InputError("--jobs is for this computer, and a cluster has its own workers. Give one of them.")
+    plan = bench.make_plan(scenario or (), method or (), seed or range(1, (seeds or 5) + 1))
+    files = Files(plot or (None if as_json else Path("bench.png")), markdown)
+    files.check()
+
+    log, results = Console(stderr=True, highlight=False), []
+    workers = bench.local_workers(jobs) if cluster is None else bench.cluster(cluster)
+    with suppress(KeyboardInterrupt), workers as executor:
+        for result in shown(bench.run_plan(plan, executor), plan.size, log):
+            results.append(result)
+    runs = [result for result in results if isinstance(result, bench.Run)]
+    rows = bench.summarize(plan, runs)
+    if as_json:
+        print(json.dumps([asdict(row) for row in rows], indent=2, allow_nan=False))
+    else:
+        Console(highlight=False).print(terminal(rows))
+    for path in files.write(rows):
+        log.out(f"Wrote {path}")
+    if len(runs) < plan.size:
+        log.out(f"Only {len(runs)} of {plan.size} runs finished; the results leave out the rest.")
+        raise typer.Exit(130 if len(results) < plan.size else 1)

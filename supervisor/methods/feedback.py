@@ -1,0 +1,31 @@
+"""Feedback optimization with a price on the station's duty: Krishnamoorthy 2021."""
+
+import numpy as np
+
+from station_model import Station
+from supervisor import rto
+from supervisor.methods import steps
+from supervisor.methods.sharing import descend, sharing_problem
+from supervisor.methods.situation import Choice, Situation
+
+_LOOP_GAIN = 0.9
+
+
+class Feedback:
+    """Each unit's integral controller drives its marginal cost to the price at which their moves cancel.
+
+    As in the paper there are no probes: gradients are those of a model that a Kalman filter keeps up to date,
+    which here is the shared one.
+    """
+
+    def __init__(self, station: Station) -> None:
+        self._problem = sharing_problem(station)
+        self._controllers = rto.PriceFeedback(self._problem, integral=1.0)
+        self._gain = min(station.tuning.filter_gain or _LOOP_GAIN, 1.0)
+
+    def choose(self, situation: Situation) -> Choice:
+        def step(measurement: rto.Measurement, curvature: np.ndarray) -> rto.Step | rto.Failure:
+            return self._controllers.tuned(integral=self._gain / curvature).step(measurement)
+
+        model = situation.cautious
+        return steps.move_if_it_pays(situation, model, descend(situation, model, self._problem, step))

@@ -1,0 +1,73 @@
+"""Each unit's measured efficiency against its datasheet, and the model that a method makes of that.
+
+The methods that find their own gradients share the learned model's heads, pipe losses and control lines:
+those say which speeds give which loads, so the ramp and the limits rest on them. Its efficiencies, which say
+what a load costs, are kept from them.
+"""
+
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from station_model import LocalGas, Station
+from supervisor.methods.situation import Situation
+from supervisor.model import corrections as slot
+from supervisor.model import equations as eq
+from supervisor.model.kernel import Kernel
+from supervisor.model.machine import Machine
+from supervisor.model.station import Forecast
+
+LEVEL, TILT = slot.EFFICIENCY.start, slot.EFFICIENCY.start + 1
+
+_LEAST_NOISE = 2e-4
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """One steady state, by unit. The entries of a stopped unit mean nothing."""
+
+    position: np.ndarray  # flow over speed: -1 at surge, 1 at choke
+    value: np.ndarray  # logarithm of efficiency over the datasheet's
+    noise: np.ndarray  # standard deviation of `value`
+
+
+class Gauge:
+    """Reads the mismatch from a window's own means, which nothing learned has touched."""
+
+    def __init__(self, station: Station) -> None:
+        variables = ca.SX.sym("variables", len(station.compressors), eq.VARIABLES)
+        gases = ca.SX.sym("gases", len(station.compressors), len(LocalGas._fields))
+        errors = ca.SX.sym("errors", *variables.shape)
+        only_tilt = ca.DM(np.eye(slot.SIZE)[[TILT]])
+        rows = []
+        for i, unit in enumerate(station.compressors):
+            v, gas = variables[i, :], LocalGas(*ca.horzsplit(gases[i, :]))
+            density, ratio = gas.density(v[eq.PS], v[eq.TS]), v[eq.PD] / v[eq.PS]
+            flow = v[eq.FLOW] / density if eq.meters_mass(station, i) else v[eq.FLOW]
+            position = Machine(unit, only_tilt).factors(flow, v[eq.SPEED])[1]
+            for work in (v[eq.POWER] / (density * flow), gas.work(ratio, v[eq.TS], v[eq.TD])):
+                efficiency = gas.efficiency(ratio, v[eq.TS], work, unit.map.basis)
+                value = ca.log(efficiency / unit.map.efficiency(flow, v[eq.SPEED]))
+                rows.append(ca.horzcat(position, value, ca.norm_2(ca.jacobian(value, v) * errors[i, :])))
+        self._kernel = Kernel([variables, gases, errors], [ca.vertcat(*rows)])
+
+    def read(self, situation: Situation) -> Mismatch:
+        evidence = situation.lesson.evidence
+        value, error, measured = (
+            eq.by_unit(each, len(evidence.running))
+            for each in (evidence.value, evidence.error, evidence.measured)
+        )
+        [rows] = self._kernel(value, evidence.gases, error)
+        by_power, by_heating = rows[0::2], rows[1::2]
+        position, mismatch, noise = np.where(measured[:, [eq.POWER]], by_power, by_heating).T
+        on = evidence.running
+        return Mismatch(np.where(on, position, 0), np.where(on, mismatch, 0), np.fmax(noise, _LEAST_NOISE))
+
+
+def modified(situation: Situation, level: np.ndarray | float, tilt: np.ndarray | float) -> Forecast:
+    """The datasheet's efficiencies times exp(level + tilt * position)."""
+    corrections = situation.cautious.corrections.copy()
+    corrections[:, slot.EFFICIENCY] = 0.0
+    corrections[:, LEVEL], corrections[:, TILT] = level, tilt
+    return replace(situation.cautious, corrections=corrections)

@@ -1,0 +1,150 @@
+"""Modifier adaptation with simultaneous probes: chapter 5 of Milosavljevic's thesis.
+
+A unit's modifier is affine in its flow over speed. In parallel that is the thesis's one local input (5.3.2).
+In series one probe cannot also show the effect of inlet pressure; where 5.3.3 takes power to be free of it at
+fixed speed and mass flow, we take the mismatch to be at fixed flow over speed, which holds on head-flow maps.
+Recycle holds flow over speed still, so a slope from one side of the kink does not spoil the other (5.3.4).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station_model import Station
+from supervisor import rto
+from supervisor.methods import steps
+from supervisor.methods.mismatch import TILT, Gauge, Mismatch, modified
+from supervisor.methods.probes import Room
+from supervisor.methods.situation import Choice, Situation
+from supervisor.model import conditions as given
+from supervisor.model import corrections as slot
+from supervisor.model.station import Forecast
+
+MISMATCH_CURVATURE = 0.3  # of a unit's cost against its load: what the datasheet may be wrong by
+
+_FILTER_GAIN = 0.9
+_CONVERGED = 1e-3  # of the cost, as in the thesis's (5.20)
+_NOISE_WIDTH = 3.0  # standard deviations
+_PROBE_SIZES = 0.03, 0.15  # in load
+_BEND = 0.06  # how much a slope may change over one unit of position
+_NEW_DEMAND, _NEW_FLOW, _NEW_HEAD = 0.02, 0.05, 0.1  # fractions
+_NEW_MACHINE = 0.005  # in efficiency, beyond five times the noise
+
+
+@dataclass(frozen=True)
+class _Duty:
+    """What the station was asked for when the search began."""
+
+    free: tuple[bool, ...]
+    sizes: np.ndarray  # demand, flow, and head as the logarithm of the pressure ratio
+
+    @staticmethod
+    def of(situation: Situation) -> "_Duty":
+        c = situation.forecast.conditions
+        table = c.table[c.running]
+        head = np.log(table[:, given.PD] / table[:, given.PS]).sum()
+        sizes = situation.window.mean.get("demand", 0.0), table[:, given.NET_FLOW].sum(), head
+        return _Duty(tuple(c.free), np.array(sizes))
+
+    def differs(self, other: "_Duty") -> bool:
+        allowed = np.abs(self.sizes) * (_NEW_DEMAND, _NEW_FLOW, _NEW_HEAD)
+        return self.free != other.free or bool((np.abs(other.sizes - self.sizes) > allowed).any())
+
+
+class Modifier:
+    def __init__(self, station: Station) -> None:
+        self._gauge = Gauge(station)
+        self._gain = min(station.tuning.filter_gain or _FILTER_GAIN, 1.0)
+        self._ignorance = slot.spread()[TILT] ** 2
+        self._slopes = np.zeros(len(station.compressors))
+        self._doubt = self._slopes + self._ignorance  # the variance of each slope
+        self._duty: _Duty | None = None
+        self._last: Mismatch | None = None  # at convergence, the last point that was used
+        self._probed_from: np.ndarray | None = None
+        self._converged = self._probed = False
+
+    def choose(self, situation: Situation) -> Choice:
+        now, present = self._gauge.read(situation), situation.forecast.present.loads
+        base, self._probed_from = self._probed_from, None
+        if self._search_is_void(situation, now):
+            self._duty, self._converged, self._last = _Duty.of(situation), False, None
+            self._doubt = (self._doubt + self._ignorance) / 2
+        if self._last is None or not situation.continued:
+            base = None
+        elif not self._converged:
+            self._update_slopes(self._last, now)
+        if not self._converged:
+            self._last = now
+        model = modified(situation, now.value - self._slopes * now.position, self._slopes)
+        best = steps.optimum(situation, model, trusted=self._probed)
+        step = steps.move_if_it_pays(situation, model, self._next(situation, model, best), best)
+        if situation.advisory or (step.loads is not None and not steps.is_allowed(situation, present)):
+            return step
+        if base is not None:
+            self._converged = steps.gain(model, base, best) < _CONVERGED
+            if step.loads is not None:
+                return step
+        if self._converged:
+            worth_it = steps.gain(model, present, best) > _CONVERGED / 3
+            return step if worth_it else Choice("hold", "the search has converged", best=best)
+        # A long step shows a slope as well as a probe would (thesis 4.4), and saves while it does.
+        if step.loads is not None and self._probed and steps.gain(model, present, best) > 2 * _CONVERGED:
+            return step
+        if (probe := _probe(situation, model, now.noise, best)) is None:
+            self._converged = step.loads is None
+            return step
+        self._probed_from, self._probed = present, True
+        return Choice("probe", "measuring each unit's gradient", probe, best)
+
+    def _next(self, situation: Situation, model: Forecast, best: np.ndarray) -> np.ndarray:
+        """The filter (5.10)."""
+        return rto.filter_inputs(situation.forecast.present.loads, best, self._gain)
+
+    def _search_is_void(self, situation: Situation, now: Mismatch) -> bool:
+        """Whether demand, the headers or a machine have changed since it began."""
+        if self._duty is None or self._duty.differs(_Duty.of(situation)):
+            return True
+        if not self._converged or self._last is None:
+            return False
+        moved = now.position - self._last.position
+        surprise = now.value - self._last.value - self._slopes * moved
+        noise = np.sqrt(now.noise**2 + self._last.noise**2 + self._doubt * moved**2)
+        return bool((np.abs(surprise) > 5 * noise + _NEW_MACHINE).any())
+
+    def _update_slopes(self, last: Mismatch, now: Mismatch) -> None:
+        """The modifiers of (2.21), which pass through both points, filtered as far as noise blurs them."""
+        moved = now.position - last.position
+        secants = [
+            rto.secant_slopes(positions, values).item()
+            for positions, values in zip(
+                np.column_stack([last.position, now.position]),
+                np.column_stack([last.value, now.value]),
+                strict=True,
+            )
+        ]
+        doubt = self._doubt + (_BEND * moved) ** 2
+        gain = np.maximum(doubt * moved**2 / (doubt * moved**2 + last.noise**2 + now.noise**2), 1e-9)
+        self._slopes, self._doubt = rto.filter_inputs(self._slopes, secants, gain), (1 - gain) * doubt
+
+
+def _probe(situation: Situation, model: Forecast, noise: np.ndarray, best: np.ndarray) -> np.ndarray | None:
+    """Half of the units up and half down (5.3.1), by the steps with the least error bound (5.15)."""
+    c, present = situation.forecast.conditions, situation.cautious.at(situation.forecast.present.loads)
+    room = Room(situation, present, situation.limits(present))
+    curvature, noise = steps.curvatures(model, present.loads) + MISMATCH_CURVATURE, _NOISE_WIDTH * noise
+    size = rto.best_step(curvature, noise).clip(*_PROBE_SIZES)
+    if fixed := situation.station.tuning.probe_size:
+        size[:] = fixed
+    # A unit with room both ways is free to go the way that the model thinks cheaper.
+    below, above = (
+        np.where(space < size, space, 2 + sign * (best - present.loads))[c.free]
+        for space, sign in ((room.down, -1), (room.up, 1))
+    )
+    directions = np.zeros(len(size))
+    directions[c.free] = rto.probe_directions(below, above)
+    largest = np.minimum(np.where(directions > 0, room.up, room.down), fixed or _PROBE_SIZES[1])
+    noise = curvature * size**2 / 2  # that for which `size` is the best step
+    point = room.probe(rto.balanced_steps(directions, curvature, noise, largest, c.weights))
+    if point is None or np.abs(point.loads - present.loads).max() < min(size.min(), _PROBE_SIZES[0]) / 2:
+        return None
+    return point.loads if steps.is_allowed(situation, point.loads) else None

@@ -1,0 +1,98 @@
+"""Load sharing as a `supervisor.rto` problem with no model of its own: values and slopes are handed in."""
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from station_model import Station
+from supervisor import rto
+from supervisor.methods import steps
+from supervisor.methods.situation import Situation
+from supervisor.model import conditions as given
+from supervisor.model import expressions as out
+from supervisor.model import limits as bounds
+from supervisor.model.station import Forecast, Point, Unsolvable
+
+_CONSTRAINTS = out.LIMITED + 2  # a unit's limits, its bias and its control line
+_LEAST_LOAD = 0.05
+_LEAST_CURVATURE = 0.1
+_ROUNDS = 4
+
+Stepper = Callable[[rto.Measurement, np.ndarray], rto.Step | rto.Failure]
+
+
+def sharing_problem(station: Station) -> rto.Problem:
+    """Each unit is a subsystem whose input is its load, and they share the station's duty."""
+    count = len(station.compressors)
+    lower, upper, weights = (ca.SX.sym(name, count) for name in ("lower", "upper", "weight"))
+    duty, units = ca.SX.sym("duty"), []
+    for i, unit in enumerate(station.compressors):
+        load = ca.SX.sym("load")
+        units.append(
+            rto.Subsystem(
+                unit.name,
+                u=load,
+                bounds=(lower[i], upper[i]),
+                constraints=ca.SX.zeros(_CONSTRAINTS),
+                usage=weights[i] * load,
+            )
+        )
+    return rto.Problem(units, shared=(duty, duty), p=[lower, upper, weights, duty])
+
+
+def descend(situation: Situation, model: Forecast, problem: rto.Problem, step: Stepper) -> np.ndarray:
+    """The loads after one `step(measurement, curvatures)` down the model's gradient.
+
+    Each unit's curvature is raised until it covers the model's along the very move that it leads to.
+    """
+    measurement, slopes = _measure(situation, model, problem)
+    start = model.at(measurement.u)
+    curvature = _LEAST_CURVATURE * np.maximum(model.conditions.weights, 1e-3)
+    for _ in range(_ROUNDS):
+        result = step(measurement, curvature)
+        if isinstance(result, rto.Failure):
+            raise Unsolvable(result.reason)
+        move = result.u - start.loads
+        rise = np.array([point.cost for point in steps.nudged(model, start.loads, move)]) / start.cost - 1
+        needed = np.where(np.abs(move) > 0.01, 2 * (rise - slopes * move) / np.maximum(move**2, 1e-4), 0.0)
+        if (needed <= 1.05 * curvature).all():
+            break
+        curvature = np.maximum(curvature, needed)
+    return result.u
+
+
+def _measure(
+    situation: Situation, model: Forecast, problem: rto.Problem
+) -> tuple[rto.Measurement, np.ndarray]:
+    """Costs are by the method's model, and constraints by the shared one. Also returns the cost's slopes."""
+    forecast, c = situation.cautious, situation.cautious.conditions
+    loads = np.maximum(situation.forecast.present.loads, 0.0)
+    here, cost = forecast.at(loads), model.at(loads)
+    limits, master = situation.limits(here), np.mean(bounds.masters_for(forecast, here))
+    most = bounds.BIAS_ROOM * np.array([unit.max_bias for unit in situation.station.compressors])
+
+    def constraints(point: Point) -> np.ndarray:
+        bias = (np.abs(forecast.biases_for(point, float(master))) - most) / forecast.model.top_speed
+        line = c.table[:, given.KINK] - point.units[:, out.CLEARANCE]
+        return np.column_stack([limits.excess(point).clip(min=-1.0), bias, line]) * c.free[:, None]
+
+    now = constraints(here)
+    by_load = [(constraints(p) - now)[i] for i, p in enumerate(steps.nudged(forecast, loads, steps.NUDGE))]
+    slopes = (
+        np.array([p.cost for p in steps.nudged(model, loads, steps.NUDGE)]) / cost.cost - 1
+    ) / steps.NUDGE
+    reach = steps.REACH * c.free
+    lower = np.maximum(loads - reach, np.minimum(loads, _LEAST_LOAD))
+    measurement = problem.measure(
+        loads,
+        p=np.concatenate([lower, loads + reach, c.weights, [c.weights @ loads]]),
+        costs=cost.units[:, out.COST] / cost.cost,
+        # A unit that is already past one, as on recycle, need only get no worse, so staying put is feasible.
+        constraints=np.minimum(now, -1e-4).ravel(),
+    )
+    local = [
+        np.r_[slope, change / steps.NUDGE, weight][:, None]
+        for slope, change, weight in zip(slopes, by_load, c.weights, strict=True)
+    ]
+    return measurement.with_slopes(local=local), slopes

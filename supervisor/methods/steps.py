@@ -1,0 +1,76 @@
+"""From the loads that a method wants to a choice that the plant may be given."""
+
+import numpy as np
+
+from supervisor.methods.situation import Choice, Situation
+from supervisor.model.station import Forecast, Point
+
+REACH = 0.35  # of one step, in load
+NUDGE = 1e-3  # for finite differences on a model
+LEAST_GAIN = 1e-4  # of the cost; no move is worth disturbing a plant for less
+_SPAN = 0.03
+_LEAST_MOVE = 0.003
+_PULL = 2.0  # towards the loads wanted: well above a cost's curvature, well below the price of a limit
+
+
+def is_allowed(situation: Situation, loads: np.ndarray) -> bool:
+    point = situation.cautious.at(loads)
+    return situation.allows(point, situation.limits(point))
+
+
+def nearest_allowed(situation: Situation, loads: np.ndarray) -> np.ndarray:
+    """These loads if the shared model finds them inside every limit, or else the nearest that are."""
+    if is_allowed(situation, loads):
+        return loads
+    forecast, present = situation.cautious, situation.forecast.present.loads
+    wanted = forecast.at(loads)
+    # The tilt cancels the shared model's own opinion of which way is cheaper.
+    slopes = np.array([p.cost - wanted.cost for p in nudged(forecast, loads, NUDGE)]) / NUDGE
+    terms = {"tilt": -slopes / forecast.present.cost, "stiffness": _PULL * forecast.conditions.weights}
+    nearest = situation.optimum(forecast, 1.0, centre=loads, **terms)[0].loads
+    for part in (1.0, 0.9, 0.7, 0.4):
+        if is_allowed(situation, shorter := present + part * (nearest - present)):
+            return shorter
+    return present if is_allowed(situation, present) else nearest  # the least bad, where none is allowed
+
+
+def nudged(forecast: Forecast, loads: np.ndarray, by: float | np.ndarray) -> list[Point]:
+    """The station with each unit's load changed in turn."""
+    return [forecast.at(loads + row) for row in by * np.eye(len(loads))]
+
+
+def curvatures(model: Forecast, loads: np.ndarray) -> np.ndarray:
+    """Of each unit's cost in its load, as a fraction of that cost, on the smoother side of any kink."""
+    cost = model.at(loads).cost
+    bends = [
+        [
+            far.cost - 2 * near.cost + cost
+            for near, far in zip(*(nudged(model, loads, k * span) for k in (1, 2)), strict=True)
+        ]
+        for span in (_SPAN, -_SPAN)
+    ]
+    return np.min(bends, axis=0).clip(min=0.0) / (_SPAN**2 * cost * model.conditions.weights.clip(min=1e-3))
+
+
+def gain(model: Forecast, start: np.ndarray, end: np.ndarray) -> float:
+    """What the model expects a move to save, as a fraction."""
+    return 1 - model.at(end).cost / model.at(start).cost
+
+
+def move_if_it_pays(
+    situation: Situation, model: Forecast, loads: np.ndarray, best: np.ndarray | None = None
+) -> Choice:
+    """Towards `loads`, as far as the limits allow, if the method's own model expects a gain from that."""
+    present, loads = situation.forecast.present.loads, nearest_allowed(situation, loads)
+    best = loads if best is None else best
+    if np.abs(loads - present).max() > _LEAST_MOVE:
+        if not is_allowed(situation, present):
+            return Choice("move", "keeping clear of a limit", loads, best)
+        if (expected := gain(model, present, loads)) > LEAST_GAIN:
+            return Choice("move", f"expecting to save {100 * expected:.2f} % more", loads, best)
+    return Choice("hold", "no move would pay", best=best)
+
+
+def optimum(situation: Situation, model: Forecast, *, trusted: bool = True) -> np.ndarray:
+    """The model's cheapest loads; within `REACH` if it is not yet trusted and they are more than advice."""
+    return situation.optimum(model, 1.0 if trusted or situation.advisory else REACH)[0].loads

@@ -1,0 +1,45 @@
+"""Baseline: fit the model's parameters to what the plant has shown, then optimize the fitted model."""
+
+import casadi as ca
+import numpy as np
+
+from station_model import Station
+from supervisor import rto
+from supervisor.methods import steps
+from supervisor.methods.mismatch import LEVEL, TILT, Gauge, modified
+from supervisor.methods.situation import Choice, Situation
+from supervisor.model import corrections as slot
+from supervisor.model.station import Unsolvable
+
+_WINDOWS = 20
+_NOISE = 0.003  # in efficiency, with what a straight line cannot follow
+_FILTER_GAIN = 0.9
+
+
+class TwoStep:
+    """The parameters are the level and the tilt of each unit's efficiency. It never probes."""
+
+    def __init__(self, station: Station) -> None:
+        self._gauge = Gauge(station)
+        self._gain = min(station.tuning.filter_gain or _FILTER_GAIN, 1.0)
+        self._spread = slot.spread()[[LEVEL, TILT]]
+        position, mismatch, theta = ca.SX.sym("position"), ca.SX.sym("mismatch"), ca.SX.sym("theta", 2)
+        line = ca.dot(theta * self._spread, ca.vertcat(1, position))
+        unit = rto.Subsystem(
+            "unit", u=position, bounds=(-3, 3), y=mismatch, outputs=line, theta=theta, theta0=[0, 0]
+        )
+        self._problem = rto.Problem([unit])
+        self._fitter = rto.TwoStep(self._problem, window=_WINDOWS, noise=_NOISE)
+        self._fits = [None] * len(station.compressors)
+
+    def choose(self, situation: Situation) -> Choice:
+        now, parameters = self._gauge.read(situation), np.zeros((len(self._fits), 2))
+        for i in np.flatnonzero(situation.forecast.conditions.running):
+            step = self._fitter.step(self._problem.measure(now.position[i], now.value[i]), self._fits[i])
+            if isinstance(step, rto.Failure):
+                raise Unsolvable(step.reason)
+            self._fits[i], parameters[i] = step.memory, step.memory.theta[0] * self._spread
+        model = modified(situation, *parameters.T)
+        best = steps.optimum(situation, model)
+        loads = rto.filter_inputs(situation.forecast.present.loads, best, self._gain)
+        return steps.move_if_it_pays(situation, model, loads, best)
