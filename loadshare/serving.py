@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import math
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Mapping
 from typing import Any, Literal
 
+from station_model import signal_key
 from station_model.errors import InputError
 from station_sim import Scenario, load_scenario
 
@@ -41,6 +42,25 @@ def at_pace(scenario: Scenario, pace: Pace) -> Scenario:
     keys: dict[str, Any] = dict.fromkeys(scenario.document.get("plant", {}))
     keys |= {"namespace": plant.namespace, "poll": f"{poll:.4g} s", "watchdog": f"{watchdog:.6g} s"}
     return scenario.vary({"plant": keys, "scenario": {"watchdog": f"{gate:.6g} s"}})
+
+
+def in_counts(scenario: Scenario) -> Scenario:
+    """The scenario with a scale for each analog signal that has none, so that integer tags can carry it."""
+    station = scenario.station
+
+    def scales(owner: str | None, table: Mapping[str, Any]) -> dict[str, Any]:
+        kinds = {name: station.signals[signal_key(owner, name)].kind for name in table}
+        return {
+            name: {"scale": 0.001 if kinds[name] == "pressure" else 0.01}
+            for name, entry in table.items()
+            if kinds[name] not in ("flag", "count", "time") and not entry.keys() & {"scale", "raw_range"}
+        }
+
+    document = scenario.station_document
+    units = {
+        unit["name"]: {"signals": scales(unit["name"], unit["signals"])} for unit in document["compressor"]
+    }
+    return scenario.vary({"signals": scales(None, document["signals"]), "compressor": units})
 
 
 def quiet_asyncua() -> None:

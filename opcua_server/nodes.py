@@ -8,6 +8,7 @@ from opcua_server.tags import Tag
 from station_model import Station
 from station_model.errors import InputError
 
+_MOST_NAMESPACES = 100
 # UNECE Recommendation 20. A unit that has no code there, such as barg, is known by its text alone.
 _UNIT_CODES = {
     "rpm": "RPM",
@@ -24,6 +25,32 @@ _UNIT_CODES = {
     "%": "P1",
     "s": "SEC",
 }
+
+
+async def find_node_ids(server: Server, station: Station, spare: int) -> tuple[int, dict[str, ua.NodeId]]:
+    """The station's namespace, and each signal's node id. One that names another namespace is served there."""
+    for i in range(spare):
+        await server.register_namespace(f"urn:loadshare:spare:{i}")
+    own = await server.register_namespace(station.require_live().namespace)
+    nodes = {}
+    for key, signal in station.signals.items():
+        if signal.node is None:
+            continue
+        try:
+            parsed = ua.NodeId.from_string(signal.node)
+        except (ua.UaError, ValueError):
+            parsed = None
+        if parsed is None or parsed.NamespaceIndex > _MOST_NAMESPACES:
+            raise InputError(
+                f'Signal {key} cannot be served at {signal.node}. Give a node such as "s=K1.Speed".'
+            )
+        index = parsed.NamespaceIndex if signal.node.startswith("ns=") else own
+        if uri := getattr(parsed, "NamespaceUri", None):
+            index = await server.register_namespace(uri)
+        while (count := len(await server.get_namespace_array())) <= index:
+            await server.register_namespace(f"urn:loadshare:unused:{count}")
+        nodes[key] = ua.NodeId(parsed.Identifier, index)  # type: ignore[arg-type]
+    return own, nodes
 
 
 async def add_nodes(server: Server, namespace: int, station: Station, tags: list[Tag]) -> None:
@@ -51,7 +78,7 @@ async def _add_variable(server: Server, parent: Node, tag: Tag) -> None:
         NodeAttributes=ua.VariableAttributes(
             DisplayName=ua.LocalizedText(name),
             Description=ua.LocalizedText(tag.signal.key),
-            Value=tag.variant(0.0),
+            Value=ua.Variant(ua.get_default_value(tag.type), tag.type),
             DataType=ua.NodeId(tag.type.value),
             ValueRank=ua.ValueRank.Scalar,
             AccessLevel=access,
@@ -65,7 +92,10 @@ async def _add_variable(server: Server, parent: Node, tag: Tag) -> None:
             "Give each signal a node of its own."
         )
     if tag.range:
-        for label, value in (("EURange", ua.Range(*tag.range)), ("EngineeringUnits", _unit(tag.signal.unit))):
+        properties: dict[str, ua.Range | ua.EUInformation] = {"EURange": ua.Range(*tag.range)}
+        if tag.type is not ua.VariantType.Int32:  # an integer holds counts, which the station file scales
+            properties["EngineeringUnits"] = _unit(tag.signal.unit)
+        for label, value in properties.items():
             await server.get_node(tag.node).add_property(
                 _node_id(tag.node, label, tag.node.NamespaceIndex),
                 ua.QualifiedName(label, 0),

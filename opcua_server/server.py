@@ -2,19 +2,21 @@
 
 import asyncio
 import errno
+import gc
 import ipaddress
 import math
 import os
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Literal, Self
 
 from asyncua import Server, ua
 
-from opcua_server.nodes import add_nodes
+from opcua_server.nodes import add_nodes, find_node_ids
 from opcua_server.security import Access, Security
 from opcua_server.sessions import GuardedServer
-from opcua_server.tags import make_tags
+from opcua_server.tags import TAG_TYPES, make_tags
 from opcua_server.values import LiveValues
 from station_model.errors import InputError
 from station_sim import Simulator
@@ -39,12 +41,15 @@ class StationServer:
         pace: float | Literal["heartbeat"] = 1.0,
         security: Security | None = None,
         allow_insecure: bool = False,
+        tag_type: str = "double",
         extra_namespaces: int = 0,  # shifts the station's namespace index, as a PLC's new program may
     ) -> None:
         if pace != "heartbeat" and not (isinstance(pace, int | float) and 0 < pace < math.inf):
             raise InputError(f"The speed is {pace}. Give a positive multiple of real time, such as 1 or 30.")
         if not 0 <= port <= 65535:
             raise InputError(f"There is no port {port}. Give one from 1 to 65535, or 0 for any free port.")
+        if tag_type not in TAG_TYPES:
+            raise InputError(f"There is no tag type '{tag_type}'. Choose from {', '.join(TAG_TYPES)}.")
         self._address = _resolve(host)
         if not (self._address.is_loopback or security or allow_insecure):
             raise InputError(
@@ -55,6 +60,8 @@ class StationServer:
         self.port = port
         self.observers: list[Callable[[], None]] = []
         self.pace = pace
+        self.link_cut = False
+        self._tag_type = tag_type
         self._extra_namespaces = extra_namespaces
         self._access = Access(security)
         self._failure: Exception | None = None
@@ -119,16 +126,15 @@ class StationServer:
 
     def cut_link(self) -> None:
         """Drop every client and turn new ones away. The plant runs on, and the port stays ours."""
-        self._core.max_connections = 0
+        self.link_cut, self._core.max_connections = True, 0
         for transport in list(self._core.asyncio_transports):
             transport.abort()
 
     def restore_link(self) -> None:
-        self._core.max_connections = _MAX_CLIENTS
+        self.link_cut, self._core.max_connections = False, _MAX_CLIENTS
 
     async def _build(self) -> Server:
         station = self.simulator.scenario.station
-        assert station.plant is not None
         self._core = GuardedServer(self._access, self._write)
         self.restore_link()
         server = Server(self._core)
@@ -138,12 +144,11 @@ class StationServer:
         server.set_endpoint(self.endpoint)
         server.socket_address = (str(self._address), self.port)
         self._access.configure(server)
-        await server.init()
+        with _no_garbage_collection():
+            await server.init()
         await server.set_application_uri(self._access.application_uri)
-        for i in range(self._extra_namespaces):
-            await server.register_namespace(f"urn:loadshare:spare:{i}")
-        namespace = await server.register_namespace(station.plant.namespace)
-        tags = make_tags(station, namespace, self.simulator.measure()[0])
+        namespace, nodes = await find_node_ids(server, station, self._extra_namespaces)
+        tags = make_tags(station, nodes, self.simulator.measure()[0], self._tag_type)
         await add_nodes(server, namespace, station, tags)
         self._tags = {tag.node: tag for tag in tags}
         self._values = LiveValues(self.simulator, self._core.aspace, tags)
@@ -203,6 +208,18 @@ class StationServer:
             f"Cannot listen on {self._address}, port {self.port}: {os.strerror(error.errno or 0)}. "
             "Give an address of this machine with --host, and a port above 1023 with --port."
         )
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """The standard address space is many objects and no garbage. Collecting meanwhile doubles the wait."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _resolve(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:

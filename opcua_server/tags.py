@@ -4,12 +4,24 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from asyncua import ua
 
 from station_model import Signal, Station
 
 WRITABLE = ("speed_bias", "speed_setpoint", "heartbeat", "enable", "demand")
-_TYPES = {"flag": ua.VariantType.Boolean, "count": ua.VariantType.UInt32}
+# The type of the analog tags, and that of the heartbeat. A PLC would call the last two pairs REAL or DINT, and INT.
+TAG_TYPES = {
+    "double": (ua.VariantType.Double, ua.VariantType.UInt32),
+    "float": (ua.VariantType.Float, ua.VariantType.Int16),
+    "integer": (ua.VariantType.Int32, ua.VariantType.Int16),
+}
+_LIMITS = {
+    ua.VariantType.Int16: (-(2**15), 2**15 - 1),
+    ua.VariantType.Int32: (-(2**31), 2**31 - 1),
+    ua.VariantType.UInt32: (0, 2**32 - 1),
+}
+_LARGEST_FLOAT = float(np.finfo(np.float32).max)
 _CENTURY = 100 * 365.25 * 86400
 
 
@@ -24,12 +36,17 @@ class Tag:
     def writable(self) -> bool:
         return self.signal.name in WRITABLE
 
-    def variant(self, si: float) -> ua.Variant:
+    def variant(self, si: float) -> ua.Variant | None:
+        """None where the tag's type cannot hold the value."""
         if self.type is ua.VariantType.Boolean:
-            return ua.Variant(bool(si), self.type)
-        if self.type is ua.VariantType.UInt32:
-            return ua.Variant(int(si) % 2**32, self.type)
-        return ua.Variant(float(self.signal.from_si(si)), self.type)
+            return None if math.isnan(si) else ua.Variant(bool(si), self.type)
+        raw = float(self.signal.from_si(si))
+        if self.type in _LIMITS:
+            low, high = _LIMITS[self.type]
+            return ua.Variant(round(raw), self.type) if low <= raw <= high else None
+        if self.type is ua.VariantType.Float and abs(raw) > _LARGEST_FLOAT:
+            return None
+        return ua.Variant(raw, self.type)
 
     def refusal(self, item: ua.WriteValue) -> int | None:
         """The status code that refuses this write, if any does."""
@@ -42,7 +59,7 @@ class Tag:
             return ua.StatusCodes.BadTypeMismatch
         if self.range:
             low, high = self.range
-            slack = 1e-9 * (high - low)  # a limit may come back from SI a few bits too large
+            slack = 1e-7 * (high - low)  # a limit may come back from SI, or from a Float, a little too large
             if not low - slack <= value.Value <= high + slack:  # NaN fails too
                 return ua.StatusCodes.BadOutOfRange
         return None
@@ -51,21 +68,25 @@ class Tag:
         return float(self.signal.to_si(raw) if self.range else raw)
 
 
-def make_tags(station: Station, namespace: int, values: Mapping[str, float]) -> list[Tag]:
-    """One tag for each signal that has a node. `values` size the ranges that the station file leaves open."""
-    tags = []
-    for signal in station.signals.values():
-        if signal.node is None:
-            continue
-        parsed = ua.NodeId.from_string(signal.node)
-        node = ua.NodeId(parsed.Identifier, namespace)  # type: ignore[arg-type]
+def make_tags(
+    station: Station, nodes: Mapping[str, ua.NodeId], values: Mapping[str, float], tag_type: str
+) -> list[Tag]:
+    """One tag for each of `nodes`. `values` size the ranges that the station file leaves open."""
+    analog, count = TAG_TYPES[tag_type]
+    discrete = {"flag": ua.VariantType.Boolean, "count": count}
+    tags: list[Tag] = []
+    for key, node in nodes.items():
+        signal = station.signals[key]
         if any(tag.node == node and not (tag.writable or signal.name in WRITABLE) for tag in tags):
             continue  # units may share a transmitter
-        if signal.kind in _TYPES:
-            tags.append(Tag(signal, node, _TYPES[signal.kind], None))
+        if signal.kind in discrete:
+            tags.append(Tag(signal, node, discrete[signal.kind], None))
         else:
             low, high = sorted(round(signal.from_si(x), 9) for x in _range(signal, station, values))
-            tags.append(Tag(signal, node, ua.VariantType.Double, (low, high)))
+            # The clock stays a Double: a Float would lose its seconds within a year.
+            tags.append(
+                Tag(signal, node, ua.VariantType.Double if signal.kind == "time" else analog, (low, high))
+            )
     return tags
 
 

@@ -35,10 +35,10 @@ class LiveValues:
             self._measured = (*self._simulator.measure(), datetime.now(UTC))
         values, quality, stamps, now = self._measured
         key = tag.signal.key
-        state = quality.get(key) if key in values else "bad"
+        variant = tag.variant(values[key]) if key in values and quality.get(key) != "bad" else None
         return ua.DataValue(
-            ua.Variant() if state == "bad" else tag.variant(values[key]),  # OPC UA gives a bad item no value
-            _STATUS[state],
+            variant or ua.Variant(),  # OPC UA gives a bad item no value
+            _STATUS[quality.get(key) if variant else "bad"],
             self._anchor + timedelta(seconds=stamps.get(key, self._simulator.time)),
             now,
         )

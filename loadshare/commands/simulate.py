@@ -1,11 +1,18 @@
 """loadshare simulate: serve a simulated station to any OPC UA client."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 _LOGIN = "NAME=env:VARIABLE, NAME=file:PASSWORD_FILE or NAME=cert:USER_CERTIFICATE"
+
+
+class TagType(StrEnum):
+    double = "double"
+    float = "float"
+    integer = "integer"
 
 
 def command(
@@ -25,6 +32,9 @@ def command(
             metavar="DIR", help="Write the matching station file and maps here, for `loadshare run`."
         ),
     ] = None,
+    tag_type: Annotated[
+        TagType, typer.Option(case_sensitive=False, help="Of the analog tags. Integers hold scaled counts.")
+    ] = TagType.double,
     secure: Annotated[
         bool,
         typer.Option("--secure", help="Make certificates for both ends in --station-dir, and require them."),
@@ -57,13 +67,14 @@ def command(
     """Serve a simulated station over OPC UA until Ctrl-C or SIGTERM."""
     import asyncio
 
-    from loadshare.serving import at_pace, quiet_asyncua
+    from loadshare.serving import at_pace, in_counts, quiet_asyncua
     from loadshare.simulate import SecurityOptions, parse_pace, serve
     from opcua_server import StationServer
     from station_sim import Simulator, load_scenario
 
     pace = parse_pace(speed)
-    simulator = Simulator(at_pace(load_scenario(scenario), pace), seed)
+    served = at_pace(load_scenario(scenario), pace)
+    simulator = Simulator(in_counts(served) if tag_type is TagType.integer else served, seed)
     security, client = SecurityOptions(
         secure=secure,
         certificate=certificate,
@@ -75,7 +86,13 @@ def command(
         readers=reader or (),
     ).resolve(station_dir, host)
     server = StationServer(
-        simulator, host=host, port=port, pace=pace, security=security, allow_insecure=allow_insecure
+        simulator,
+        host=host,
+        port=port,
+        pace=pace,
+        security=security,
+        allow_insecure=allow_insecure,
+        tag_type=tag_type.value,
     )
     quiet_asyncua()
     asyncio.run(serve(server, station_dir, client))

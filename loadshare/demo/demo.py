@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, suppress
 from operator import methodcaller
 from pathlib import Path
 
-from loadshare.demo.referee import Referee, Standing
+from loadshare.referee import Referee, Standing
 from loadshare.serving import Pace, at_pace, first_of
 from opcua_server import StationServer
 from station_model import Station
