@@ -4,8 +4,9 @@ from lowlevel.pi import PI
 
 _KP, _KI = 0.5, 0.6  # for a valve that passes about twice the surge flow when fully open
 _CLOSING_RATE = 0.01  # of full travel, a second
-_SAFETY_LINE = 0.6  # of the margin; left of it the valve is thrown open
+_SAFETY_LINE = 0.6  # of the margin; a unit that is about to cross it has its valve thrown open
 _THROW_RATE = 1.0  # of full travel a second, on the surge line
+_LOOK_AHEAD = 2.0  # seconds: about what the valve and the volumes take to answer
 
 
 class AntiSurge:
@@ -23,12 +24,15 @@ class AntiSurge:
     def update(self, distance: float, dt: float) -> float:
         low = self._pi.output - _CLOSING_RATE * dt
         safety = _SAFETY_LINE * self.margin
-        if distance < safety:
-            depth = min(1.0, 1 - distance / safety) if safety > 0 else 1.0
+        ahead = distance + _LOOK_AHEAD * min((distance - self._distance) / dt, 0.0)
+        self._distance = distance
+        if ahead < safety:
+            depth = min(1.0, 1 - ahead / safety) if safety > 0 else 1.0
             low = min(1.0, self._pi.output + _THROW_RATE * depth * dt)
         return self._pi.update(self.margin - distance, dt, max(low, 0.0), 1.0)
 
     def track(self, valve: float, distance: float) -> float:
         """The valve is set from elsewhere: by hand, or by the start and stop sequence."""
+        self._distance = distance
         self._pi.track(valve, self.margin - distance)
         return valve

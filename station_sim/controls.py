@@ -16,7 +16,8 @@ _RIVAL_RESPONSE = 30.0
 
 _MOST_TORQUE = 1.5  # of the rated torque
 _OVERLOAD = 1.03  # a driver gives this much of its power limit, so that asking for more shows as a crossing
-_START_VALVE = 0.7
+_START_VALVE = {"parallel": 0.7, "serial": 0.0}  # in series the station's flow keeps the unit from surge
+_TRIP_VALVE = 0.6  # of the other units in series
 
 
 class UnitControl:
@@ -26,6 +27,7 @@ class UnitControl:
         machine, settings = plant.network.machines[i], plant.network.scenario.settings
         self.compressor, self._slowness = machine.compressor, settings.slowness
         self._most_torque, self._protected = _MOST_TORQUE * plant.rated_torques[i], settings.anti_surge
+        self._start_valve = _START_VALVE[plant.network.station.layout]
         self.running, self.starting = running, False
         self.held: float | None = None  # the speed, in manual
         self.stuck_bias: float | None = None
@@ -45,6 +47,10 @@ class UnitControl:
         """Carry on from the present setpoint, and let the difference to the master's fade."""
         self._resuming = True
 
+    def unload(self, point: Point) -> None:
+        """Throw the recycle valve open. The anti-surge controller closes it again at its own pace."""
+        self._anti_surge.track(max(self.valve, _TRIP_VALVE), point.surge_distance)
+
     def update(self, local: float, bias: float, point: Point, dt: float) -> None:
         if not (self.running or self.starting):
             self.setpoint, self.torque = point.speed, self._governor.trip()
@@ -60,7 +66,7 @@ class UnitControl:
         wanted = self.held or min(max(wanted + self.carry, low), high)
         if self.starting:
             self.setpoint = min(wanted, self.setpoint + high * dt / (_RUN_UP * self._slowness))
-            self.valve = self._anti_surge.track(_START_VALVE, point.surge_distance)
+            self.valve = self._anti_surge.track(self._start_valve, point.surge_distance)
             self.running = point.speed > 0.998 * wanted
             self.starting = not self.running
         else:
@@ -105,6 +111,7 @@ class Controls:
         self.local = [a + c * start.master for a, c in self._network.lines]
         self.override: float | None = None  # the output that a limit controller heads for
         self.rival = False
+        self._running = sum(conditions.running)
 
     def set_demand(self, demand: float, conditions: Conditions) -> None:
         """The master's gain is scheduled on the demand, as the plant's varies severalfold over the map."""
@@ -125,7 +132,12 @@ class Controls:
         biases = self.gate.update(self.local, dt)
         if self.rival:
             self._equalize(points, dt)
+        running = sum([unit.running for unit in self.units])
+        # In series a trip leaves the others a head that they cannot make, sooner than any loop can answer.
+        tripped, self._running = self._network.serial and running < self._running, running
         for i, unit in enumerate(self.units):
+            if tripped:
+                unit.unload(points[i])
             if not unit.running or unit.held:
                 self.gate.drop(i)
             unit.update(self.local[i], biases[i], points[i], dt)
