@@ -1,5 +1,6 @@
 """The quick part of the cycle, run at every sample."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,9 @@ from supervisor.cycle import path
 from supervisor.cycle.averager import Averager
 from supervisor.cycle.ledger import Trail
 from supervisor.cycle.planner import Planner, Request
-from supervisor.cycle.ramp import PACE, Path, Ramp
+from supervisor.cycle.ramp import Path, Ramp
 from supervisor.cycle.sample import Progress, Sample
+from supervisor.cycle.tracker import Tracker
 from supervisor.messages import Decision, Event, Insight, Job, Notice
 from supervisor.methods import METHODS, Method
 
@@ -34,7 +36,8 @@ class Cycle:
         self._duty: Sample | None = None  # the sample at which the present demand and units began
         self._rest: tuple[float, ...] = ()  # the biases that the window is being taken at
         self._ramp: Ramp | None = None
-        self._pace = PACE
+        self._tracker = Tracker(self._averager.shortest)
+        self._anticipating = False  # what the pending job does
         self._offset = 0.0
         self._pending = self._disowned = self._continued = False
         self._phase, self._sentence = "settling", ""
@@ -46,13 +49,17 @@ class Cycle:
 
     def step(self, sample: Sample, decision: Decision | None = None) -> Progress:
         self._account(sample)
-        if self._duty_changed(sample):
+        if (step := self._change_of_duty(sample)) > _NEW_DEMAND:
             self.interrupt()
             self._duty = sample
             self._settle(sample, disturbed=bool(self._rest))
+            if step < math.inf:
+                self._tracker.start(sample, step)
+            else:
+                self._trail = []  # the next steady state cannot say what those biases saved
         if decision is not None:
             self._take(decision, sample)
-        biases, job = sample.biases, None
+        biases, job = sample.biases, self._track(sample)
         if self._ramp is not None:
             wanted = self._ramp.advance(sample)
             biases = tuple(
@@ -63,7 +70,7 @@ class Cycle:
                 self._settle(sample, disturbed=True)
                 self._rest = biases
         else:
-            job = self._watch(sample)
+            job = self._watch(sample) or job
         notices = self._notices
         if (
             self._ramp is None
@@ -76,6 +83,7 @@ class Cycle:
     def interrupt(self) -> None:
         """Drops the window and the ramp. What was learned stays."""
         self._duty, self._ramp = None, None
+        self._tracker.stop()
         self._disowned, self._continued = self._pending, False
 
     def discard(self, decision: Decision) -> None:
@@ -89,16 +97,37 @@ class Cycle:
         """To zero in proportion. Moves keep the common part such that this hardly changes delivery."""
         return path.to_biases(self._station, biases, (0.0,) * len(biases))
 
-    def _duty_changed(self, sample: Sample) -> bool:
+    def _change_of_duty(self, sample: Sample) -> float:
+        """In demand, as a fraction; infinite where more than the demand has changed."""
         was = self._duty
-        if was is None or (was.running, was.free, was.advisory) != (
-            sample.running,
-            sample.free,
-            sample.advisory,
-        ):
-            return True
-        before, now = was.values.get("demand", 0.0), sample.values.get("demand", 0.0)
-        return abs(now - before) > _NEW_DEMAND * abs(before)
+        if was is None or was.advisory != sample.advisory:
+            return math.inf
+        if (was.running, was.free) != (sample.running, sample.free):
+            return math.inf
+        before, now = was.values.get("demand"), sample.values.get("demand")
+        return abs(now / before - 1) if before and now is not None else 0.0
+
+    def _track(self, sample: Sample) -> Job | None:
+        if self._ramp is not None and self._ramp.haste and not self._tracker.active(sample):
+            self._ramp = None
+            self._settle(sample, disturbed=True)
+        if (window := self._tracker.window(sample, busy=self._pending)) is None:
+            return None
+        self._pending = self._anticipating = True
+        return partial(self._planner.anticipate, Request(window, self._take_trail(), False, False))
+
+    def _follow(self, decision: Decision, sample: Sample) -> None:
+        aim = self._ramp.end if self._ramp else sample.biases
+        if not decision.path or not self._differ(decision.path[-1], aim, sample):
+            return
+        if self._ramp is None:
+            self._phase, self._sentence = "moving", f"Moving: {decision.reason}"
+            self._events.append(Event("move", self._sentence))
+        self._ramp = Ramp((sample.biases, decision.path[-1]), self._station, haste=self._tracker.haste)
+
+    def _differ(self, these: tuple[float, ...], those: tuple[float, ...], sample: Sample) -> bool:
+        pairs = zip(these, those, self._same_bias, sample.running, strict=True)
+        return any(running and abs(this - that) > same for this, that, same, running in pairs)
 
     def _settle(self, sample: Sample, *, disturbed: bool) -> None:
         self._averager.restart(sample, disturbed=disturbed)
@@ -110,9 +139,11 @@ class Cycle:
         self.discard(decision)
         if stale:
             return
+        if self._anticipating:
+            return self._follow(decision, sample)
         self._continued = True
         if decision.path and not sample.advisory:
-            self._ramp = Ramp(decision.path, self._station, self._offset, self._pace)
+            self._ramp = Ramp(decision.path, self._station, self._offset)
             self._phase = "probing" if decision.action == "probe" else "moving"
             self._sentence = f"{self._phase.capitalize()}: {decision.reason}"
             self._events.append(Event(decision.action, self._sentence))
@@ -122,8 +153,7 @@ class Cycle:
             self._phase, self._sentence = "settling", f"Waiting: {decision.reason}"
 
     def _watch(self, sample: Sample) -> Job | None:
-        moved = zip(sample.biases, self._rest, self._same_bias, sample.running, strict=True)
-        if any(running and abs(now - was) > same for now, was, same, running in moved):
+        if self._differ(sample.biases, self._rest, sample):
             self._disowned, self._continued = self._pending, False
             self._settle(sample, disturbed=True)
         self._averager.add(sample)
@@ -134,9 +164,10 @@ class Cycle:
         self._offset = (
             offset if demand and abs(offset) > 3 * window.error.get("delivered", 0.0) / abs(demand) else 0.0
         )
-        request = Request(window, self._take_trail(), sample.advisory, self._continued, self._pace)
+        request = Request(window, self._take_trail(), sample.advisory, self._continued)
+        self._tracker.rest(window)
         self._averager.restart(sample, disturbed=False)
-        self._pending, self._waiting_since = True, sample.time
+        self._pending, self._anticipating, self._waiting_since = True, False, sample.time
         if self._phase != "converged":
             self._phase, self._sentence = "solving", "Working out the next step"
         return partial(self._planner.decide, request)

@@ -1,5 +1,6 @@
 """The slow work at a steady state: learn, let the method choose, plan the ramp, and keep the account."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,10 @@ from supervisor.cycle import ledger, path
 from supervisor.cycle.advice import Adviser
 from supervisor.cycle.insight import Health
 from supervisor.cycle.ledger import Ledger, Trail
-from supervisor.cycle.ramp import LEG, Path
+from supervisor.cycle.ramp import LEG, PACE, Path
 from supervisor.messages import Decision, Event, Insight, Notice
 from supervisor.methods import Choice, Method, Situation
+from supervisor.methods.situation import Anticipating
 from supervisor.model import conditions, saved
 from supervisor.model import limits as bounds
 from supervisor.model.estimator import Estimator, Lesson, Outcome
@@ -20,7 +22,8 @@ from supervisor.model.station import Forecast, StationModel, Unsolvable
 from supervisor.model.window import Window
 
 _SAVE_EVERY = 600.0
-_SHORT = 0.01  # of demand
+_HARMFUL = 0.002  # more cost than at equal speeds
+_SHORT = 0.002  # of demand
 _AT_LIMIT = 0.01  # of the master's range
 
 
@@ -30,7 +33,6 @@ class Request:
     trail: Trail  # since the last request
     advisory: bool
     continued: bool
-    pace: float  # of ramps
 
 
 class Planner:
@@ -46,13 +48,21 @@ class Planner:
         self._events = [Event("learned", saved.restore(self._estimator, learned))] if learned else []
         self._trail: Trail = ()
         self._continued = True
+        self._last: Situation | None = None
         self._saved_at = -np.inf
         self._advice = ""
 
     def decide(self, request: Request) -> Decision:
+        return self._safely(self._decide, request)
+
+    def anticipate(self, request: Request) -> Decision:
+        """From an unsteady window. Only the end of the decision's path counts."""
+        return self._safely(self._anticipate, request)
+
+    def _safely(self, work: Callable[[Request], Decision], request: Request) -> Decision:
         try:
             with np.errstate(all="ignore"):
-                decision = self._decide(request)
+                decision = work(request)
         except Exception as error:  # whatever went wrong, the plant must get no move from it
             reason = str(error) if isinstance(error, Unsolvable) else f"{type(error).__name__}: {error}"
             decision = Decision("failed", reason, notices=(Notice("solve_failed", reason),))
@@ -63,13 +73,14 @@ class Planner:
         window, estimator = request.window, self._estimator
         self._trail = self._trail[-10:] + request.trail
         self._continued &= request.continued
+        self._last = None
         lesson = estimator.learn(window)
         if (refusal := self._note(lesson)) is not None:
             return refusal
         found = conditions.find(self._station, window, lesson.evidence, lesson.reconciled)
         forecast = Forecast(self._model, estimator.corrections, found)
         continued, self._continued = self._continued, False
-        situation = Situation(
+        situation = self._last = Situation(
             self._station,
             window,
             lesson,
@@ -78,7 +89,7 @@ class Planner:
             self._optimizer,
             request.advisory,
             continued,
-            1 / (LEG * request.pace),
+            1 / (LEG * PACE),
         )
         if found.free.any() and (decision := self._at_capacity(forecast, window)):
             return decision
@@ -112,30 +123,52 @@ class Planner:
             return Decision("hold", reason, notices=(Notice("model_mismatch", reason),))
         return None
 
+    def _anticipate(self, request: Request) -> Decision:
+        last, window = self._last, request.window
+        self._continued = False
+        if last is None or last.window.free != window.free or sum(window.free) < 2:
+            return Decision("hold", "nothing is known to go by")
+        now, expected = (
+            replace(
+                last.forecast,
+                conditions=conditions.shifted(
+                    self._station, last.forecast.conditions, last.window, window, ahead=ahead
+                ),
+            )
+            for ahead in (False, True)
+        )
+        try:
+            self._ledger.enter(now, self._estimator, request.trail, ledger.equal_speed_gradients(now))
+            usual = expected.equal_speeds
+            if isinstance(self._method, Anticipating):
+                situation = replace(last, forecast=expected, steady=last.forecast)
+                target = expected.at(self._method.anticipate(situation))
+            elif expected.present.cost > (1 + _HARMFUL) * usual.cost:
+                target = usual
+            else:
+                return Decision("hold", "the biases do no harm at the new demand")
+        except Unsolvable as error:  # no fault: a transient may lie where the station could never stay
+            return Decision("hold", str(error))
+        master = path.inside(usual.master, bounds.masters_for(expected, target))
+        most = np.array([unit.max_bias for unit in self._station.compressors])
+        biases = np.clip(expected.biases_for(target, master), -most, most)
+        return Decision("move", "following the new demand", (window.biases, tuple(biases.tolist())))
+
     def _at_capacity(self, forecast: Forecast, window: Window) -> Decision | None:
-        """With the master loop out of range, delivery comes first: biases that work against it give way."""
+        """With the master loop out of range there is nothing to optimize; the guards give it the biases."""
         demand, delivered = window.mean.get("demand"), window.mean.get("delivered")
         if not demand or delivered is None:
             return None
         short = (1 - delivered / demand) * (-1 if self._station.controls == "suction_pressure" else 1)
-        c, (low, high) = forecast.conditions, bounds.master_range(forecast)
-        if short > 0 and c.master > high - _AT_LIMIT * (high - low):
-            biases, reason = np.maximum(c.biases, 0.0), "demand is above what the station can deliver"
-        elif short < 0 and c.master < low + _AT_LIMIT * (high - low):
-            biases, reason = np.minimum(c.biases, 0.0), "demand is below what the station can deliver"
-        else:
+        if abs(short) < _SHORT + 3 * window.error["delivered"] / demand:
             return None
-        if abs(short) < _SHORT / 5 + 3 * window.error["delivered"] / demand:
-            return None
-        end = tuple(np.where(c.free, biases, c.biases).tolist())
-        if end != window.biases:
-            return Decision(
-                "move",
-                "giving the master loop its range back",
-                path.to_biases(self._station, window.biases, end),
-            )
-        notices = (Notice("demand_above_capacity", f"{100 * short:.1f} % short"),) if short > 0 else ()
-        return Decision("hold", reason, notices=notices)
+        master, (low, high) = forecast.conditions.master, bounds.master_range(forecast)
+        if short > 0 and master > high - _AT_LIMIT * (high - low):
+            notice = Notice("demand_above_capacity", f"{100 * short:.1f} % short")
+            return Decision("hold", "demand is above what the station can deliver", notices=(notice,))
+        if short < 0 and master < low + _AT_LIMIT * (high - low):
+            return Decision("hold", "demand is below what the station can deliver")
+        return None
 
     def _insight(self, situation: Situation, choice: Choice, route: Path) -> Insight:
         forecast, estimator = situation.forecast, self._estimator

@@ -14,14 +14,19 @@ PACE = 0.3  # legs a second
 UPSET_LIMIT = 0.003
 _SMOOTHING = 4.0  # seconds
 _SLOWEST = 0.04  # of the pace; a ramp must end, even on a plant that does not hold its demand
+_FASTEST = 4.0
+_QUICKENING = 15.0  # seconds in which the pace grows e-fold while delivery does not stray
 _IN_BAND = 0.7
 _RATE_ROOM = 0.95
 _LONGEST_STEP = 10.0  # seconds; a gap in the samples is not time that we watched
 
 
 class Ramp:
-    def __init__(self, path: Path, station: Station, offset: float = 0.0, pace: float = PACE) -> None:
-        """`offset` is by how much delivery missed demand, as a fraction, before the ramp."""
+    def __init__(self, path: Path, station: Station, offset: float = 0.0, haste: float = 0.0) -> None:
+        """`offset` is by how much delivery missed demand, as a fraction, before the ramp.
+
+        With `haste` the ramp goes at that share of the gate's rate, whatever delivery does.
+        """
         self._path = np.array(path, dtype=float)
         rates = _RATE_ROOM * np.array([unit.max_bias_rate for unit in station.compressors])
         self._least_seconds = (np.abs(np.diff(self._path, axis=0)) / rates).max(axis=1, initial=0.0)
@@ -29,30 +34,35 @@ class Ramp:
             (signal_key(u.name, "speed"), band) for u in station.compressors for band in u.critical_speeds
         ]
         self._limit = station.tuning.upset_limit or UPSET_LIMIT
-        self._offset, self._pace = offset, pace
+        self._offset, self.haste = offset, haste
         self._position = 0.0
         self._time: float | None = None
-        self._stray = self._variance = 0.0
+        self._stray = self._slow_stray = self._variance = 0.0
+        self._boost = 1.0
         self._last: float | None = None
         self._seen = 0
-        self.worst = 0.0  # the most that it had to slow down, from 0 to 1
 
     @property
     def done(self) -> bool:
         return self._position >= len(self._path) - 1
 
+    @property
+    def end(self) -> tuple[float, ...]:
+        return tuple(self._path[-1].tolist())
+
     def advance(self, sample: Sample) -> tuple[float, ...]:
         seconds = 0.0 if self._time is None else min(max(sample.time - self._time, 0.0), _LONGEST_STEP)
         self._time = sample.time
-        pace = self._pace * self._throttle(sample, seconds) if seconds else 0.0
+        pace = PACE * self._throttle(sample, seconds) if seconds else 0.0
         while seconds > 0 and not self.done:
             leg = int(self._position)
-            duration = max(self._least_seconds[leg], 1 / pace)
+            least = self._least_seconds[leg]
+            duration = least / self.haste if self.haste else max(least, 1 / pace)
             left = (leg + 1 - self._position) * duration
             self._position = leg + 1.0 if left <= seconds else self._position + seconds / duration
             seconds -= left
         if self.done:
-            return tuple(self._path[-1].tolist())
+            return self.end
         leg, part = int(self._position), self._position % 1
         return tuple((self._path[leg] + part * (self._path[leg + 1] - self._path[leg])).tolist())
 
@@ -69,6 +79,8 @@ class Ramp:
         self._stray += weight * (stray - self._stray)
         noise = math.sqrt(self._variance * weight / (2 - weight))
         slowing = min(max((abs(self._stray) - 0.7 * noise) / (0.6 * self._limit), 0.0), 1.0)
-        self.worst = max(self.worst, slowing)
         in_band = any(low < sample.values.get(key, 0.0) < high for key, (low, high) in self._bands)
-        return max(1 - slowing, _IN_BAND if in_band else _SLOWEST)
+        self._slow_stray += (1 - math.exp(-seconds / (2.5 * _SMOOTHING))) * (stray - self._slow_stray)
+        room = max(1 - abs(self._slow_stray) / (0.5 * self._limit), -3.0)
+        self._boost = min(max(self._boost * math.exp(room * seconds / _QUICKENING), 1.0), _FASTEST)
+        return max(self._boost * (1 - slowing), _IN_BAND if in_band else _SLOWEST)

@@ -46,7 +46,9 @@ def trends(times: np.ndarray, values: np.ndarray) -> Trends:
     scatter = np.sqrt(squares / (count - 2))
     slope_error = np.sqrt(squares / (effective - 2) / (t @ t))
     duration = float(times[-1] - times[0]) * count / (count - 1)
-    return Trends(duration, mean, scatter, scatter / np.sqrt(effective), slope, slope_error, correlation, effective - 2)
+    return Trends(
+        duration, mean, scatter, scatter / np.sqrt(effective), slope, slope_error, correlation, effective - 2
+    )
 
 
 class SteadyState:

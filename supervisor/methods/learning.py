@@ -75,6 +75,18 @@ class Learning:
             self._before = _Before(present.loads, forecast.corrections, metered, allowance)
         return choice
 
+    def anticipate(self, situation: Situation) -> np.ndarray:
+        """A step from the loads that were last held: they carry over to a new demand better than biases."""
+        forecast = situation.cautious
+        held = forecast.at(np.maximum((situation.steady or forecast).present.loads, 0.0))
+        best, limits = situation.optimum(forecast, self._reach, centre=held.loads)
+        usual = forecast.at(situation.forecast.equal_speeds.loads)
+        if situation.allows(usual, limits) and self._meters_could_explain(situation, usual, best):
+            return usual.loads
+        return (
+            self._bounded_step(situation, held, best, limits) if situation.allows(held, limits) else best
+        ).loads
+
     @staticmethod
     def _bounded_step(situation: Situation, present: Point, best: Point, limits: Limits) -> Point:
         """The doubt about a step's gain grows with its length, so the step stops where that outweighs it."""

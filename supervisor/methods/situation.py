@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Situation:
     advisory: bool  # nothing that is chosen will be done
     continued: bool  # the last choice was carried out, and demand and the running units are as they were
     seconds_per_load: float  # how long a ramp takes
+    steady: Forecast | None = None  # that of `window`, where `forecast` is of a demand not reached yet
 
     @cached_property
     def cautious(self) -> Forecast:
@@ -61,7 +62,7 @@ class Situation:
         offsets = np.zeros_like(deviation)
         for i in np.flatnonzero(forecast.conditions.running):
             for column, signal in _WATCHED.items():
-                expected = forecast.present.units[i, column]
+                expected = (self.steady or forecast).present.units[i, column]
                 key = signal_key(self.station.compressors[i].name, signal)
                 offsets[i, column] = self.window.mean.get(key, expected) - expected
         return bounds.backed_off(forecast, near, deviation, offsets)
@@ -83,4 +84,13 @@ class Situation:
 class Method(Protocol):
     def choose(self, situation: Situation) -> Choice:
         """May raise `Unsolvable`."""
+        ...
+
+
+@runtime_checkable
+class Anticipating(Protocol):
+    """A method that can say where to go while the station is still on its way to a new demand."""
+
+    def anticipate(self, situation: Situation) -> np.ndarray:
+        """The loads for `situation.forecast`; the rest of the situation is the last steady state's."""
         ...

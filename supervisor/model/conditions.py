@@ -1,12 +1,12 @@
 """What the station is up against at one steady state. None of it depends on how the load is split."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from station_model import LocalGas, Station
 from supervisor.model import equations as eq
-from supervisor.model.evidence import Evidence
+from supervisor.model.evidence import Evidence, gather
 from supervisor.model.window import Window
 
 # Columns of `Conditions.table`. Pressures, temperatures, net flow and speed are those found at the window.
@@ -86,3 +86,35 @@ def find(station: Station, window: Window, evidence: Evidence, variables: np.nda
     offset = speed - np.clip(base + gain * master + biases, low, high)
     base, gain = np.where(free, base + offset, speed - biases), gain * free
     return Conditions(table, loads, biases, free, master, base, gain, window.mean.get("ambient_temperature"))
+
+
+def shifted(
+    station: Station, found: Conditions, then: Window, now: Window, *, ahead: bool = False
+) -> Conditions:
+    """`found` at the steady window `then`, moved to the headers and flow of the unsteady `now`.
+
+    With `ahead`, a setpoint that asks for less is taken as reached. One that asks for more is not: biases
+    that got there before the master loop would push a unit into recycle.
+    """
+    suction, discharge, flow = _boundary(station, found, now)
+    if ahead:
+        to_go = now.mean["demand"] / now.mean["delivered"] * then.mean["delivered"] / then.mean["demand"]
+        lift = np.log(discharge / suction)
+        if station.controls == "flow":
+            flow *= min(to_go, 1.0)
+        elif station.controls == "discharge_pressure":
+            discharge *= min(to_go, 1.0)
+        else:
+            suction *= max(to_go, 1.0)
+        flow *= np.sqrt(max(np.log(discharge / suction) / lift, 0.1))  # as through a fixed resistance
+    table = found.table.copy()
+    table[:, [PS, PD, NET_FLOW]] *= np.array([suction, discharge, flow]) / _boundary(station, found, then)
+    return replace(found, table=table, biases=np.array(now.biases))
+
+
+def _boundary(station: Station, found: Conditions, window: Window) -> np.ndarray:
+    value = gather(station, window).value
+    v = eq.by_unit(value, len(found.free))
+    if station.layout == "serial":
+        return np.array([v[found.running, eq.PS][0], v[found.running, eq.PD][-1], value[eq.TOTAL]])
+    return np.append(v[found.table[:, ANCHOR] > 0][:, [eq.PS, eq.PD]].mean(axis=0), value[eq.TOTAL])

@@ -10,7 +10,7 @@ from station_model import Signal, Station
 from supervisor.model import corrections as slot
 from supervisor.model import equations as eq
 from supervisor.model.belief import Belief, Observation, Verdict
-from supervisor.model.evidence import Evidence, gather, variable_keys
+from supervisor.model.evidence import Evidence, gather, valve_positions, variable_keys
 from supervisor.model.window import Window
 
 # Standard deviation of a meter's lasting error where the station file states no accuracy.
@@ -57,6 +57,7 @@ class Estimator:
         self.windows = 0
         self._time: float | None = None
         self._doubted = False
+        self._least_valve = np.full(count, np.inf)
 
     @property
     def corrections(self) -> np.ndarray:
@@ -83,7 +84,8 @@ class Estimator:
         return float(np.sqrt(max(shared @ np.linalg.solve(among, shared), 0.0)))
 
     def learn(self, window: Window) -> Lesson:
-        evidence = gather(self._station, window)
+        self._least_valve = np.fmin(self._least_valve, valve_positions(self._station, window)[0].clip(0))
+        evidence = gather(self._station, window, self._least_valve)
         self.belief.advance(0.0 if self._time is None else abs(window.time - self._time))
         self._time = window.time
         seen, verdict, reconciled = self._fit(evidence)

@@ -14,7 +14,8 @@ from supervisor.model.window import Window
 _UNKNOWN = 0.2  # relative error of a guess
 _LEAST_ERROR = 5e-5
 _VALVE_OPEN = 0.005
-_VALVE_REGULATING = 0.02
+_VALVE_REGULATING = 0.02  # a shut valve may read nearly this much
+_VALVE_MOVED = 0.002  # above the least that it has been seen to read
 _NEAR_LINE = 0.1  # wear and the controller's own line put the plant's within this of the station file's
 _CLEAR_RECYCLE = 0.04  # more than flow meters disagree by
 _NO_DELIVERY = 0.1  # of the flow through the machine: its check valve may be shut
@@ -43,7 +44,13 @@ def variable_keys(station: Station) -> list[str | None]:
     return [key if key in station.signals else None for key in keys]
 
 
-def gather(station: Station, window: Window) -> Evidence:
+def valve_positions(station: Station, window: Window) -> np.ndarray:
+    """Each recycle valve's, and its error; NaN where it is not known."""
+    keys = [signal_key(unit.name, "recycle_valve") for unit in station.compressors]
+    return np.array([[table.get(key, np.nan) for key in keys] for table in (window.mean, window.error)])
+
+
+def gather(station: Station, window: Window, least_valve: np.ndarray | float = np.inf) -> Evidence:
     count = len(station.compressors)
     keys = variable_keys(station)
     value, error, scatter = (
@@ -75,13 +82,20 @@ def gather(station: Station, window: Window) -> Evidence:
 
     holds = np.zeros(count * eq.EQUATIONS + 1, dtype=bool)
     evidence = Evidence(value, error, scatter, measured, holds, gases, running, np.zeros(count, dtype=bool))
-    _guess_recycle(station, window, evidence, mass, density)
+    valve, doubt = valve_positions(station, window)
+    moved = valve > least_valve + _VALVE_MOVED + 3 * doubt
+    _guess_recycle(station, valve, moved, evidence, mass, density)
     _guess_the_rest(station, window, evidence, mass)
     return evidence
 
 
 def _guess_recycle(
-    station: Station, window: Window, evidence: Evidence, mass: np.ndarray, density: np.ndarray
+    station: Station,
+    valve: np.ndarray,
+    moved: np.ndarray,
+    evidence: Evidence,
+    mass: np.ndarray,
+    density: np.ndarray,
 ) -> None:
     units, running = station.compressors, evidence.running
     v, error, known, holds = (
@@ -92,9 +106,9 @@ def _guess_recycle(
     distance = np.where(known[:, eq.DISTANCE], v[:, eq.DISTANCE], mass / density / surge - 1)
     right_of_line = (1 + distance) / (1 + margin) - 1
     near = right_of_line < _NEAR_LINE
-    valve = np.array([window.mean.get(signal_key(u.name, "recycle_valve"), np.nan) for u in units])
+    opened = moved | (valve > _VALVE_OPEN)
     metered, has_valve = known[:, eq.NET_FLOW], np.isfinite(valve)
-    suspect = running & ~metered & np.where(has_valve, valve > _VALVE_OPEN, near)
+    suspect = running & ~metered & np.where(has_valve, opened, near)
 
     recycle = np.where(metered, mass - v[:, eq.NET_FLOW], 0.0)
     total = evidence.value[eq.TOTAL]
@@ -110,13 +124,13 @@ def _guess_recycle(
     # Next to the line a controller that opens fast and closes slowly lets a little through at any time.
     trickle = near * 0.001
     error[:, eq.RECYCLE] = mass * np.where(metered | suspect, _UNKNOWN, trickle)
-    regulating = near & np.where(has_valve, valve > _VALVE_REGULATING, clear)
+    regulating = near & np.where(has_valve, moved | (valve > _VALVE_REGULATING), clear)
     v[:, eq.DISTANCE] = np.where(known[:, eq.DISTANCE], distance, margin)
     error[:, eq.DISTANCE] = np.where(known[:, eq.DISTANCE], error[:, eq.DISTANCE], 0.005)
     holds[:, eq.LINE] = regulating | known[:, eq.DISTANCE]
     # A net flow meter is no more than a second flow meter while nothing recycles.
-    error[metered & has_valve & ~(valve > _VALVE_OPEN), eq.RECYCLE] = 0.0
-    evidence.shut[:] = running & np.where(has_valve, valve <= _VALVE_OPEN, ~near)
+    error[metered & has_valve & ~opened, eq.RECYCLE] = 0.0
+    evidence.shut[:] = running & np.where(has_valve, ~opened, ~near)
 
 
 def _guess_the_rest(station: Station, window: Window, evidence: Evidence, mass: np.ndarray) -> None:

@@ -1,11 +1,20 @@
 """One unit's corrected map and pipework, as casadi expressions."""
 
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
 
-from station_model import Compressor, LocalGas
+from station_model import Compressor, CompressorMap, LocalGas
 from supervisor.model import corrections as slot
+
+
+@lru_cache(maxsize=64)
+def _datasheet(chart: CompressorMap) -> Any:
+    """Tracing a map's splines in Python is slow, so it is done once."""
+    flow, speed = ca.SX.sym("flow"), ca.SX.sym("speed")
+    outputs = [chart.head(flow, speed), chart.efficiency(flow, speed)]
+    return ca.Function("datasheet", [flow, speed], outputs, {"cse": True})
 
 
 class Machine:
@@ -26,10 +35,8 @@ class Machine:
     def corrected(self, flow: Any, speed: Any) -> tuple[Any, Any]:
         """Head and efficiency."""
         head, efficiency = self.factors(flow, speed)
-        return (
-            self.unit.map.head(flow, speed) * ca.exp(head),
-            self.unit.map.efficiency(flow, speed) * ca.exp(efficiency),
-        )
+        new_head, new_efficiency = _datasheet(self.unit.map)(flow, speed)
+        return new_head * ca.exp(head), new_efficiency * ca.exp(efficiency)
 
     def factors(self, flow: Any, speed: Any) -> tuple[Any, Any]:
         """Logarithms of head and efficiency over the datasheet's."""

@@ -1,0 +1,66 @@
+"""Short averages of a station on its way to a new demand, so that the biases can go along with it.
+
+Biases that suited the old demand can push a unit into recycle at the new one, and a steady state is minutes
+away. Nothing is learned from these averages: they only say where the headers and the flow have got to.
+"""
+
+import numpy as np
+
+from supervisor.cycle.sample import Sample
+from supervisor.model.window import Window
+
+_EVERY = 0.25  # these durations are in shortest steady windows
+_LONGEST = 10.0
+_GRACE = 2.0  # for a ramp to end, once the master loop has caught up
+_TRUSTED = 120.0  # since the last steady state
+_CAUGHT_UP = 0.005  # of demand
+_FULL_STEP = 0.05  # of demand: a disturbance that dwarfs whatever a ramp at the gate's rate could add
+
+
+class Tracker:
+    def __init__(self, shortest: float) -> None:
+        self._shortest = shortest
+        self._steady: Window | None = None
+        self._samples: list[Sample] = []
+        self._due = self._until = -np.inf
+        self.haste = 0.0  # the share of the gate's rate that the biases may use
+
+    def rest(self, window: Window) -> None:
+        self._steady = window
+        self.stop()
+
+    def start(self, sample: Sample, step: float) -> None:
+        """`step` is the size of the disturbance, as a fraction."""
+        steady = self._steady
+        if steady is None or (steady.running, steady.free) != (sample.running, sample.free):
+            return
+        if not sample.advisory and abs(sample.time - steady.time) < _TRUSTED * self._shortest:
+            self._samples, self._due = [], sample.time
+            self._until = sample.time + _LONGEST * self._shortest
+            self.haste = min(step / _FULL_STEP, 1.0)
+
+    def stop(self) -> None:
+        self._due = self._until = -np.inf
+
+    def active(self, sample: Sample) -> bool:
+        return sample.time < self._until
+
+    def window(self, sample: Sample, *, busy: bool) -> Window | None:
+        if not self.active(sample) or self._due > self._until or self._steady is None:
+            return None
+        self._samples.append(sample)
+        if busy or sample.time < self._due:
+            return None
+        samples, self._samples, steady = self._samples, [], self._steady
+        known = {key: [s.values[key] for s in samples if key in s.values] for key in steady.mean}
+        mean = {key: sum(values) / len(values) for key, values in known.items() if values}
+        if "demand" not in sample.values or "delivered" not in mean:
+            return None
+        mean["demand"] = sample.values["demand"]
+        self._due = sample.time + _EVERY * self._shortest
+        missing = mean["delivered"] / mean["demand"] - steady.mean["delivered"] / steady.mean["demand"]
+        if abs(missing) < _CAUGHT_UP:
+            self._due, self._until = np.inf, min(self._until, sample.time + _GRACE * self._shortest)
+        return Window(
+            sample.time, mean, steady.scatter, steady.scatter, sample.running, sample.free, sample.biases
+        )
