@@ -3,47 +3,17 @@
 import json
 import math
 import shutil
-import socket
-import subprocess
-from contextlib import contextmanager
 
-import httpx
 import pytest
 
 from supervisor.historian import History, Recorder, points
 from supervisor.messages import Decision, Event, Quality
+from tests.historian import servers
 from tests.historian.plant import influx_table, insight, make_station, output, reading, wait_for
 
 NAME = 'Ridge "north", a=b'
 UNITS = ("K 1,a", "K'2\" é")
 EVENTS = (Event("fault", 'He said "stop", \\ twice\nx=1', "signal_bad", UNITS[0]),) * 2
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def serving(command, port, ready):
-    def answers():
-        assert process.poll() is None, f"{command[0]} did not start"
-        try:
-            return client.get(ready).is_success
-        except httpx.TransportError:
-            return False
-
-    with (
-        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=30) as client,
-    ):
-        try:
-            wait_for(answers)
-            yield client
-        finally:
-            client.close()
-            process.terminate()
 
 
 def feed(records, clocks):
@@ -58,7 +28,7 @@ def feed(records, clocks):
 
 
 def test_victoria_metrics_gets_every_point_through_an_outage_and_a_restart(tmp_path, need):
-    port = free_port()
+    port = servers.free_port()
     command = [
         need(shutil.which("victoria-metrics"), "Debian's victoria-metrics"),
         f"-httpListenAddr=127.0.0.1:{port}",
@@ -78,7 +48,7 @@ def test_victoria_metrics_gets_every_point_through_an_outage_and_a_restart(tmp_p
         ]
 
     with Recorder(tmp_path, station, write=True) as records:
-        with serving(command, port, "/health") as client:
+        with servers.serving(command, port, "/health") as client:
             feed(records, range(100))
             wait_for(lambda: len(export(client, "loadshare_station_sample")) == 100)
         feed(records, [*range(100, 200), 199, 199, 199, *range(20, 120)])  # it stands still, then runs back
@@ -86,7 +56,7 @@ def test_victoria_metrics_gets_every_point_through_an_outage_and_a_restart(tmp_p
     with Recorder(tmp_path, station, write=True) as records:
         feed(records, range(1000))
         wait_for(records.notices)
-        with serving(command, port, "/health") as client:
+        with servers.serving(command, port, "/health") as client:
             wait_for(lambda: not records.notices())
             feed(records, range(1000, 1010))
             records.close()
@@ -112,23 +82,7 @@ def test_victoria_metrics_gets_every_point_through_an_outage_and_a_restart(tmp_p
 
 @pytest.fixture
 def influxd(tmp_path, need):
-    port = free_port()
-    (tmp_path / "influxd.conf").write_text(f"""
-        reporting-enabled = false
-        bind-address = "127.0.0.1:{free_port()}"
-        [meta]
-        dir = "{tmp_path}/meta"
-        [data]
-        dir = "{tmp_path}/data"
-        wal-dir = "{tmp_path}/wal"
-        [monitor]
-        store-enabled = false
-        [http]
-        bind-address = "127.0.0.1:{port}"
-    """)
-    command = [need(shutil.which("influxd"), "Debian's influxdb"), "-config", tmp_path / "influxd.conf"]
-    with serving(command, port, "/ping") as client:
-        client.post("/query", data={"q": "CREATE DATABASE records"}).raise_for_status()
+    with servers.influxd(tmp_path, need) as client:
         yield client
 
 
