@@ -60,6 +60,7 @@ class Station:
     source: str = field(repr=False)
     files: dict[str, bytes] = field(repr=False)
     missing_for_live: tuple[str, ...] = ()
+    standard_conditions: tuple[float, float] | None = None  # K and Pa, where the file states them
 
     def __hash__(self) -> int:
         return hash((self.fingerprint, self.source))

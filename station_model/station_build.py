@@ -111,6 +111,7 @@ def build_station(
         path=problems.name,
         source=problems.text,
         files=files,
+        standard_conditions=standard,
         missing_for_live=(
             *([] if plant else ["the [plant] table, with endpoint, namespace and security"]),
             *(f"{problems.where(place)}: {what}" for place, what in missing),
