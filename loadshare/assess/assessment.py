@@ -1,0 +1,145 @@
+"""From a station and its history to an assessment: read, screen, learn, optimize."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from loadshare.assess import caveats, grouping
+from loadshare.assess.duty import recycle_is_metered
+from loadshare.assess.history import History, read_history
+from loadshare.assess.learning import learn
+from loadshare.assess.noise import relative_noise
+from loadshare.assess.result import Assessment, Period, UnitResult, Yearly
+from loadshare.assess.savings import Savings, add_up
+from loadshare.assess.screening import MISFIT, STOPPED, Rows, screen
+from station_model import InputError, Station
+from station_model.tables import TableOptions
+from supervisor.messages import Estimate
+
+Progress = Callable[[str, float], None]  # what is being done, and how much of it is
+
+_YEAR = 365.25 * 86400
+_PERIODS = (3600.0, 6 * 3600.0, 86400.0, 7 * 86400.0, 30 * 86400.0, 91 * 86400.0, 365 * 86400.0)
+_MOST_PERIODS = 30
+_POINTS_SHOWN = 2000
+
+
+def assess(
+    station: Station, path: str | Path, options: TableOptions | None = None, progress: Progress | None = None
+) -> Assessment:
+    """Raises InputError for a file that cannot be read, or that has no usable row."""
+    tell = progress or (lambda stage, done: None)
+    history = read_history(station, path, options or table_options(station), partial(tell, "Reading"))
+    with np.errstate(all="ignore"):
+        tell("Checking rows", 0.0)
+        rows = screen(station, history)
+        _require_rows(history, rows)
+        noise = relative_noise(station, history, rows)
+        duties = learn(
+            station, grouping.periods(station, history, rows, noise), noise, partial(tell, "Learning")
+        )
+        unexplained = np.ones(len(history.time), bool)
+        for duty in duties:
+            unexplained[duty.group.rows] = False
+        rows.skip(unexplained, MISFIT, "the flows, pressures and powers contradict each other or the maps")
+        _require_rows(history, rows)
+        savings = add_up(station, duties, partial(tell, "Comparing splits"))
+        if not savings.seconds:
+            raise InputError(f"{history.name}: the maps give no steady state like any row. Check the maps.")
+        metered = all(recycle_is_metered(station, set(duty.group.mean)) for duty in duties)
+        return _assessment(station, history, rows, savings, metered)
+
+
+def table_options(station: Station) -> TableOptions:
+    stated = station.history
+    return TableOptions(
+        sheet=stated.sheet,
+        decimal=None if stated.decimal is None else "point" if stated.decimal == "." else "comma",
+        date_order=None if stated.day_first is None else "dmy" if stated.day_first else "mdy",
+    )
+
+
+def _require_rows(history: History, rows: Rows) -> None:
+    if not rows.used.any():
+        causes = "".join(f"\n  {count:,} rows: {cause}" for cause, count in rows.causes.most_common(4))
+        raise InputError(
+            f"{history.name}: none of its {len(history.time):,} rows can be used, so the data cannot tell "
+            f"the saving.{causes}\nCheck each signal's column and unit in the station file (gauge or absolute "
+            "pressure; actual, standard or mass flow), and export a period in which the station ran."
+        )
+
+
+def _assessment(
+    station: Station, history: History, rows: Rows, savings: Savings, metered: bool
+) -> Assessment:
+    seconds = rows.total(rows.seconds)
+    # Rows that could not be used, and gaps, are taken to be like the others.
+    years = savings.seconds / (1 - seconds.get(STOPPED, 0.0) / rows.seconds.sum()) / _YEAR
+    spent, cost = savings.spent / years, savings.spent[0]
+
+    def yearly(total: np.ndarray, fraction: Estimate | None = None) -> Yearly:
+        """`total` says how the objective's share translates into energy, money and CO2."""
+        share = total / np.where(savings.spent > 0, savings.spent, 1.0)
+        fraction = fraction or Estimate(share[0], share[0], share[0])
+        centre = share * (fraction.value / share[0] if share[0] > 0 else 0.0)
+        percent, shaft, money, co2 = (
+            Estimate(
+                *(float(whole * (part + (x - centre[0]))) for x in (centre[0], fraction.low, fraction.high))
+            )
+            for whole, part in zip([100, *spent[1:]], centre, strict=True)
+        )
+        return Yearly(percent, shaft, money if spent[2] else None, co2 if spent[3] else None)
+
+    split = yearly(savings.split.saved, savings.from_the_split())
+    other_units = yearly(savings.other_units.saved, savings.other_units.estimate(cost))
+    verdict, summary = caveats.verdict(split.percent, savings, rows)
+    units = tuple(_unit(station, history, rows, savings, i) for i in range(len(station.compressors)))
+    return Assessment(
+        station=station,
+        source=history.name,
+        start=float(history.time[0]),
+        stop=float(history.time[-1]),
+        zoned=history.zoned,
+        rows_used=int(rows.used.sum()),
+        rows_skipped={reason: int(n) for reason, n in (history.skipped | rows.total()).items() if n},
+        seconds_used=float(rows.seconds[rows.used].sum()),
+        seconds_skipped=seconds,
+        causes=dict(rows.causes.most_common(5)),
+        verdict=verdict,
+        summary=summary,
+        spent=yearly(savings.spent),
+        split=split,
+        other_units=other_units if station.layout == "parallel" else None,
+        advice=caveats.advice(station, savings),
+        recycle=yearly(savings.recycle) if metered or savings.on_the_line <= 0.02 * savings.seconds else None,
+        units=units,
+        warnings=(*history.warnings, *caveats.doubts(station, rows, savings, units)),
+    )
+
+
+def _unit(station: Station, history: History, rows: Rows, savings: Savings, index: int) -> UnitResult:
+    own, measured = np.flatnonzero(rows.used & rows.running[:, index]), rows.units[index]
+
+    def period(some: np.ndarray, start: float, stop: float) -> Period:
+        means = (
+            float(np.average(values[some], weights=rows.seconds[some]))
+            for values in (measured.efficiency, measured.efficiency_change, measured.head_ratio)
+        )
+        return Period(float(start), float(stop), len(some), *means)
+
+    first, last = history.time[rows.used][[0, -1]]
+    length = next((p for p in _PERIODS if last - first <= _MOST_PERIODS * p), _PERIODS[-1])
+    starts = first + (history.time[own] - first) // length * length
+    changes = [(change[index], time) for time, change in savings.speed_changes if np.isfinite(change[index])]
+    shown = own[:: len(own) // _POINTS_SHOWN + 1]
+    return UnitResult(
+        name=station.compressors[index].name,
+        seconds=float(rows.seconds[own].sum()),
+        whole=period(own, first, last) if len(own) else None,
+        periods=tuple(period(own[starts == t], t, min(t + length, last)) for t in np.unique(starts)),
+        speed_change=float(sum(x * t for x, t in changes) / sum(t for _, t in changes)) if changes else None,
+        flow=measured.flow[shown],
+        head=measured.head[shown],
+    )

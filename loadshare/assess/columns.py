@@ -1,0 +1,149 @@
+"""Which signals an assessment reads, and where an export keeps them."""
+
+import re
+from typing import NamedTuple
+
+from station_model import HistoryFormat, InputError, Signal, Station, conversion
+from station_model.tables import Table
+from station_model.tables.header import is_value, plain
+from station_model.units import UnitError
+
+NEEDED = ("speed", "flow", "suction_pressure", "discharge_pressure", "suction_temperature")
+_HELPFUL = ("running", "recycle_valve", "net_flow", "fuel", "surge_distance")
+_OF_THE_STATION = ("station_flow", "suction_header", "discharge_header", "ambient_temperature")
+
+_TIME = re.compile(r"_?(date ?)?time ?(stamp)?( .*)?|date|ts|zeit(stempel)?|datum|data|fecha|horodatage")
+_VALUE = re.compile(r"_?(val|value|wert|valor|valeur|verdi|waarde|average|avg|mean|reading)")
+_QUALITY = re.compile(r"(opc ?)?quality|status|qualität|qualidade")
+
+TimeColumn = int | tuple[int, int]
+
+
+class Long(NamedTuple):
+    """The columns of an export with one row a tag and time."""
+
+    tag: int
+    time: TimeColumn
+    value: int
+    quality: int | None
+
+
+def heat_signal(station: Station, index: int) -> str:
+    """What tells a unit's power."""
+    power, temperature = (station.signal(index, name) for name in ("power", "discharge_temperature"))
+    metered = power and (power.column or not (temperature and temperature.column))
+    return "power" if metered else "discharge_temperature"
+
+
+def is_needed(station: Station, signal: Signal) -> bool:
+    return signal.unit_index is not None and signal.name in (*NEEDED, heat_signal(station, signal.unit_index))
+
+
+def wanted(station: Station) -> list[Signal]:
+    def helps(signal: Signal) -> bool:
+        if signal.name == "delivered":
+            return station.controls == "flow"
+        return signal.name in (*_HELPFUL, *_OF_THE_STATION) or is_analyser(signal.key)
+
+    return [signal for signal in station.signals.values() if is_needed(station, signal) or helps(signal)]
+
+
+def is_analyser(key: str) -> bool:
+    return key.startswith("gas:") and "." not in key
+
+
+def titles(signal: Signal) -> list[str]:
+    """What an export may call a signal. Historians often keep the name of its node."""
+    if signal.column:
+        return [signal.column]
+    return [signal.key, signal.node or "", (signal.node or "").partition("s=")[2] or signal.key]
+
+
+def is_usual_title(title: str) -> bool:
+    return any(pattern.fullmatch(plain(title)) for pattern in (_TIME, _VALUE, _QUALITY))
+
+
+def not_found(station: Station, signal: Signal, file: str) -> InputError:
+    return InputError(
+        f"{station.path} does not say where {file} keeps {signal.key}. "
+        'Give that signal column = "HEADER", with its header or tag in the export.'
+    )
+
+
+def wide(station: Station, table: Table) -> dict[str, int]:
+    """Each signal's column."""
+    found = {}
+    for signal in wanted(station):
+        if signal.column:
+            found[signal.key] = table.index(signal.column)
+        elif places := [i for i in map(table.find, titles(signal)) if i is not None]:
+            found[signal.key] = places[0]
+        elif is_needed(station, signal):
+            raise not_found(station, signal, table.name)
+    return found
+
+
+def long(station: Station, table: Table) -> Long | None:
+    """None where the tags are titles of columns."""
+    stated, tags = station.history, {plain(title) for signal in wanted(station) for title in titles(signal)}
+    if not stated.tag_column and sum(plain(title) in tags for title in table.columns) > 1:
+        return None
+    everything = range(len(table.columns))
+    tagged = [i for i in everything if any(plain(cell) in tags for cell in _cells(table, i))]
+    tagged += [i for i in everything if re.fullmatch(r"tag ?_?(name)?", plain(table.columns[i]))]
+    if not (stated.tag_column or tagged):
+        return None
+    tag = table.index(stated.tag_column) if stated.tag_column else tagged[0]
+    time = time_column(stated, table, {tag}, first=int(tag == 0))
+    quality = next(iter(_titled(table, _QUALITY)), None)
+    others = set(everything) - {tag, quality, *(time if isinstance(time, tuple) else [time])}
+    values = [table.index(stated.value_column)] if stated.value_column else _titled(table, _VALUE)
+    values = values or [i for i in others if any(map(is_value, _cells(table, i)))]
+    if len(values) != 1:
+        raise InputError(
+            f"{table.name} has one row a tag and time, but no one column of values. "
+            f'Name it with value_column = "..." under [history] in {station.path}.'
+        )
+    return Long(tag, time, values[0], quality)
+
+
+def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int = 0) -> TimeColumn:
+    """Two columns where the date and the time of day are apart."""
+    named = [i for i in _titled(table, _TIME) if i not in taken]
+    column = table.index(stated.time_column) if stated.time_column else next(iter(named), first)
+    dated = any(re.search(r"\d[-/.]\w+[-/.]\d", cell) for cell in _cells(table, first))
+    if dated and not stated.time_column and first not in taken:
+        column = first
+    if column in taken:
+        raise InputError(
+            f"{table.name} starts with {table.columns[column]!r}, which is not a time. "
+            "Put the time in the first column, or name its column with --time-column."
+        )
+    for date, clock in ((column, column + 1), (column - 1, column)):
+        cells = _cells(table, clock)
+        if date >= 0 and 2 * sum(bool(re.match(r"\d\d?:\d\d", cell)) for cell in cells) > len(cells):
+            return date, clock
+    return column
+
+
+def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> list[str]:
+    """Where a header states another unit than the station file, which is the one believed."""
+    conflicts = []
+    for key, column in places.items():
+        signal, unit = station.signals[key], table.units[column]
+        try:
+            theirs, ours = (conversion(text or "?", (signal.kind,)) for text in (unit, signal.unit))
+        except (UnitError, KeyError):
+            continue
+        # A header often says bar for barg, so only one that says gauge can contradict.
+        if abs(theirs.scale / ours.scale - 1) > 1e-3 or (theirs.to_si(0) and not ours.to_si(0)):
+            conflicts.append(f"{key} is in {unit} by its header, but was read as {signal.unit}")
+    return [f"Check the station file's units: {'; '.join(conflicts[:4])}."] if conflicts else []
+
+
+def _titled(table: Table, pattern: re.Pattern[str]) -> list[int]:
+    return [i for i, title in enumerate(table.columns) if pattern.fullmatch(plain(title))]
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    return [cells[column].strip() for _, cells in table.head if 0 <= column < len(cells) and cells[column]]

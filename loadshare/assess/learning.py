@@ -1,0 +1,104 @@
+"""Takes the live method's estimator through a history."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from loadshare.assess.grouping import Group
+from loadshare.assess.noise import usual
+from station_model import Station
+from supervisor.model.estimator import Estimator, Lesson, Outcome
+from supervisor.model.window import Window
+
+# The estimator allows for the fastest fouling, because a live plant can be probed again. Over a history its
+# clock runs slower, or last week's loads would say nothing of this week's. Sudden changes it still detects.
+_AGEING = 1 / 20
+_APART = 400.0  # seconds on that clock, so that no two windows share their slow noise
+# Meters wander, and no averaging removes that. These are tried in turn, as multiples of a usual meter's
+# noise, until the history stops surprising the estimator.
+_WANDER = (0.02, 0.1, 0.3, 0.8, 2.0)
+_SURPRISES = 0.06  # of the windows
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What was known of the machines at the end of a period."""
+
+    corrections: np.ndarray
+    covariance: np.ndarray
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """The symmetric one, so that the same random numbers err the same way in every period."""
+        variances, directions = np.linalg.eigh(self.covariance)
+        return directions * np.sqrt(np.maximum(variances, 0.0)) @ directions.T
+
+
+@dataclass(frozen=True)
+class Duty:
+    """A group of rows that the model explains."""
+
+    group: Group
+    window: Window
+    lesson: Lesson
+    knowledge: Knowledge
+
+
+def learn(
+    station: Station, periods: list[list[Group]], noise: dict[str, float], progress: Callable[[float], None]
+) -> list[Duty]:
+    count = sum(map(len, periods))
+    for wander in _WANDER:
+        patience = count if wander == _WANDER[-1] else _SURPRISES * count
+        if (duties := _one_pass(station, periods, noise, wander, patience, progress)) is not None:
+            break
+    return duties or []
+
+
+def _one_pass(
+    station: Station,
+    periods: list[list[Group]],
+    noise: dict[str, float],
+    wander: float,
+    patience: float,
+    progress: Callable[[float], None],
+) -> list[Duty] | None:
+    """None after more surprises than `patience`."""
+    estimator, duties, seen = Estimator(station), list[Duty](), 0
+    knowledge = Knowledge(estimator.corrections, estimator.covariance.copy())
+    waiting: list[tuple[Group, Window, Lesson]] = []
+
+    def settle() -> None:
+        duties.extend(Duty(*entry, knowledge) for entry in waiting)
+        waiting.clear()
+
+    for number, period in enumerate(periods):
+        for group in period:
+            seen += 1
+            window = _window(station, group, noise, wander, _AGEING * group.time + _APART * seen)
+            lesson = estimator.learn(window)
+            # A window stands for many rows, so it is its own second opinion.
+            if lesson.outcome is Outcome.DOUBTED:
+                lesson = estimator.learn(window)
+            if lesson.outcome is not Outcome.LEARNED and (patience := patience - 1) < 0:
+                return None
+            if lesson.outcome is Outcome.RELEARNED:
+                settle()
+            if lesson.outcome in (Outcome.LEARNED, Outcome.RELEARNED):
+                waiting.append((group, window, lesson))
+                knowledge = Knowledge(estimator.corrections, estimator.covariance.copy())
+        settle()
+        progress((number + 1) / len(periods))
+    return duties
+
+
+def _window(station: Station, group: Group, noise: dict[str, float], wander: float, time: float) -> Window:
+    error = {}
+    for key in group.mean.keys() & noise.keys():
+        # The mean of points on a curve lies off the curve.
+        lasting = usual(station, key) * np.hypot(wander, 50 * group.spread**2)
+        error[key] = abs(group.mean[key]) * float(np.hypot(noise[key] / np.sqrt(group.samples), lasting))
+    running = tuple(group.running.tolist())
+    return Window(time, group.mean, error, error, running, running, (0.0,) * len(running), group.seconds)

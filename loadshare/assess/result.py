@@ -1,0 +1,147 @@
+"""What an assessment finds, and its JSON form."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from station_model import RPM, Station
+from supervisor.messages import Estimate
+
+FORMAT_VERSION = 1
+MWH, TONNE = 3.6e9, 1e3
+
+
+class Verdict(StrEnum):
+    WORTHWHILE = "worthwhile"
+    TOO_SMALL = "too_small"
+    CANNOT_TELL = "cannot_tell"
+
+
+@dataclass(frozen=True)
+class Yearly:
+    """Percent of the station's objective; and shaft J, money and kg of CO2 in a year like the history."""
+
+    percent: Estimate
+    shaft: Estimate
+    money: Estimate | None
+    co2: Estimate | None
+
+
+@dataclass(frozen=True)
+class Period:
+    """Means of what a unit's meters said."""
+
+    start: float
+    stop: float
+    rows: int
+    efficiency: float
+    efficiency_change: float  # less the map's at the same flow and speed
+    head_ratio: float  # over the map's
+
+
+@dataclass(frozen=True)
+class UnitResult:
+    name: str
+    seconds: float  # running, in the rows used
+    whole: Period | None  # None if it never ran
+    periods: tuple[Period, ...]
+    speed_change: float | None  # the mean from how it ran to the better split
+    flow: np.ndarray  # some of its operating points
+    head: np.ndarray
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """SI. Times are seconds since 1970: UTC where `zoned`, and otherwise on the export's own clock."""
+
+    station: Station
+    source: str
+    start: float
+    stop: float
+    zoned: bool
+    rows_used: int
+    rows_skipped: dict[str, int]
+    seconds_used: float
+    seconds_skipped: dict[str, float]
+    causes: dict[str, int]  # the commonest reasons for skipping a row, in detail
+    verdict: Verdict
+    summary: str
+    spent: Yearly
+    split: Yearly  # against how the station ran
+    other_units: Yearly | None  # on top of `split`; None in series
+    advice: str  # on which units
+    recycle: Yearly | None  # None where the history cannot show it
+    units: tuple[UnitResult, ...]
+    warnings: tuple[str, ...]
+
+    def clock(self, time: float) -> datetime:
+        stamp = datetime.fromtimestamp(round(time), UTC)
+        zone = ZoneInfo(self.station.history.time_zone or "UTC")
+        return stamp.astimezone(zone) if self.zoned else stamp.replace(tzinfo=None)
+
+
+def as_json(found: Assessment) -> dict[str, Any]:
+    saving = found.split.percent
+    return {
+        "version": FORMAT_VERSION,
+        "station": found.station.name,
+        "start": found.clock(found.start).isoformat(),
+        "stop": found.clock(found.stop).isoformat(),
+        "rows_used": found.rows_used,
+        "rows_skipped": found.rows_skipped,
+        "skip_causes": found.causes,
+        "hours_used": round(found.seconds_used / 3600, 2),
+        "objective": found.station.objective,
+        "currency": found.station.currency,
+        "saving_percent": round(saving.value, 3),
+        "saving_interval_percent": [round(saving.low, 3), round(saving.high, 3)],
+        "verdict": found.verdict.value,
+        "summary": found.summary,
+        "consumption": _yearly(found.spent, intervals=False),
+        "split": _yearly(found.split),
+        "other_units": _yearly(found.other_units),
+        "other_units_advice": found.advice,
+        "recycle": _yearly(found.recycle, intervals=False),
+        "units": [_unit(found, unit) for unit in found.units],
+        "warnings": list(found.warnings),
+    }
+
+
+def _yearly(amount: Yearly | None, *, intervals: bool = True) -> dict[str, Any] | None:
+    if amount is None:
+        return None
+    document: dict[str, Any] = {}
+    for key, x, unit, digits in (
+        ("percent", amount.percent, 1, 3),
+        ("mwh_per_year", amount.shaft, MWH, 1),
+        ("money_per_year", amount.money, 1, 0),
+        ("co2_t_per_year", amount.co2, TONNE, 1),
+    ):
+        document[key] = x and round(x.value / unit, digits)
+        if intervals:
+            document[f"{key}_interval"] = x and [round(x.low / unit, digits), round(x.high / unit, digits)]
+    return document
+
+
+def _unit(found: Assessment, unit: UnitResult) -> dict[str, Any]:
+    def period(p: Period) -> dict[str, Any]:
+        return {
+            "start": found.clock(p.start).isoformat(),
+            "stop": found.clock(p.stop).isoformat(),
+            "rows": p.rows,
+            "efficiency": round(p.efficiency, 4),
+            "efficiency_change_points": round(100 * p.efficiency_change, 2),
+            "head_change_percent": round(100 * (p.head_ratio - 1), 2),
+        }
+
+    return {
+        "name": unit.name,
+        "hours": round(unit.seconds / 3600, 2),
+        "speed_change_rpm": None if unit.speed_change is None else round(unit.speed_change / RPM),
+        "overall": unit.whole and period(unit.whole),
+        "efficiency_over_time": [period(p) for p in unit.periods],
+    }

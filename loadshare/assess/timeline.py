@@ -1,0 +1,78 @@
+"""Puts rows in order of time, and tags that were logged at their own times on common ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_SHORT_GAP = 600.0  # seconds that a straight line may always bridge
+_UNCHANGED = 0.003  # a historian stores nothing while a value stays within its deadband
+_AT_REST = 0.02  # of a tag's highest value: a stopped machine, a shut valve
+
+
+class Series(NamedTuple):
+    time: np.ndarray  # seconds, rising
+    value: np.ndarray
+
+
+def seconds(stamps: np.ndarray, zone: str | None) -> np.ndarray:
+    """Since 1970, and NaN for no time. `zone` is that of stamps which are a local clock's."""
+    if zone and len(known := stamps[~np.isnat(stamps)]):
+        # The hour that autumn repeats is summer time until the clock has stepped back.
+        count = np.where(np.isnat(stamps), known[0], stamps).astype(np.int64)
+        newest_first = known[0] > known[-1]
+        count = -count if newest_first else count
+        again = np.append(False, count[1:] <= np.maximum.accumulate(count)[:-1])
+        local = pd.DatetimeIndex(stamps).tz_localize(zone, ambiguous=again == newest_first, nonexistent="NaT")
+        stamps = local.tz_convert(None).to_numpy().astype("datetime64[ms]")
+    return np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e3)
+
+
+def in_order(time: np.ndarray) -> np.ndarray:
+    """The first row of each time."""
+    known = np.flatnonzero(np.isfinite(time))
+    return known[np.unique(time[known], return_index=True)[1]]
+
+
+def usual_step(time: np.ndarray) -> float:
+    return float(np.median(np.diff(time))) if len(time) > 1 else 60.0
+
+
+def durations(time: np.ndarray) -> np.ndarray:
+    """How long each row stands for. A gap in the history belongs to no row."""
+    steps = np.append(np.diff(time), usual := usual_step(time))
+    longest = 3 * pd.Series(steps).rolling(21, center=True, min_periods=1).quantile(0.75).to_numpy()
+    return np.where(steps > longest, np.minimum(usual, longest), steps)
+
+
+def common_times(tags: list[Series]) -> np.ndarray:
+    """Those of the busiest tag, and the others' wherever it is silent."""
+    busiest, *others = sorted((tag.time for tag in tags), key=len, reverse=True)
+    step = usual_step(busiest)
+    for time in others:
+        busiest = np.union1d(busiest, time[np.abs(busiest[_nearest(busiest, time)] - time) > 0.75 * step])
+    return busiest
+
+
+def sampled(tag: Series, times: np.ndarray, *, stepped: bool) -> np.ndarray:
+    """NaN in the tag's gaps. A `stepped` one, such as a flag, holds until its next sample."""
+    if not np.isfinite(tag.value).any():
+        return np.full(len(times), np.nan, np.float32)
+    before = np.maximum(np.searchsorted(tag.time, times, "right") - 1, 0)
+    after = np.minimum(before + 1, len(tag.time) - 1)
+    last, coming = tag.value[before], tag.value[after]
+    inside = (times >= tag.time[0]) & (times <= tag.time[-1])
+    gap = np.where(inside, tag.time[after] - tag.time[before], 2 * np.abs(times - tag.time[before]))
+    cadence = np.quantile(np.diff(tag.time), 0.9) if len(tag.time) > 1 else np.inf
+    value = np.where(gap <= max(1.5 * cadence, _SHORT_GAP), np.interp(times, *tag), np.nan)
+    resting = stepped | (np.abs(last) <= _AT_REST * np.nanmax(np.abs(tag.value)))
+    held = (resting & (times >= tag.time[0])) | (
+        inside & (np.abs(coming - last) <= _UNCHANGED * np.abs(last))
+    )
+    nearest = _nearest(tag.time, times)
+    coincides = np.abs(tag.time[nearest] - times) <= 0.2 * usual_step(times)
+    return np.where(coincides, tag.value[nearest], np.where(held, last, value)).astype(np.float32)
+
+
+def _nearest(rising: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.searchsorted((rising[1:] + rising[:-1]) / 2, times)

@@ -1,0 +1,90 @@
+"""loadshare assess: the saving that a historian export shows."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from station_model.errors import InputError
+
+Text = str | None
+_QUIET = 5.0  # seconds between two lines of progress in a log
+
+
+def _option(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+def command(
+    station_file: Annotated[Path, typer.Argument(metavar="STATION.toml", help="Names each signal's column.")],
+    history: Annotated[Path, typer.Argument(help="CSV, xlsx or Parquet; wide, or long (tag, time, value).")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    out: Annotated[Path | None, _option("Also write a report.", "FILE.html")] = None,
+    time_column: Annotated[Text, _option("By default the first column.", "HEADER")] = None,
+    time_zone: Annotated[Text, _option("Of times that carry none, such as Europe/Oslo.", "ZONE")] = None,
+    date_order: Annotated[Text, _option("Where 03/04 could be either.", "dmy|mdy|ymd")] = None,
+    decimal: Annotated[Text, _option("Where 1,234 could be either.", "point|comma")] = None,
+    sheet: Annotated[Text, _option("Which sheet of a workbook.", "NAME")] = None,
+    encoding: Annotated[Text, _option("Of a text file, such as cp1251.", "NAME")] = None,
+) -> None:
+    """Estimate from a historian export what a better load split would save."""
+    from loadshare import assess
+    from loadshare.assess.assessment import table_options
+    from station_model import HistoryFormat, load_station
+
+    _one_of("--date-order", date_order, ("dmy", "mdy", "ymd"))
+    _one_of("--decimal", decimal, ("point", "comma"))
+    if out and (out.suffix.lower() not in (".html", ".htm") or not out.parent.is_dir()):
+        raise InputError(f"--out {out}: name a file that ends in .html, in a folder that exists.")
+    try:
+        HistoryFormat(time_zone=time_zone)
+    except ValueError:
+        raise InputError(f"--time-zone {time_zone}: use a name such as Europe/Oslo or UTC.") from None
+    station = load_station(station_file)
+    stated = station.history.model_copy(update=_given(time_column=time_column, time_zone=time_zone))
+    flags = _given(date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
+    with _progress() as progress:
+        options = replace(table_options(station), **flags)
+        found = assess.assess(replace(station, history=stated), history, options, progress)
+    print(json.dumps(assess.as_json(found), indent=2) if as_json else assess.as_text(found))
+    if out:
+        from loadshare.assess import report
+
+        report.write(found, out)
+        print(f"Wrote {out}", file=sys.stderr)
+
+
+def _given(**options: Text) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value}
+
+
+def _one_of(flag: str, value: Text, choices: tuple[str, ...]) -> None:
+    if value not in (None, *choices):
+        raise InputError(f"{flag} {value}: give {' or '.join(choices)}.")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, float], None]]:
+    """On standard error: a bar in a terminal, and otherwise a line now and then."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    terminal, last = sys.stderr.isatty(), time.monotonic()
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("Reading", total=1.0)
+
+    def tell(stage: str, done: float) -> None:
+        nonlocal last
+        bar.update(task, description=stage, completed=done)
+        if not terminal and time.monotonic() - last > _QUIET:
+            print(f"{stage}: {100 * done:.0f} %", file=sys.stderr, flush=True)
+            last = time.monotonic()
+
+    with bar if terminal else nullcontext():
+        yield tell
