@@ -145,6 +145,17 @@ class History:
         rows = self._newest("events", "sample, kind, code, unit, text", (start, stop), limit, kind=kinds)
         return [EventRow(*row) for row in rows]
 
+    def event_times(self, kind: str, start: float, stop: float, step: float) -> list[float]:
+        """When events of a kind happened: the first in each interval of `step` seconds."""
+        rows = self._rows(
+            "SELECT min(utc) / 1e3 FROM events WHERE utc BETWEEN ? AND ? AND kind = ? GROUP BY utc / ?"
+            " ORDER BY 1",
+            *_period(start, stop),
+            kind,
+            max(1, round(step * 1000)),
+        )
+        return [utc for (utc,) in rows]
+
     def decisions(
         self,
         start: float | None = None,
@@ -195,6 +206,14 @@ class History:
     ) -> list[Span]:
         return self._spans("fault", start, stop, limit)
 
+    def active_faults(self) -> list[Span]:
+        """Those of a run that has not closed, each from its own start."""
+        rows = self._rows(
+            "SELECT s.start / 1e3, r.stop / 1e3, run, code, unit, sentence, consequence FROM spans s"
+            " JOIN runs r ON r.id = run WHERE s.stop IS NULL AND kind = 'fault' ORDER BY s.id"
+        )
+        return [Span(*row, ongoing=True) for row in rows]  # type: ignore[misc]
+
     def states(
         self, start: float | None = None, stop: float | None = None, *, limit: int | None = None
     ) -> list[Span]:
@@ -215,13 +234,16 @@ class History:
         )
         return _insight(rows[0][0]) if rows and rows[0][0] else None
 
-    def insight(self, utc: float | None = None) -> Insight | None:
-        """What the supervisor last believed by then (to the minute), or by now."""
+    def insight(self, utc: float | None = None, *, run: int | None = None) -> Insight | None:
+        """What the supervisor last believed by then (to the minute), or by now; in any run, or in one."""
         _, moment = _period(None, utc)
         runs = self._rows(
-            "SELECT id FROM runs WHERE start <= ? AND insight NOT NULL ORDER BY id DESC LIMIT 2", moment
+            "SELECT id FROM runs WHERE start <= ? AND id = coalesce(?, id) AND insight NOT NULL"
+            " ORDER BY id DESC LIMIT 2",
+            moment,
+            run,
         )
-        return next(filter(None, (self._insight_of(run, moment) for (run,) in runs)), None)
+        return next(filter(None, (self._insight_of(each, moment) for (each,) in runs)), None)
 
     def saved(self, start: float | None = None, stop: float | None = None) -> Saved:
         """The growth of `saving_so_far` over a period (to the minute), added up over its runs.

@@ -1,0 +1,14 @@
+// Draws the report's plots. They scale with the paper, so once is enough.
+const report = JSON.parse(byId("data").textContent);
+
+if (report.trends) new Trends(byId("plots"), report.station, report.shift).draw(report.trends);
+
+document.querySelectorAll("#maps .plot").forEach((box, i) => {
+  const { name, map } = report.station.units[i];
+  drawMap(box, name, map, report.station.measures, report.maps[i], Math.min(0.85 * box.clientWidth, 270));
+});
+
+byId("map-legend")?.append(
+  legendItem("trail", "Where it ran"),
+  ...["learned", "datasheet", "control"].map((kind) => legendItem(kind, MAP_WORDS[kind])),
+);

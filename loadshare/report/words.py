@@ -1,0 +1,39 @@
+"""Figures and times as a report writes them."""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime, tzinfo
+
+_LARGER = {"kWh": "MWh", "MWh": "GWh", "kg": "t"}
+
+
+def fixed(value: float, decimals: int, plus: str = "") -> str:
+    text = f"{abs(value):,.{decimals}f}"
+    return ("−" if value < 0 else plus) + text if text.strip("0.,") else text
+
+
+def estimated(estimate: Mapping[str, float], unit: str, plus: str = "") -> tuple[str, str]:
+    """The value with its unit, and the interval."""
+    size = max(abs(estimate["low"]), abs(estimate["high"]))
+    if size >= 1e4 and unit in _LARGER:
+        return estimated({name: value / 1e3 for name, value in estimate.items()}, _LARGER[unit])
+    if unit in ("%", "points"):
+        decimals = 2 if size < 1 and not plus else 1
+    else:
+        decimals = min(2, max(0, 2 - math.floor(math.log10(size)))) if size else 0
+    value, low, high = (fixed(estimate[name], decimals, plus) for name in ("value", "low", "high"))
+    return f"{value} {unit}", f"{low} to {high}"
+
+
+def duration(seconds: float) -> str:
+    if round(seconds) < 120:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    if hours >= 48:
+        return f"{hours // 24} d {hours % 24} h"
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def moment(utc: float, zone: tzinfo) -> str:
+    time = datetime.fromtimestamp(utc, zone)
+    return f"{time.day} {time:%b %Y %H:%M}"

@@ -1,0 +1,100 @@
+"""SI into the plant's own units, for the page, its API and the report."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from station_model import Station, conversion
+from supervisor.messages import Estimate, Saving
+
+_HOUR = 3600.0
+
+
+class Scale(NamedTuple):
+    """si = shown * size + offset."""
+
+    label: str
+    size: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, si: Any) -> Any:
+        """A number or an array as JSON has them: None stands for whatever is not finite."""
+        if si is None:
+            return None
+        with np.errstate(all="ignore"):
+            shown = ((np.asarray(si, float) - self.offset) / self.size).tolist()
+        return [_short(value) for value in shown] if isinstance(shown, list) else _short(shown)
+
+    def to_si(self, shown: float) -> float:
+        return shown * self.size + self.offset
+
+    def estimate(self, si: Estimate | None) -> dict[str, float] | None:
+        if si is None or None in (shown := self([si.value, si.low, si.high])):
+            return None
+        return dict(zip(("value", "low", "high"), shown, strict=True))
+
+
+def _short(value: float) -> float | None:
+    return float(f"{value:.6g}") + 0.0 if math.isfinite(value) else None
+
+
+PLAIN = Scale("")
+PERCENT = Scale("%", 0.01)
+
+
+class Display:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        pressure = next((s.unit for s in station.signals.values() if s.kind == "pressure"), "")
+        customary = "psi" in pressure.lower()
+        self.speed = self._like("speed", "speed", "rpm")
+        self.power = self._like("power", "power", "hp" if customary else "kW")
+        self.flow = self._like("flow", "volume_flow", "ACFM" if customary else "m3/h")
+        self.head = self._named("ft-lbf/lbm" if customary else "kJ/kg", "head")
+        duty = station.signals.get("demand") or station.signals.get("delivered")
+        usual = ("t/h", "mass_flow") if station.controls == "flow" else ("bara", "pressure")
+        self.demand = self._named(*((duty.unit, duty.kind) if duty else usual))
+        self.energy = Scale("kWh", 1e3 * _HOUR)
+        self.money = Scale(station.currency or "")
+        self.co2 = Scale("kg")
+
+    def _like(self, name: str, kind: str, otherwise: str) -> Scale:
+        """The unit of the first such signal, so that all compressors can be compared."""
+        signals = self._station.signals.values()
+        return self._named(
+            next((s.unit for s in signals if (s.name, s.kind) == (name, kind)), otherwise), kind
+        )
+
+    def _named(self, unit: str, kind: str) -> Scale:
+        station = self._station
+        standard = getattr(station, "standard_conditions", None)
+        found = conversion(
+            unit,
+            (kind, "standard_flow") if kind == "mass_flow" else kind,
+            atmosphere=station.atmosphere,
+            molar_mass=station.gas.standard_molar_mass(standard),
+            standard=standard,
+        )
+        return Scale(re.sub(r"(?<=m)3|(?<=ft)3", "³", unit), found.scale, found.offset)
+
+    def labels(self) -> dict[str, str]:
+        names = ("speed", "power", "flow", "head", "demand", "energy", "money", "co2")
+        return {name: getattr(self, name).label for name in names}
+
+    def rate(self, saving: Saving) -> dict[str, Any]:
+        per_hour = Scale("", 1 / _HOUR)
+        return {
+            "percent": PLAIN.estimate(saving.percent),
+            "power": self.power.estimate(saving.shaft),
+            "money_per_hour": per_hour.estimate(saving.money),
+            "co2_per_hour": per_hour.estimate(saving.co2),
+        }
+
+    def total(self, shaft: Estimate | None, money: Estimate | None, co2: Estimate | None) -> dict[str, Any]:
+        return {
+            "energy": self.energy.estimate(shaft),
+            "money": self.money.estimate(money),
+            "co2": self.co2.estimate(co2),
+        }

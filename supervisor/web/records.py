@@ -1,0 +1,59 @@
+"""The records as the page reads them. They may not exist yet, and any number of browsers share one query."""
+
+import threading
+import time
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from station_model.errors import InputError
+from supervisor.historian import History
+from supervisor.web.display import Display
+
+_Answer = TypeVar("_Answer")
+_MOST_KEPT = 32
+
+
+class Shared(Generic[_Answer]):
+    """Works out one answer at a time, and keeps it for a moment: longer where it was dear."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._lock = threading.Lock()
+        self._kept: dict[Hashable, tuple[float, _Answer]] = {}
+
+    def get(self, key: Hashable, work: Callable[[], _Answer]) -> _Answer:
+        with self._lock:
+            if key not in self._kept or self._kept[key][0] < time.monotonic():
+                began = time.thread_time()
+                answer = work()
+                self._kept.pop(key, None)
+                lasts = max(self._seconds, 10 * (time.thread_time() - began))
+                self._kept[key] = time.monotonic() + lasts, answer
+                if len(self._kept) > _MOST_KEPT:
+                    del self._kept[next(iter(self._kept))]
+            return self._kept[key][1]
+
+
+class Account(NamedTuple):
+    now: float  # the records' time, which follows the plant's clock
+    first: float | None
+    saved: dict[str, Any] | None
+    began: dict[tuple[str, str | None], float]  # of each active fault
+
+
+def read_account(data_dir: Path, display: Display) -> Account:
+    """The status must be shown whatever has become of the records."""
+    try:
+        history = History(data_dir)
+        if period := history.period():
+            saved = history.saved()
+            return Account(
+                period[1],
+                period[0],
+                display.total(saved.shaft, saved.money, saved.co2),
+                {(span.code, span.unit): span.start for span in history.active_faults()},
+            )
+    except InputError:
+        pass
+    return Account(time.time(), None, None, {})

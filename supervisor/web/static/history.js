@@ -1,0 +1,81 @@
+// The chosen period of the records: its trends, and the event log.
+"use strict";
+
+const SPANS = { "10 min": 600, "1 h": 3600, "8 h": 28800, "1 d": 86400, "7 d": 604800, "30 d": 2592000 };
+const EVENT_WORDS = { state: "State", cleared: "Cleared", probe: "Probe", move: "Move", learned: "Learned", advice: "Advice" };
+const SHORTEST_AXIS = 600;
+
+class Records {
+  constructor(station, onTrails) {
+    const span = SPANS[new URLSearchParams(location.search).get("period")] ?? 3600;
+    Object.assign(this, { onTrails, span, stop: null, asked: 0, now: 0 });
+    this.trends = new Trends(byId("plots"), station);
+    this.buttons = Object.entries(SPANS).map(([name, seconds]) => {
+      const button = Object.assign(element("button", "", name), { value: seconds });
+      button.onclick = () => {
+        history.replaceState(null, "", `?${new URLSearchParams({ period: name })}`);
+        this.choose(seconds, this.stop);
+      };
+      return button;
+    });
+    byId("spans").replaceChildren(...this.buttons);
+    byId("earlier").onclick = () => this.canGoBack && this.choose(this.span, (this.stop ?? this.now) - this.span / 2);
+    byId("later").onclick = () => this.choose(this.span, this.stop && this.stop + this.span / 2);
+    byId("now").onclick = () => this.choose(this.span, null);
+    byId("faults-only").onchange = () => this.refresh();
+    this.showChoice();
+  }
+
+  get canGoBack() {
+    return this.trends.data?.start > this.trends.data?.first;
+  }
+
+  // Milliseconds until it is worth asking again.
+  get patience() {
+    return this.span <= 3600 || this.trends.data?.step < 30 ? 1000 : 5000;
+  }
+
+  choose(span, stop) {
+    Object.assign(this, { span, stop: stop < this.now ? stop : null });
+    this.showChoice();
+    this.refresh();
+  }
+
+  showChoice() {
+    for (const button of this.buttons) button.setAttribute("aria-pressed", Number(button.value) === this.span);
+    for (const id of ["later", "now"]) byId(id).setAttribute("aria-disabled", this.stop == null);
+    byId("earlier").setAttribute("aria-disabled", !this.canGoBack);
+  }
+
+  async refresh() {
+    const mine = ++this.asked;
+    const until = this.stop == null ? "" : `&stop=${Math.round(this.stop)}`;
+    const kinds = byId("faults-only").checked ? "fault,cleared" : "fault,cleared,probe,move,learned,advice";
+    let data, events;
+    try {
+      [data, events] = await Promise.all([
+        ask(`api/trends?span=${this.span}${until}`, 30000),
+        ask(`api/events?limit=100&kinds=${kinds}${until}`, 30000),
+      ]);
+    } catch (error) {
+      if (mine === this.asked) fill(byId("period"), badge("warning", "Not updated"), ` ${error.message}`);
+      return;
+    }
+    if (mine !== this.asked) return;
+    const period = `${formatTime("%-d %b %H:%M", data.start)} to ${moment(data.stop, data.start)}`;
+    byId("period").className = this.stop == null ? "" : "past";
+    fill(byId("period"), this.stop == null ? period : `Looking back: ${period}`);
+    this.trends.draw({ ...data, stop: Math.max(data.stop, data.start + SHORTEST_AXIS) });
+    this.onTrails(data.trails);
+    this.showEvents(events);
+    this.showChoice();
+  }
+
+  showEvents(events) {
+    const rows = events.map((event) => element("tr", "",
+      element("td", "", moment(event.utc, this.now, "%H:%M:%S")),
+      element("td", "", event.level ? badge(event.level) : EVENT_WORDS[event.kind] ?? event.kind),
+      element("td", "", event.text)));
+    fill(byId("events"), ...(rows.length ? rows : [element("tr", "", element("td", "muted", "None yet."))]));
+  }
+}

@@ -1,0 +1,65 @@
+// A compressor map: head against suction flow.
+"use strict";
+
+// `sheet` is the datasheet's lines. `now` may have learned, datasheet, trail, cloud, target, optimum and point.
+function drawMap(box, name, sheet, measures, now, height) {
+  const width = box.clientWidth || 300;
+  const outline = [
+    ...sheet.surge,
+    ...sheet.speed_lines.at(-1).points,
+    ...[...sheet.choke].reverse(),
+    ...[...sheet.speed_lines[0].points].reverse(),
+  ].filter(Boolean);
+  const [x, y] = [0, 1].map((axis) => {
+    const [low, high] = d3.extent(outline, (point) => point[axis]);
+    const room = (high - low) * 0.09;
+    return d3.scaleLinear().domain([Math.max(low - room, 0), high + room]).clamp(true);
+  });
+  const count = Math.max(2, Math.floor(width / 85));
+  const { svg, under, right, bottom } = frame(box, {
+    width, height, x, y,
+    margin: [16, 4, 32, y.domain()[1] >= 1000 ? 44 : 28],
+    xTicks: x.ticks(count),
+    xFormat: tickFormat(x, count),
+    yCount: 4,
+    label: `Map of ${name}: head against suction flow`,
+  });
+  write(svg, 0, 10, `Head, ${measures.head}`);
+  write(svg, right, bottom + 28, `Suction flow, ${measures.flow}`, "end");
+  const place = (point) => [x(point[0]), y(point[1])];
+  const line = d3.line().defined(Boolean).x((point) => x(point[0])).y((point) => y(point[1]));
+  const draw = (kind, points, layer = svg) => layer.append("path").attr("class", kind).attr("d", line(points ?? []));
+
+  draw("envelope", outline, under);
+  for (const each of sheet.speed_lines) draw("speed-line", each.points);
+  for (const kind of ["choke", "control", "surge"]) draw(kind, sheet[kind]);
+  const along = (text, points, share, above) => {
+    const at = Math.round(share * (points.length - 3)) + 1;
+    if (!points.slice(at - 1, at + 2).every(Boolean)) return;
+    const [[x0, y0], [x1, y1], [x2, y2]] = points.slice(at - 1, at + 2).map(place);
+    const angle = (Math.atan2(y2 - y0, x2 - x0) * 180) / Math.PI;
+    write(svg, 0, above ? -5 : 12, text, "middle").attr("transform", `translate(${x1},${y1}) rotate(${angle})`);
+  };
+  along("surge", sheet.surge, 0.55, true);
+  along("choke", sheet.choke, 0.55, false);
+  const [slowest, fastest] = [sheet.speed_lines[0], sheet.speed_lines.at(-1)];
+  along(withUnit(fastest.speed, measures.speed), fastest.points, 0.5, true);
+  along(fixed(slowest.speed, decimalsFor(slowest.speed, 4)), slowest.points, 0.4, false);
+
+  for (const point of now.cloud ?? []) mark(svg, "trail", ...place(point)).attr("opacity", 0.5);
+  (now.trail ?? []).forEach((point, i, trail) => {
+    mark(svg, "trail", ...place(point)).attr("opacity", 0.2 + (0.7 * (i + 1)) / trail.length);
+  });
+  for (const kind of ["datasheet", "learned"]) draw(kind, now[kind]);
+  for (const kind of ["optimum", "target", "point"]) if (now[kind]) mark(svg, kind, ...place(now[kind]));
+}
+
+const MAP_WORDS = {
+  point: "Now",
+  trail: "Trail",
+  target: "Target",
+  optimum: "True optimum",
+  learned: "Learned",
+  datasheet: "Datasheet",
+  control: "Control line",
+};

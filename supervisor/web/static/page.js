@@ -1,0 +1,96 @@
+// Asks the server, again and again, and says so unmistakably when it does not answer.
+"use strict";
+
+const ASK_EVERY = 1000;
+const LOST_AFTER = 4000;
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+async function ask(path, patience, request = {}) {
+  let answer;
+  try {
+    answer = await fetch(path, { ...request, signal: AbortSignal.timeout(patience) });
+  } catch {
+    throw new Error("The server does not answer.");
+  }
+  if (answer.status === 401) location.reload(); // to sign in again
+  const body = await answer.json();
+  if (!answer.ok) throw new Error(body.error);
+  return body;
+}
+
+function showStale(title, text) {
+  document.body.classList.toggle("stale", Boolean(title));
+  byId("stale").hidden = !title;
+  document.title = [title, byId("name").textContent, "loadshare"].filter(Boolean).join(" · ");
+  if (!title) return;
+  fill(byId("stale"), element("b", "", `${title}. `), text);
+  for (const id of ["link", "enable", "fault-count"]) fill(byId(id), "Unknown");
+}
+
+class Screen {
+  constructor(station) {
+    this.station = station;
+    byId("name").textContent = station.name;
+    this.units = new Units(station, (i) => {
+      this.records.trends.chosen = i;
+      this.records.trends.draw();
+    });
+    this.records = new Records(station, (trails) => {
+      const first = !this.units.trails.length;
+      this.units.trails = trails;
+      if (first || this.records.stop != null) this.units.show();
+    });
+    this.demo = station.demo && new DemoControls(station);
+    addEventListener("resize", () => {
+      this.units.layOut();
+      this.units.show();
+      this.records.trends.draw();
+    });
+  }
+
+  show(status) {
+    this.records.now = status.utc;
+    this.recorded = Boolean(status.saved);
+    showBar(this.station, status);
+    showDoing(status);
+    showFigures(this.station, status);
+    this.units.show(status);
+    this.demo?.show(status.demo);
+    if (!this.recorded) fill(byId("period"), "No records to show yet.");
+    if (this.recorded && !this.following) this.followRecords();
+  }
+
+  async followRecords() {
+    this.following = true;
+    while (this.recorded) {
+      if (!document.hidden) await this.records.refresh();
+      await pause(this.records.patience);
+    }
+    this.following = false;
+  }
+}
+
+async function run() {
+  let screen, started, silentSince;
+  let heard = Date.now();
+  const clock = (milliseconds) => moment(milliseconds / 1000, Date.now() / 1000, "%H:%M:%S");
+  for (;; await pause(ASK_EVERY)) {
+    try {
+      const [status, station] = await Promise.all([ask("api/status", LOST_AFTER), screen ? null : ask("api/station", 30000)]);
+      if (screen && status.started !== started) return location.reload(); // the station file may have changed
+      started = status.started;
+      (screen ??= new Screen(station)).show(status);
+      heard = Date.now();
+      silentSince = status.stale ? silentSince ?? heard - 1000 * status.age : null;
+      showStale(status.stale && "Stale data", `The supervisor has not polled the plant since ${clock(silentSince)}. Nothing below is current.`);
+    } catch (error) {
+      if (screen) screen.recorded = false;
+      if (error instanceof TypeError) console.error(error);
+      if (Date.now() - heard > LOST_AFTER / 2) {
+        showStale("No connection", `This page lost its server at ${clock(heard)}. Nothing below is current. It keeps trying.`);
+      }
+    }
+  }
+}
+
+run();

@@ -1,0 +1,98 @@
+// The top of the page: the bar, the sentence, the faults and the figures.
+"use strict";
+
+const LEVELS = ["alarm", "warning", "notice"];
+const worstLevel = (faults) => LEVELS.find((level) => faults.some((fault) => fault.level === level));
+
+function showBar(station, status) {
+  const closed = station.mode === "closed loop";
+  const faults = status.faults ?? [];
+  const off = closed ? badge("warning", "Off") : "Off";
+  fill(byId("mode"), capital(station.mode));
+  fill(byId("link"), status.link == null ? NONE : status.link ? "Up" : badge("alarm", "Down"));
+  fill(byId("enable"), status.enable == null ? "Unknown" : status.enable ? "On" : off);
+  fill(byId("fault-count"), faults.length ? badge(worstLevel(faults), `${faults.length} active`) : "None");
+  fill(byId("time"), status.utc ? formatTime("%-d %b %H:%M:%S", status.utc) : NONE);
+}
+
+// "has been bad since 14:02", but "spiked (14:02)".
+function since(text, began, now) {
+  if (began == null) return text;
+  const lasting = /\b(been|has not|have not)\b/.test(text);
+  return lasting ? `${text} since ${moment(began, now)}` : `${text} (${moment(began, now)})`;
+}
+
+function showDoing(status) {
+  const level = status.level === "notice" ? null : status.level;
+  byId("doing").className = `panel ${level ?? ""}`;
+  fill(byId("sentence"), level && badge(level), since(status.sentence, status.since, status.utc));
+  const others = (status.faults ?? []).filter((fault) => !fault.in_sentence);
+  fill(byId("faults"), ...others.map((fault) => element("li", "", badge(fault.level), since(fault.text, fault.since, status.utc))));
+  byId("advice").hidden = !status.advice;
+  fill(byId("advice"), element("b", "", "Advice: "), status.advice);
+}
+
+function tile(id, title, [lead, beside], rows, note) {
+  const list = element("dl", "");
+  for (const [name, value, interval] of rows) {
+    list.append(element("dt", "", name), element("dd", "", value), element("dd", "range", interval));
+  }
+  const headline = element("p", "lead", element("span", "big", lead), element("span", "range", beside));
+  fill(byId(id), element("h2", "", title), headline, list, note ? element("p", "note", note) : null);
+}
+
+function headline(estimate, unit) {
+  const [value, interval] = estimated(estimate, unit);
+  return [value, interval && `${interval} (95 % interval)`];
+}
+
+const rowsOf = (...rows) =>
+  rows.filter(([, estimate]) => estimate).map(([name, estimate, unit]) => [name, ...estimated(estimate, unit)]);
+
+function rateTile(id, title, rate, station, absent) {
+  const { measures, objective } = station;
+  if (!rate) return tile(id, title, [NONE], [], absent);
+  const rows = rowsOf(
+    ["Power", rate.power, measures.power],
+    ["Money", rate.money_per_hour, `${measures.money}/h`],
+    ["CO₂", rate.co2_per_hour, "kg/h"],
+  );
+  const of = { power: "", fuel: " in fuel", money: " in cost", co2: " in CO₂" }[objective];
+  const unpriced = rows.length < 3 && "Money and CO₂ need [energy] in the station file.";
+  tile(id, title + of, headline(rate.percent, "%"), rows, unpriced);
+}
+
+function showFigures(station, status) {
+  const { measures } = station;
+  const advisory = station.mode === "advisory" || status.state === "disabled";
+  const learning = status.state === "starting" || (status.link && !status.level);
+  const absent = learning ? "Known after the next steady state." : "Not known while this fault lasts.";
+  byId("would-save").hidden = !advisory;
+  byId("saving").hidden = advisory && !status.saving?.power?.value;
+  rateTile("saving", "Saving now", status.saving, station, absent);
+  if (advisory) rateTile("would-save", "The advised biases would save", status.would_save, station, absent);
+
+  const saved = status.saved;
+  tile("saved", saved ? `Saved since ${moment(saved.since, status.utc)}` : "Saved so far",
+    headline(saved?.energy, measures.energy),
+    rowsOf(["Money", saved?.money, measures.money], ["CO₂", saved?.co2, measures.co2]),
+    "Shaft energy, against equal speeds.");
+
+  const decimals = decimalsFor(status.demand, 3) + (station.controls !== "flow");
+  tile("duty", station.controls === "flow" ? "Delivered" : station.controls.replace("_", " "),
+    [withUnit(status.delivered, measures.demand, decimals)], [
+      ["Demand", withUnit(status.demand, measures.demand, decimals)],
+      ["Shaft power", withUnit(status.power, measures.power)],
+      ["At equal speeds", withUnit(status.equal_speed_power, measures.power)],
+    ]);
+
+  const truth = status.demo;
+  byId("truth").hidden = !station.demo;
+  if (station.demo) {
+    tile("truth", "True optimum (simulator)", [withUnit(truth?.best_saving_percent, "%", 1), "can be saved now"], [
+      ["Truly saved now", withUnit(truth?.saving_percent, "%", 1)],
+      ["Captured so far", withUnit(truth?.captured_percent, "%", 0)],
+      ["Least shaft power", withUnit(truth?.best_power, measures.power)],
+    ]);
+  }
+}

@@ -1,0 +1,172 @@
+"""The documents of /api/station, /api/status and /api/events."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from station_model import Station, signal_key
+from supervisor.core import FAULTS, Consequence
+from supervisor.historian import EventRow
+from supervisor.messages import Insight, Quality, Status
+from supervisor.web import maps
+from supervisor.web.demo import DemoView
+from supervisor.web.display import PERCENT, PLAIN, Display
+from supervisor.web.records import Account
+from supervisor.web.settings import Poll
+
+VERSION = 1
+# In these the cycle has stopped watching, so its last estimate of the saving no longer holds.
+_BLIND = ("stopped", "released", "following", "stopping", "retreating", "holding")
+_ALARMS = (Consequence.RELEASE, Consequence.FOLLOW, Consequence.RAMP_TO_ZERO)
+
+
+def level(consequence: str) -> str:
+    """An alarm takes the biases away; a warning holds them or leaves a unit out; a notice does neither."""
+    if consequence in _ALARMS:
+        return "alarm"
+    return "notice" if consequence in (Consequence.REPORT, Consequence.SKIP) else "warning"
+
+
+def describe_event(row: EventRow) -> dict[str, Any]:
+    fault = FAULTS.get(row.code)
+    grade = level(fault.consequence if fault else Consequence.HOLD) if row.kind == "fault" else None
+    return {name: getattr(row, name) for name in ("utc", "kind", "code", "unit", "text")} | {"level": grade}
+
+
+def describe_station(station: Station, display: Display) -> dict[str, Any]:
+    return {
+        "version": VERSION,
+        "name": station.name,
+        "layout": station.layout,
+        "controls": station.controls,
+        "objective": station.objective,
+        "measures": display.labels(),
+        "units": [
+            {
+                "name": unit.name,
+                "max_bias": display.speed(unit.max_bias),
+                "surge_margin": PERCENT(unit.surge_margin),
+                "recycle_valve": signal_key(unit.name, "recycle_valve") in station.signals,
+                "map": maps.datasheet(display, unit),
+            }
+            for unit in station.compressors
+        ],
+    }
+
+
+def describe_poll(station: Station, display: Display, poll: Poll, account: Account) -> dict[str, Any]:
+    reading, status, insight = poll.reading, poll.status, poll.status.insight
+    good = {
+        key: value
+        for key, value in reading.values.items()
+        if reading.quality.get(key, Quality.GOOD) == Quality.GOOD and math.isfinite(value)
+    }
+    linked = bool(reading.values)
+    faults: list[dict[str, Any]] = [
+        {
+            "code": fault.code,
+            "level": level(fault.consequence),
+            "unit": fault.unit,
+            "text": fault.sentence,
+            "in_sentence": status.sentence.endswith(f": {fault.sentence.partition(': ')[2]}"),
+            "since": account.began.get(
+                (fault.code, fault.unit), account.now - max(reading.time - fault.since, 0.0)
+            ),
+        }
+        for fault in status.faults
+    ]
+    cause = next((fault for fault in faults if fault["in_sentence"]), {})
+    current = insight if linked and status.state not in _BLIND else None
+    advises = current is not None and status.state in ("advising", "disabled")
+    return {
+        "utc": account.now,
+        "state": status.state,
+        "sentence": status.sentence,
+        "since": cause.get("since"),
+        "level": cause.get("level"),
+        "link": linked,
+        "enable": bool(good["enable"]) if "enable" in good else None,
+        "demand": display.demand(good.get("demand")),
+        "delivered": display.demand(good.get("delivered")),
+        **_savings(display, status, current),
+        "saved": account.saved and {"since": account.first, **account.saved},
+        "would_save": display.rate(current.best_saving) if current and advises else None,
+        "advice": insight.advice if insight else "",
+        "faults": faults,
+        "units": [
+            _unit(station, display, i, good, status if linked else None, insight, advises)
+            for i in range(len(station.compressors))
+        ],
+        "demo": poll.truth and _truth(display, poll.truth),
+    }
+
+
+def _savings(display: Display, status: Status, insight: Insight | None) -> dict[str, Any]:
+    if insight is None:
+        return dict.fromkeys(("power", "equal_speed_power", "saving"))
+    saving = display.rate(insight.saving_now)
+    if not any(status.biases):  # the last steady state may have had other biases
+        saving = {name: part and dict.fromkeys(part, 0.0) for name, part in saving.items()}
+    return {
+        "power": display.power(insight.power if any(status.biases) else insight.equal_speed_power),
+        "equal_speed_power": display.power(insight.equal_speed_power),
+        "saving": saving,
+    }
+
+
+def _unit(
+    station: Station,
+    display: Display,
+    i: int,
+    good: dict[str, float],
+    status: Status | None,
+    insight: Insight | None,
+    advises: bool,
+) -> dict[str, Any]:
+    unit = station.compressors[i]
+
+    def value(name: str) -> float:
+        return good.get(signal_key(unit.name, name), math.nan)
+
+    speed = value("speed")
+    stopped = value("running") == 0 or speed < 0.5 * unit.speed_range[0]
+    series = {signal_key(unit.name, name): np.array([value(name)]) for name in maps.POINT_SIGNALS}
+    flow, head = maps.operating_points(station, i, series)
+    distance = value("surge_distance")
+    if math.isnan(distance) and math.isfinite(flow[0]):
+        distance = flow[0] / unit.map.surge_flow(speed) - 1
+    own = insight.units[i] if insight and not stopped else None
+    return {
+        "name": unit.name,
+        "stopped": stopped,
+        "speed": display.speed(speed),
+        "bias": display.speed(status.biases[i]) if status else None,
+        "advised_bias": display.speed(insight.best_biases[i]) if insight and advises else None,
+        "recycle_valve": PERCENT(value("recycle_valve")),
+        "recycle": PERCENT(own.recycle) if own and status else None,
+        "surge_distance": None if stopped else PERCENT(distance),
+        "point": None if stopped else maps.pairs(display, flow, head)[0],
+        "target": own and maps.pairs(display, [own.target_flow], [own.target_head])[0],
+        "efficiency": own and PERCENT(own.efficiency),
+        "head_change": own and PERCENT._replace(offset=1.0).estimate(own.head_ratio),
+        "efficiency_change": own and PERCENT.estimate(own.efficiency_change),
+        **maps.compared(display, unit, own.learned_line if own else (), own and maps.speed_of(unit, own)),
+    }
+
+
+def _truth(display: Display, view: DemoView) -> dict[str, Any]:
+    return {
+        "speed": PLAIN(view.speed),
+        "demand": display.demand(view.demand),
+        "enable": bool(view.enabled),
+        "link_cut": bool(view.link_cut),
+        "power": display.power(view.power),
+        "equal_speed_power": display.power(view.equal_speed_power),
+        "best_power": display.power(view.best_power),
+        "saving_percent": PLAIN(view.saving_percent),
+        "best_saving_percent": PLAIN(view.best_saving_percent),
+        "captured_percent": PERCENT(view.captured),
+        "best_biases": display.speed(view.best_biases),
+        "best_points": [p and maps.pairs(display, [p[0]], [p[1]])[0] for p in view.best_points],
+    }

@@ -1,0 +1,105 @@
+"""A period of the records as plots need it: the document of /api/trends, and the report's plots."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from station_model import Station, signal_key
+from supervisor.historian import History
+from supervisor.web import maps
+from supervisor.web.display import PLAIN, Display
+from supervisor.web.status import level
+
+POINTS = 400
+_TRAIL = 80
+_SHORTEST_STEP = 2  # polls: a finer interval would often be empty, and so look like a gap
+
+
+def read_series(
+    history: History, station: Station, start: float, stop: float, points: int = POINTS
+) -> tuple[np.ndarray, float, dict[str, np.ndarray]]:
+    """The middle of each interval, its length, and the means in SI."""
+    biases = [signal_key(unit.name, "bias") for unit in station.compressors]
+    names = ["demand", "delivered", "power", "equal_speed_power", "saving_percent", *biases]
+    names += [signal_key(unit.name, name) for unit in station.compressors for name in maps.POINT_SIGNALS]
+    run = next((run for run in reversed(history.runs()) if run.start <= stop and run.stop > run.start), None)
+    if run and run.last_sample > run.first_sample and not run.trimmed:
+        poll = (run.stop - run.start) / (run.last_sample - run.first_sample)
+    else:
+        poll = station.plant.poll if station.plant else 1.0
+    points = int(np.clip((stop - start) / (_SHORTEST_STEP * poll), 2, points))
+    trend = history.trend(names, start, stop, points)
+    series = {name: values.copy() for name, values in trend.mean.items()}
+    # The records repeat the last estimate until the next. It says nothing of a plant that cannot be seen, or
+    # of one whose biases have gone to zero since.
+    unbiased = np.all([(trend.low[name] == 0) & (trend.high[name] == 0) for name in biases], axis=0)
+    series["power"][unbiased] = series["equal_speed_power"][unbiased]
+    series["saving_percent"][unbiased & np.isfinite(series["power"])] = 0.0
+    unseen = np.isnan(series["demand"]) & np.isnan(series["delivered"])
+    for name in ("power", "equal_speed_power", "saving_percent", *biases):
+        series[name][unseen] = np.nan
+    return trend.utc + trend.step / 2, trend.step, series
+
+
+def describe_series(
+    station: Station, display: Display, utc: np.ndarray, series: Mapping[str, np.ndarray]
+) -> dict[str, Any]:
+    scales = dict.fromkeys(("demand", "delivered"), display.demand) | {"saving_percent": PLAIN}
+    scales |= dict.fromkeys(("power", "equal_speed_power", "best_power"), display.power)
+    return {
+        "utc": np.round(utc, 3).tolist(),
+        **{name: scale(series[name]) for name, scale in scales.items() if name in series},
+        "biases": [display.speed(series.get(signal_key(unit.name, "bias"))) for unit in station.compressors],
+    }
+
+
+def describe_marks(history: History, start: float, stop: float, step: float) -> dict[str, Any]:
+    """Probes, moves and faults, merged where a plot could not tell them apart."""
+    marks: dict[str, Any] = {
+        f"{kind}s": history.event_times(kind, start, stop, step) for kind in ("probe", "move")
+    }
+    spans = history.faults(start, stop)
+    marks["faults"] = [
+        {"level": name, "start": opens, "stop": closes}
+        for name in ("warning", "alarm")
+        for opens, closes in _joined(((s.start, s.stop) for s in spans if level(s.consequence) == name), step)
+    ]
+    return marks
+
+
+def _joined(spans: Iterable[Sequence[float]], gap: float) -> list[list[float]]:
+    joined: list[list[float]] = []
+    for opens, closes in sorted(map(tuple, spans)):
+        if joined and opens <= joined[-1][1] + gap:
+            joined[-1][1] = max(joined[-1][1], closes)
+        else:
+            joined.append([opens, closes])
+    return joined
+
+
+def thinned(display: Display, flow: np.ndarray, head: np.ndarray, most: int) -> list[list[float] | None]:
+    known = np.flatnonzero(np.isfinite(flow) & np.isfinite(head))
+    kept = known[np.linspace(0, len(known) - 1, min(most, len(known))).astype(int)]
+    return maps.pairs(display, flow[kept], head[kept])
+
+
+def describe_period(
+    history: History, station: Station, display: Display, span: float, stop: float | None
+) -> dict[str, Any]:
+    first, last = history.period() or (0.0, 0.0)
+    stop = last if stop is None else min(max(stop, first), last)
+    start = max(stop - span, first)
+    utc, step, series = read_series(history, station, start, stop)
+    return {
+        "start": start,
+        "stop": stop,
+        "first": first,
+        "step": step,
+        **describe_series(station, display, utc, series),
+        **describe_marks(history, start, stop, step),
+        "trails": [
+            thinned(display, *maps.operating_points(station, i, series), _TRAIL)
+            for i in range(len(station.compressors))
+        ],
+    }
