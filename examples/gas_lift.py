@@ -97,8 +97,8 @@ class Field:
 
 
 def setups():
-    fast, slow = rto.LinearizedModel(15.0, NOISE), rto.LinearizedModel(300.0, NOISE)
-    feedback = rto.PriceFeedback(model, integral=0.02, proportional=0.3, penalty=0.5, gradients=fast)
+    fast, slow = rto.LinearizedModel(30.0, NOISE), rto.LinearizedModel(300.0, NOISE)
+    feedback = rto.PriceFeedback(model, integral=0.05, proportional=0.2, penalty=0.1, gradients=fast)
     return {"feedback": feedback, "admm": rto.Admm(model, penalty=0.5, tolerance=1e-5, gradients=slow)}
 
 

@@ -3,7 +3,7 @@
 import pickle
 import threading
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -106,8 +106,9 @@ class Team:
             try:
                 tasks = [self._executors[i].submit(_serve, self._pickles[i], r) for i, r in requests.items()]
                 answers = [task.result() for task in tasks]
-            except BrokenExecutor as error:
-                raise Unsolved(Failure(f"a subsystem's worker is gone: {error}", "Worker_Lost")) from error
+            except Exception as error:  # each kind of executor has its own errors for a lost worker
+                reason = f"a subsystem's worker did not answer: {error!r}"
+                raise Unsolved(Failure(reason, "Worker_Lost")) from error
         for i, answer in zip(requests, answers, strict=True):
             if isinstance(answer, Failure):
                 raise Unsolved(Failure(f"in {self.names[i]!r}, {answer.reason}", answer.status))

@@ -116,9 +116,13 @@ class Nlp:
         except RuntimeError as error:
             return Failure(f"the solver stopped: {str(error).strip().splitlines()[-1]}", "Exception")
         status = self._solver.stats()["return_status"]
-        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-            return Failure(_REASONS.get(status, f"the solver stopped with {status}"), status)
         x, cost, g, multipliers = (result[key].full().ravel() for key in ("x", "f", "g", "lam_g"))
+        # A feasible point whose Newton step is lost in rounding is as good as the arithmetic allows.
+        exact = status == "Search_Direction_Becomes_Too_Small" and np.allclose(
+            g, np.clip(g, a["lbg"], a["ubg"]), rtol=0, atol=1e-9
+        )
+        if not exact and status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+            return Failure(_REASONS.get(status, f"the solver stopped with {status}"), status)
         if not np.isfinite(np.r_[x, cost, g]).all():
             return Failure(_REASONS["Invalid_Number_Detected"], "Invalid_Number_Detected")
         return Solution(x, float(cost[0]), g, multipliers)

@@ -15,10 +15,12 @@ def preprocess(flat: Subsystem, **settings: Any) -> Problem:
 
     `flat.equations` relate u, y and x in any way, one for each y and x, and `flat.outputs` is left out.
     Equations that share an unmeasured state stay together, and each y is computed by exactly one sub-model.
-    A last subsystem holds the cost, constraints and usage. `settings` go to the Problem.
+    Where there is a choice, an equation computes a variable that it holds with a constant coefficient.
+    A last subsystem holds the cost, constraints and usage. Every sub-model also reads `flat.v`.
+    `settings` go to the Problem.
     """
     from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+    from scipy.sparse.csgraph import connected_components
 
     u, y, x, theta = (symbols(getattr(flat, name), name) for name in ("u", "y", "x", "theta"))
     equations, unknowns, nx = column(flat.equations, "equations"), ca.vertcat(x, y), x.numel()
@@ -31,9 +33,7 @@ def preprocess(flat: Subsystem, **settings: Any) -> Problem:
     def incidence(variables: Any) -> np.ndarray:
         return ca.DM(ca.jacobian_sparsity(equations, variables), 1).full() > 0
 
-    computes = maximum_bipartite_matching(csr_array(incidence(unknowns)), perm_type="column")
-    if (computes < 0).any():
-        raise ValueError("the equations do not determine every y and x")
+    computes = _assign(equations, unknowns)
     private = csr_array(incidence(ca.vertcat(x, theta)).astype(float))
     count, cluster = connected_components(private @ private.T, directed=False)
 
@@ -68,6 +68,7 @@ def preprocess(flat: Subsystem, **settings: Any) -> Problem:
                 x_bounds=(x_lower[own], x_upper[own]),
                 theta=pick(theta, own_theta),
                 theta0=theta0[own_theta],
+                v=flat.v,
             )
         )
     rest = np.flatnonzero(unowned)
@@ -80,3 +81,18 @@ def preprocess(flat: Subsystem, **settings: Any) -> Problem:
         usage=flat.usage,
     )
     return Problem([*parts, last], u=u, y=y, **settings)
+
+
+def _assign(equations: Any, unknowns: Any) -> np.ndarray:
+    """Which unknown each equation computes."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    slopes = ca.jacobian(equations, unknowns)
+    awkward = [1.0 if slope.is_constant() else 2.0 for slope in slopes.nonzeros()]
+    try:
+        return min_weight_full_bipartite_matching(
+            csr_array((awkward, slopes.sparsity().get_triplet()), shape=slopes.shape)
+        )[1]
+    except ValueError:
+        raise ValueError("the equations do not determine every y and x") from None

@@ -37,9 +37,16 @@ def clear_market(
     `respond(prices)` returns the demand and the subsystems' answers. Without a fixed `step`, its length
     follows how demand answered the last change of prices (Barzilai and Borwein's second rule).
     """
-    size, last = step or 1.0, None
+    size, retreats = step or 1.0, 0
+    last: tuple[np.ndarray, np.ndarray] | None = None
     for count in range(1, rounds + 1):
-        demand, answers = respond(prices)
+        try:
+            demand, answers = respond(prices)
+        except Unsolved:  # a price far too high or low can drive a model out of its domain
+            if last is None or (retreats := retreats + 1) > 20:
+                raise
+            prices, size = last[0] + (prices - last[0]) / 4, step or size / 4
+            continue
         if step is None and last is not None:
             change, fall = prices - last[0], last[1] - demand
             # Subsystems at their bounds do not answer at all, so the step may only grow so fast.

@@ -69,6 +69,7 @@ class Problem:
         if used(*limits).keys() - set(keys(p)):
             raise ValueError("bounds and shared limits may depend on p only; write the rest as constraints")
         self._limits = ca.Function("limits", [p], [ca.vertcat(*limits)])
+        self._last_limits: tuple[bytes, Limits] | None = None
 
     def _rows(self) -> tuple[np.ndarray, ...]:
         """Where each subsystem's values lie in Measurement.values."""
@@ -92,8 +93,13 @@ class Problem:
         return self.p0
 
     def limits(self, p: ArrayLike | None = None) -> Limits:
-        values = self._limits(self.parameters(p)).full().ravel()
-        return Limits(*np.split(values, np.cumsum([self.nu, self.nu, self.resources])))
+        p, last = self.parameters(p), self._last_limits
+        if last is None or last[0] != p.tobytes():  # a step asks many times for the same p
+            values = self._limits(p).full().ravel()
+            values.flags.writeable = False
+            parts = np.split(values, np.cumsum([self.nu, self.nu, self.resources]))
+            self._last_limits = last = p.tobytes(), Limits(*parts)
+        return last[1]
 
     def measure(
         self,
@@ -142,10 +148,8 @@ class Problem:
         return measurement.with_slopes(by_signal @ np.vstack([np.eye(self.nu), slopes]))
 
     def unpack(self, u: np.ndarray, p: np.ndarray, values: np.ndarray) -> Measurement:
-        n, limits = len(self.blocks), self.limits(p)
-        costs, constraints, usage, y = np.split(values, np.cumsum([n, self.ng, n * self.resources]))
-        usage = usage.reshape(n, self.resources)
-        total = usage.sum(axis=0)
+        costs, constraints, usage, y = self._split(values)
+        limits, total = self.limits(p), usage.sum(axis=0)
         with np.errstate(invalid="ignore"):
             excess = [
                 limits.lower - u,
@@ -174,10 +178,13 @@ class Problem:
 
     def add_up(self, values: np.ndarray) -> np.ndarray:
         """Rows of Measurement.values, or of its derivative, with costs and usage summed over subsystems."""
-        n = len(self.blocks)
-        costs, constraints, usage, y = np.split(values, np.cumsum([n, self.ng, n * self.resources]))
-        usage = usage.reshape(n, self.resources, *values.shape[1:])
+        costs, constraints, usage, y = self._split(values)
         return np.concatenate([costs.sum(axis=0, keepdims=True), constraints, usage.sum(axis=0), y])
+
+    def _split(self, values: np.ndarray) -> tuple[np.ndarray, ...]:
+        n, outputs = len(self.blocks), self.size - self.ny
+        usage = values[n + self.ng : outputs].reshape(n, self.resources, *values.shape[1:])
+        return values[:n], values[n : n + self.ng], usage, values[outputs:]
 
     @cached_property
     def merged(self) -> "Problem":

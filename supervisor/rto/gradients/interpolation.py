@@ -20,9 +20,8 @@ def secant_slopes(points: ArrayLike, values: ArrayLike) -> np.ndarray:
     points, values = np.asarray(points, dtype=float), np.asarray(values, dtype=float)
     points = points.reshape(len(points), -1)
     moves = points[1:] - points[0]
-    moves[:, np.abs(moves).max(axis=0, initial=0.0) <= 1e-12 * np.abs(points[0])] = (
-        0.0  # rounding, not a move
-    )
+    rounding = np.abs(moves).max(axis=0, initial=0.0) <= 1e-12 * np.abs(points[0])
+    moves[:, rounding] = 0.0
     return (values[1:] - values[0]).T @ pseudo_inverse(moves.T)
 
 

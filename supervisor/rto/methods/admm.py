@@ -42,23 +42,16 @@ class Admm(Method):
     ) -> None:
         require_separate(problem)
         positive("penalty, tolerance and rounds", [penalty, tolerance, rounds], 3)
-        self.penalty, self.gain, self.adapt, self.tolerance, self.rounds = (
-            penalty,
-            gain,
-            adapt,
-            tolerance,
-            rounds,
-        )
+        self.penalty, self.gain, self.adapt = penalty, gain, adapt
+        self.tolerance, self.rounds = tolerance, rounds
         super().__init__(problem, gradients)
         agents = [Agent(block, adapt=adapt) for block in problem.blocks]
         self._team = Team(agents, [block.name for block in problem.blocks], executors)
 
     def _step(self, m: Measurement, memory: Memory | None) -> Step:
         problem, target = self.problem, m.u.copy()
-        readings, shared = (
-            problem.readings(with_local(problem, m) if self.adapt else m),
-            problem.limits(m.p)[2:],
-        )
+        readings = problem.readings(with_local(problem, m) if self.adapt else m)
+        shared = problem.limits(m.p)[2:]
         prices, usage = memory or Memory(np.zeros(problem.resources), m.usage)
         usage = usage.copy()
         _, residual = update_price(prices, usage.sum(axis=0), *shared, self.penalty)

@@ -38,6 +38,11 @@ class DistributedGlobalModifiers(Method):
             raise ValueError(
                 f"{idle[0]!r} has constraints but no input to keep them; use a centralized method"
             )
+        if coupled := [block.name for block in problem.blocks if _constraints_read_others(block)]:
+            raise ValueError(
+                f"the constraints of {coupled[0]!r} depend on other subsystems, so this method would stop "
+                "short of the optimum; use DistributedLocalModifiers, or move them into the cost as penalties"
+            )
         self.gain = gain
         super().__init__(problem, gradients)
         agents = [Agent(_alone(block, output_models)) if block.nu else None for block in problem.blocks]
@@ -63,6 +68,15 @@ class DistributedGlobalModifiers(Method):
         for i, answer in zip(requests, self._team.ask(requests), strict=True):
             target[problem.wiring[i].u] = answer.u
         return self._towards(m, target)
+
+
+def _constraints_read_others(block: Block) -> bool:
+    """Against the thesis's assumption 3.4."""
+    z, x, p, theta, _ = block.symbols()
+    equations, outputs = block.model(z, x, p, theta)
+    v = z[block.nu :, 0]
+    reached = ca.vertcat(v, x) if ca.depends_on(equations, v) else v
+    return bool(ca.depends_on(block.known(z, x, p, theta, outputs)[block.constraint_rows, 0], reached))
 
 
 def _alone(block: Block, output_model: bool) -> Block:

@@ -126,9 +126,8 @@ class Controller:
         if signal.last_error is not None:
             wanted -= signal.proportional * (error - signal.last_error)
         move = np.clip(wanted, r.lower - r.z, r.upper - r.z)
-        if (
-            r.values[limits] + r.slopes[limits] @ move > 0
-        ).any():  # an active constraint takes over, remark 5
+        expected = r.values[limits] + r.slopes[limits] @ move
+        if (expected > 0).any():  # an active constraint takes over, remark 5
             weight = signal.integral.max() / signal.integral
             known = np.concatenate([wanted, weight, r.slopes[limits].ravel(order="F")])
             move = solved(

@@ -1,0 +1,129 @@
+"""Speed of supervisor.rto, in CPU seconds. Exits 1 if a target is missed.
+
+python benchmarks/rto.py             Williams-Otto, and the time of an iteration against the plant's size
+python benchmarks/rto.py --examples  also every paper example in full, from an empty directory
+"""
+
+import argparse
+import json
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from supervisor import rto
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+SIZES = 10, 30, 100
+MOST_SECONDS, MOST_EXPONENT = 0.5, 1.3
+
+
+def timed(work, *arguments, **settings):
+    begin = time.process_time()
+    result = work(*arguments, **settings)
+    return time.process_time() - begin, result
+
+
+def williams_otto():
+    example = runpy.run_path(str(EXAMPLES / "williams_otto.py"))
+    model, plant, start = example["model"], example["plant"], example["START"]
+    plant.optimum(start)  # IPOPT's library loads on first use
+    print("Williams-Otto, 20 iterations, with building the solver and solving the plant")
+    worst = 0.0
+    for name, make in {
+        "standard": lambda: rto.ModifierAdaptation(model, gain=0.2),
+        "scenario A": lambda: rto.ConvexUpperBounds(model, cost_curvature=74.38, constraint_curvature=0.0563),
+        "scenario B": lambda: rto.ConvexUpperBounds(model, cost_curvature=0, constraint_curvature=0.01),
+    }.items():
+        building, method = timed(make)
+        running, run = timed(rto.run, method, plant, start, iterations=20, tolerance=0)
+        if run.iterations != 20:
+            sys.exit(f"{name} stopped early: {run.failure}")
+        print(f"  {name:12}{building + running:7.3f} s")
+        worst = max(worst, building + running)
+    return worst < MOST_SECONDS
+
+
+def network(size, mismatch, chained):
+    """Units that share one resource. Chained, each also feeds the next."""
+    random, parts, inflow = np.random.default_rng(0), [], 0.0
+    for i, (weight, error) in enumerate(random.uniform([1, -1], [2, 1], (size, 2))):
+        u, y, theta = ca.SX.sym("u"), ca.SX.sym("y"), ca.SX.sym("theta")
+        output = theta * u + 0.3 * inflow + mismatch * error * ca.sin(u)
+        settings = {"theta": theta, "theta0": 1, "cost": weight * y**2 + u**2 + inflow**2, "usage": u}
+        parts.append(rto.Subsystem(f"unit {i}", u=u, bounds=(0, 3), y=y, outputs=output, **settings))
+        inflow = y if chained else 0.0
+    return rto.Problem(parts, shared=(size, size))
+
+
+METHODS = {
+    "Nominal": (True, rto.Nominal),
+    "TwoStep": (True, rto.TwoStep),
+    "ModifierAdaptation": (True, rto.ModifierAdaptation),
+    "OutputModifiers": (True, rto.OutputModifiers),
+    "ConvexUpperBounds": (True, lambda model: rto.ConvexUpperBounds(model, cost_curvature=2)),
+    "InternalModifiers A": (True, lambda model: rto.InternalModifiers(model, "A")),
+    "InternalModifiers B": (True, lambda model: rto.InternalModifiers(model, "B")),
+    "LocalModifiers": (True, rto.LocalModifiers),
+    "DistributedLocalModifiers": (False, rto.DistributedLocalModifiers),
+    "DistributedFeasibleSide": (False, lambda model: rto.DistributedFeasibleSide(model, cost_curvature=2)),
+    "PriceFeedback": (False, lambda model: rto.PriceFeedback(model, integral=0.1)),
+}
+
+
+def iteration_seconds(method, plant):
+    """The median of five. The plant's own time is left out."""
+    state, seconds = method.start(1.0), []
+    for _ in range(5):
+        spent, state = timed(method.tell, state, plant(method.ask(state)))
+        if state.failure:
+            sys.exit(f"{type(method).__name__} failed: {state.failure.reason}")
+        seconds.append(spent)
+    return float(np.median(seconds))
+
+
+def scaling():
+    print(f"\nmilliseconds an iteration with {SIZES} subsystems, and the exponent of their growth")
+    plants = {
+        chained: [(network(n, 0.0, chained), rto.Plant(network(n, 0.2, chained))) for n in SIZES]
+        for chained in (True, False)
+    }
+    worst = 0.0
+    for name, (chained, make) in METHODS.items():
+        seconds = [iteration_seconds(make(model), plant) for model, plant in plants[chained]]
+        exponent = np.log(seconds[-1] / seconds[0]) / np.log(SIZES[-1] / SIZES[0])
+        print(f"  {name:26}" + "".join(f"{1000 * s:9.1f}" for s in seconds) + f"{exponent:7.2f}", flush=True)
+        worst = max(worst, exponent)
+    return worst < MOST_EXPONENT
+
+
+def examples():
+    print("\nexamples")
+    for script in sorted(EXAMPLES.glob("*.py")):
+        if "example_report import main" not in script.read_text():
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            begin = os.times().children_user
+            output = subprocess.check_output([sys.executable, script, "--json"], cwd=folder)
+        print(f"  {script.name}: {os.times().children_user - begin:.1f} s")
+        for name, run in json.loads(output).items():
+            print(f"    {name:20}{run['iterations']:5} {run['cost']:10.4f}  {np.round(run['u'], 4).tolist()}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--examples", action="store_true")
+    options = parser.parse_args()
+    with threadpool_limits(1):
+        met = [williams_otto(), scaling()]
+    if options.examples:
+        examples()
+    print(f"\nunder {MOST_SECONDS} s: {met[0]}; exponents under {MOST_EXPONENT}: {met[1]}")
+    sys.exit(not all(met))
