@@ -27,7 +27,7 @@ class AppliedBias:
         self.ceiling = 0.0  # our last command, until the plant is seen at zero
         self._mean: float | None = None
         self._count = 0
-        self._reported = False
+        self._reported = self._shut_at_zero = False
         self._last = 0.0
         self._noise, self._noise_count = _NOISE * unit.top, 2
         self.offset, self._offset_time = 0.0, 0.0
@@ -40,6 +40,20 @@ class AppliedBias:
     @property
     def calibrated(self) -> bool:
         return self._offset_time >= 30.0
+
+    @property
+    def reported(self) -> bool:
+        return self._reported
+
+    @property
+    def evident(self) -> bool:
+        """There is a bias, beyond what noise and calibration could feign."""
+        least = (_ROUNDING if self._reported else _ASTRAY) * self._unit.top
+        return abs(self._mean or 0.0) > least + 3 * self.error
+
+    def inherit(self) -> None:
+        """Takes what is measured for an earlier supervisor's bias, which the gate is still ramping down."""
+        self.ceiling = min(max(self._mean or 0.0, -self._unit.max_bias), self._unit.max_bias)
 
     def forget(self) -> None:
         self._mean, self._count = None, 0
@@ -87,7 +101,8 @@ class AppliedBias:
         written = self.ceiling if tag is None or (unit.takes_setpoint and self.ceiling) else tag
         written = min(max(written, -unit.max_bias), unit.max_bias)
         low, high = min(0.0, written, self.ceiling), max(0.0, written, self.ceiling)
-        if low == high and tag is not None:
+        self._shut_at_zero = self._shut_at_zero and not gate_open
+        if self._shut_at_zero or (low == high and tag is not None):
             return 0.0
         if self._mean is None:
             return written if gate_open and watchdog_fed else None
@@ -99,7 +114,7 @@ class AppliedBias:
         if gate_open and watchdog_fed and abs(bias - written) < tolerance + 2 * self.error:
             return written
         if abs(bias) < tolerance and not (gate_open and abs(bias - written) < abs(bias)):
-            self.ceiling = 0.0
+            self.ceiling, self._shut_at_zero = 0.0, not gate_open
             return 0.0
         return written if gate_open and abs(bias - written) < tolerance else bias
 

@@ -3,6 +3,7 @@
 import math
 
 _LEAP = 60.0  # process seconds: a shorter step is never a jump
+_LATEST = 1e12  # process seconds: no clock reads more
 _PAUSE = 30.0  # wall seconds for which a clock may always stand still
 
 
@@ -14,16 +15,21 @@ class Clock:
         self.wall_dt = 0.0
         self.plant_time = 0.0  # the last good one
         self.fault: str | None = None
+        self.still_for = 0.0  # wall seconds since process time last moved
         self._started = self._polled = False
         self._ticks = 0
         self._offset = 0.0
         self._tick_wall = 0.0  # when the plant's time last changed
-        self._usual_dt = self._usual_wall_dt = self._longest_pause = 0.0
+        self._usual_dt = self.usual_wall_dt = self._longest_pause = 0.0
 
     @property
     def allowance(self) -> float:
         """Seconds' worth of movement that this reading allows. A gap is not saved up for one large step."""
         return min(self.dt, max(3 * self._usual_dt, 2.0))
+
+    def skipped(self, seconds: float) -> bool:
+        """Whether more than this much process time has passed unseen, against the plant's habit."""
+        return self.dt > max(seconds, 3 * self._usual_dt)
 
     def idle(self, wall: float) -> None:
         """A reading with nothing in it."""
@@ -34,7 +40,7 @@ class Clock:
 
     def tick(self, time: float, wall: float, good: bool) -> None:
         self.idle(wall)
-        if not (good and math.isfinite(time)):
+        if not (good and abs(time) < _LATEST):
             self._coast("clock_stopped")
         elif not self._started:
             self._started, self._tick_wall = True, self.wall
@@ -43,6 +49,7 @@ class Clock:
             self._advance(time)
         elif self.wall - self._tick_wall > max(_PAUSE, 5 * self._longest_pause):
             self._coast("clock_stopped")
+        self.still_for = 0.0 if self.dt else self.still_for + self.wall_dt
 
     def _advance(self, time: float) -> None:
         step, pause = time - self.plant_time, self.wall - self._tick_wall
@@ -53,20 +60,22 @@ class Clock:
             self._coast("clock_jumped" if step < 0 or leapt else "clock_stopped")
             self._offset = self.now - time
             self.now = time + self._offset
+            if not leapt and step > 0.5 * pause:  # it has kept time, in coarse steps
+                self._longest_pause = min(pause, _PAUSE)
             if leapt:  # a plant that has really become faster is believed after a few steps
                 self._usual_dt = min(1.5 * self._usual_dt, step)
             return
         self.dt, self.now = max(time + self._offset - self.now, 0.0), time + self._offset
         self._ticks += 1
         weight = max(1 / self._ticks, 0.05)
-        if self._ticks > 3 and pause > 10 * self._usual_wall_dt > 0:  # an outage says little about the pace
-            weight *= 10 * self._usual_wall_dt / pause
+        if self._ticks > 3 and pause > 10 * self.usual_wall_dt > 0:  # an outage says little about the pace
+            weight *= 10 * self.usual_wall_dt / pause
         self._usual_dt += weight * (step - self._usual_dt)
-        self._usual_wall_dt += weight * (pause - self._usual_wall_dt)
+        self.usual_wall_dt += weight * (pause - self.usual_wall_dt)
         self._longest_pause = max(min(pause, _PAUSE), 0.99 * self._longest_pause)
 
     def _pace(self) -> float:
-        return self._usual_dt / self._usual_wall_dt if self._usual_wall_dt > 0 else 1.0
+        return self._usual_dt / self.usual_wall_dt if self.usual_wall_dt > 0 else 1.0
 
     def _coast(self, fault: str) -> None:
         """Go by wall time, no faster than either the wall or the plant used to go."""

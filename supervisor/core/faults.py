@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 HOLD_LIMIT = 180.0  # process seconds of holding, after which the biases go to zero
+NEW_DEMAND = 0.03  # a change of demand that ends a hold in the same way
 RETRY_LIMIT = 900.0  # the same for a cycle that runs but gets nowhere
 
 
@@ -25,10 +26,11 @@ MEANINGS = {
     Consequence.RELEASE: "Nothing is written and the heartbeat stops, so the gate takes the biases to zero.",
     Consequence.FOLLOW: "The biases are taken from the plant again, and none grows.",
     Consequence.RAMP_TO_ZERO: "The biases go to zero, along a path that keeps delivery.",
-    Consequence.HOLD: f"No bias grows and nothing is learned. After {HOLD_LIMIT:.0f} s, ramp to zero.",
+    Consequence.HOLD: f"No bias grows and nothing is learned. Ramp to zero after {HOLD_LIMIT:.0f} s, or at "
+    f"once if demand moves by {100 * NEW_DEMAND:.0f} % or a unit is in a critical speed band.",
     Consequence.SKIP: "No bias grows on this reading and nothing is learned from it.",
     Consequence.RETRY: f"The cycle keeps trying. After {RETRY_LIMIT:.0f} s, ramp to zero and keep trying.",
-    Consequence.GIVE_WAY: "Biases that work against the master loop go to zero. The cycle goes on.",
+    Consequence.GIVE_WAY: "Biases that work against the master loop or a limit shrink. The cycle goes on.",
     Consequence.LEAVE_OUT: "The unit's bias goes to zero. The other units go on.",
     Consequence.REPORT: "It is logged and shown. The cycle goes on.",
 }
@@ -40,10 +42,11 @@ class Fault(NamedTuple):
     detection: str
     cause: str  # for the operator; {what} is a signal or a unit
     blinds: bool = False  # the readings teach nothing, so advice stops too
+    lead: str = ""  # where the consequence's own would mislead
 
     def sentence(self, what: str = "", lead: str | None = None) -> str:
         cause = self.cause.format(what=what)
-        lead = lead or _LEADS[self.consequence].format(what=what)
+        lead = lead or self.lead or _LEADS[self.consequence].format(what=what)
         return f"{lead}: {cause}"
 
 
@@ -79,7 +82,12 @@ _TABLE = (
         "It stands still though it used to be noisy, or though its neighbours have moved.",
         "has been frozen",
     ),
-    _signal("signal_stale", "It is frozen, and its source timestamp stands still too.", "has been stale"),
+    _signal(
+        "signal_stale",
+        "It is frozen and its source timestamp stands still too, or the timestamp stops on a server that "
+        "stamps every scan.",
+        "has been stale",
+    ),
     _signal(
         "signal_impossible",
         "It cannot be true beside the unit's other signals and its map, such as no power on a running unit.",
@@ -89,21 +97,22 @@ _TABLE = (
         "signal_spike",
         Consequence.SKIP,
         "It alone jumps, far beyond its noise, and is back within three readings.",
-        "{what} spiked",
+        "{what} has spiked",
         blinds=True,
     ),
     Fault(
         "optional_signal_bad",
         Consequence.REPORT,
         "Any of the above but a spike, on an optional signal or on a read-back.",
-        "doing without {what}",
+        "{what} has been unusable",
     ),
     # The plant
     Fault(
         "enable_withdrawn",
         Consequence.REPORT,
         "`enable` was on and has gone off. No bias is written, and the gate takes them to zero.",
-        "the operator has withdrawn the enable",
+        "the operator's enable has been off",
+        lead="Waiting",
     ),
     Fault(
         "unit_stopped",
@@ -122,8 +131,8 @@ _TABLE = (
         "speed_not_following",
         Consequence.LEAVE_OUT,
         "Speed or `applied_bias` stays away from what was asked and does not close in. This also finds a "
-        "unit in manual that has no `automatic` signal. The unit is tried again after 5 min, then ever "
-        "more rarely.",
+        "unit in manual that has no `automatic` signal, as does a bias tag that alone keeps being cleared. "
+        "The unit is tried again after 5 min, then ever more rarely.",
         "its speed has not followed the bias",
     ),
     Fault(
@@ -131,6 +140,22 @@ _TABLE = (
         Consequence.RAMP_TO_ZERO,
         "The speeds of two units stay away from what was asked, in opposite directions.",
         "another load-sharing loop seems to have been moving the speeds",
+    ),
+    Fault(
+        "master_bypassed",
+        Consequence.RAMP_TO_ZERO,
+        "The speeds of all units stay away from what was asked, in the same direction. Either `master_speed` "
+        "is frozen, or a controller has taken over and there is no `override_active` signal.",
+        "the speeds have not followed the master's output",
+        blinds=True,
+    ),
+    Fault(
+        "master_frozen",
+        Consequence.RELEASE,
+        "With `speed_setpoint`: delivery stays off demand while `master_speed` stands still inside the speed "
+        "range. Setpoints made from it would shut the master loop out.",
+        "the station's master speed signal has not responded to delivery",
+        blinds=True,
     ),
     Fault(
         "bias_overwritten",
@@ -148,7 +173,8 @@ _TABLE = (
     Fault(
         "recycle_open",
         Consequence.HOLD,
-        "`recycle_valve` or `net_flow` shows recycle that is not closing, far right of the control line.",
+        "`recycle_valve`, `net_flow` or the balance of flows shows recycle that is not closing, far right of "
+        "the control line.",
         "{what} has been recycling far from its surge control line",
         blinds=True,
     ),
@@ -157,6 +183,12 @@ _TABLE = (
         Consequence.GIVE_WAY,
         "Delivery stays off demand while `master_speed` stands still.",
         "the master loop has been at its limit",
+    ),
+    Fault(
+        "unit_overloaded",
+        Consequence.GIVE_WAY,
+        "A unit with a positive bias draws more than its `max_power`, as after a rise in demand.",
+        "{what} has been above its power limit",
     ),
     Fault(
         "clock_jumped",
@@ -200,7 +232,7 @@ _TABLE = (
     ),
     Fault(
         "model_mismatch",
-        Consequence.REPORT,
+        Consequence.RETRY,
         "Steady readings are far from what the maps and the learned corrections allow.",
         "the readings have not agreed with the maps",
     ),

@@ -17,7 +17,7 @@ class Inspection:
         self._units, self._ledger = units, ledger
         self._signals = SignalChecks(station)
         self._neighbours = NeighbourChecks(station, units, self._signals)
-        self.plant = PlantChecks(station, units, ledger)
+        self.plant = PlantChecks(station, units, self._signals, ledger)
         self.clock = Clock()
         self.values: dict[str, float] = {}  # the good signals of the station and of its running units
         self.usable = False  # a new sample, with no required signal in doubt
@@ -45,8 +45,8 @@ class Inspection:
             signals.resume(now)
             for applied in self.plant.applied:
                 applied.forget()
-        signals.begin()
-        signals.check(signals.of_station, reading, now, fresh)
+        signals.begin(now)
+        signals.check(signals.of_station, reading, fresh)
         for unit in self._units:
             self._check_unit(unit, reading, fresh)
         self._neighbours.check(self.plant.running, now)
@@ -55,11 +55,11 @@ class Inspection:
         self.usable = fresh and not any(channel.required for channel in signals.doubted)
         for applied in self.plant.applied:
             applied.see(self.values, fresh)
-        self.plant.check(self.values, self._neighbours.points, biases, now, clock.allowance)
+        self.plant.check(self._neighbours.points, biases, now, clock.allowance)
 
     def _check_unit(self, unit: Unit, reading: Reading, fresh: bool) -> None:
         signals, channels = self._signals, self._signals.of_unit[unit.index]
-        signals.check(channels, reading, self.clock.now, fresh)
+        signals.check(channels, reading, fresh)
         if signals.bad.get(unit.speed) in ("signal_frozen", "signal_stale") and self._speed_may_rest(unit):
             del signals.bad[unit.speed]
             signals.values[unit.speed] = reading.values[unit.speed]

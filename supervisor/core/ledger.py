@@ -1,5 +1,6 @@
 """Which faults are active, since when, and the events that say so."""
 
+import re
 from dataclasses import dataclass
 
 from supervisor.core.faults import FAULTS, Consequence, Fault
@@ -15,6 +16,12 @@ class Entry:
     what: str
     shown: ActiveFault
     until: float
+
+
+def _cleared(entry: Entry) -> str:
+    cause = re.sub(r"\b(has|have)\b", "had", entry.fault.cause).format(what=entry.what)
+    left_out = entry.fault.consequence is Consequence.LEAVE_OUT
+    return f"Cleared for {entry.what}: {cause}" if left_out else f"Cleared: {cause}"
 
 
 class Ledger:
@@ -47,15 +54,13 @@ class Ledger:
         self._by_key[key] = Entry(fault, what, shown, self._now + linger)
         self._events.append(Event("fault", f"{sentence} ({detail})" if detail else sentence, code, unit))
 
-    def close(self) -> list[Event]:
+    def close(self, *, blind: bool) -> list[Event]:
+        """A `blind` reading has nothing in it, so it cannot show that a fault is over."""
         for key in [key for key in self._by_key if key not in self._reported]:
             entry = self._by_key[key]
-            if self._now >= entry.until:
+            if self._now >= entry.until and not blind:
                 del self._by_key[key]
-                text = f"Cleared: {entry.fault.cause.format(what=entry.what)}"
-                if entry.fault.consequence is Consequence.LEAVE_OUT:
-                    text = f"Cleared for {entry.what}: {entry.fault.cause}"
-                self._events.append(Event("cleared", text, entry.fault.code, entry.shown.unit))
+                self._events.append(Event("cleared", _cleared(entry), entry.fault.code, entry.shown.unit))
         events, self._events = self._events, []
         if events:
             self.entries = sorted(self._by_key.values(), key=lambda e: _GRAVITY[e.fault.consequence])

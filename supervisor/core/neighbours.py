@@ -1,7 +1,7 @@
 """A running unit's signals beside one another: what is impossible, and what should have moved."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from supervisor.core.unit import Unit
 
 _EFFICIENCY = 0.8  # near enough for checks that allow a factor of two or more
 _LOOK_EVERY = 5.0  # process seconds between looks at the neighbours of a signal that stands still
+_FIRST_LOOKS = 2  # averaged, for where things stood
 _MOVED_FOR = 20.0  # longer than a transmitter lags
 
 
@@ -32,16 +33,17 @@ class Witness:
         self._looks = 0
         self._moved = Lasting()
 
-    def look(self, quantities: list[float], tolerances: list[float], dt: float, *, every: bool) -> None:
-        """Convicts when any of the quantities, or with `every` all of them, has moved and stays so."""
+    def look(self, evidence: Sequence[tuple[float, float]], dt: float) -> None:
+        """Convicts when every quantity has moved by more than its share, and stays so."""
+        quantities = [quantity for quantity, _ in evidence]
         if len(quantities) != len(self._start):
             self._start, self._looks = quantities, 0
         self._looks += 1
-        if self._looks <= 3:
+        if self._looks <= _FIRST_LOOKS:
             self._start = [a + (b - a) / self._looks for a, b in zip(self._start, quantities, strict=True)]
             return
-        moved = [abs(b - a) > t * abs(a) for a, b, t in zip(self._start, quantities, tolerances, strict=True)]
-        self.convicted = self._moved.update(all(moved) if every else any(moved), dt) >= _MOVED_FOR
+        moved = all(abs(b - a) > share * abs(a) for a, (b, share) in zip(self._start, evidence, strict=True))
+        self.convicted = self._moved.update(moved, dt) >= _MOVED_FOR
 
 
 class NeighbourChecks:
@@ -52,6 +54,7 @@ class NeighbourChecks:
         self._pressures: dict[int, tuple[float, float]] = {}
         self._witnesses: dict[str, Witness] = {}
         self._looked_at = -math.inf
+        self._on_map: dict[int, tuple[Point, float, float]] = {}
         self._peers = _peers(station, units)
         self._delivers = station.signals["delivered"].kind
 
@@ -139,43 +142,72 @@ class NeighbourChecks:
     def _look(self, dt: float) -> None:
         values = self._signals.values
         if (witness := self._witness("delivered")) and "demand" in values and "master_speed" in values:
-            witness.look([values["demand"], values["master_speed"]], [0.03, 0.02], dt, every=True)
-        for unit, point in zip(self._units, self.points, strict=True):
-            keys = (unit.speed, unit.flow, unit.power, unit.td, unit.ps, unit.pd)
-            still = {key: witness for key in keys if (witness := self._witness(key))} if point else {}
-            if point and still:
-                self._look_at_unit(unit, point, still, values, dt)
+            master = self._units[0].base_speed(values["master_speed"])
+            witness.look([(values["demand"], self._least("delivered", 0.02)), (master, 0.005)], dt)
+        for unit, point in self._live():
+            for key in (unit.speed, unit.flow, unit.power, unit.td, unit.ps, unit.pd, unit.ts):
+                if (witness := self._witness(key)) and (evidence := self._evidence(key, unit, point, values)):
+                    witness.look(evidence, dt)
 
-    def _look_at_unit(
-        self, unit: Unit, point: Point, still: dict[str, Witness], values: Mapping[str, float], dt: float
-    ) -> None:
-        """Head and work against the map stay put as the unit moves, unless one of their signals does not."""
-        map_head = float(unit.map.head(point.flow, point.speed))
-        work = point.head / float(unit.map.efficiency(point.flow, point.speed))
-        head_ratio = point.head / map_head
-        power_ratio = [values[unit.power] / (point.mass_flow * work)] if unit.power in values else []
-        for key, witness in still.items():
-            watch = self._signals.channels[key].watch
-            assert watch is not None
-            coarse = 5 * watch.quantum / abs(watch.value) if watch.quantum < 0.03 * abs(watch.value) else 0.0
-            tolerance = max(0.04, coarse)
-            if key == unit.flow:
-                quantities = [head_ratio, *power_ratio]
-                witness.look(quantities, [tolerance] * len(quantities), dt, every=False)
-            elif key == unit.power:
-                witness.look(power_ratio, [tolerance], dt, every=True)
-            elif key == unit.td:
-                rise = values[unit.td] - values[unit.ts]
-                witness.look(
-                    [rise / work], [max(0.08, coarse * watch.value / max(rise, 1.0))], dt, every=True
-                )
-            elif key == unit.speed:
-                if values.get(unit.automatic, 1.0) and "master_speed" in values:
-                    witness.look([head_ratio], [0.08], dt, every=True)
-            elif peers := [values[peer] for peer in self._peers[key] if peer in values]:
-                # A fixed header is constant for ever, so every gauge on the same header must have moved too.
-                tolerances = [tolerance] + [max(0.01, coarse)] * len(peers)
-                witness.look([head_ratio, *peers], tolerances, dt, every=True)
+    def _live(self) -> list[tuple[Unit, Point]]:
+        return [(unit, point) for unit, point in zip(self._units, self.points, strict=True) if point]
+
+    def _evidence(
+        self, key: str, unit: Unit, point: Point, values: Mapping[str, float]
+    ) -> list[tuple[float, float]]:
+        """What must all have moved, and by what share, for this constant signal to be frozen.
+
+        Head and work against the map stay put as the unit moves, unless one of their signals does not.
+        """
+        if key == unit.ts:
+            return [
+                (values[peer], self._least(key, 0.01)) for peer in self._peers.get(key, ()) if peer in values
+            ]
+        head_ratio, work = self._against_map(unit, point)
+        cause = (point.speed, self._least(unit.speed, 0.003))
+        if key == unit.speed:
+            automatic = values.get(unit.automatic, 1.0) and "master_speed" in values
+            return [(head_ratio, 0.04 + self._blur(unit))] if automatic else []
+        if key == unit.power:
+            return [(point.mass_flow * work, self._least(key, 0.02, unit.flow) + self._blur(unit)), cause]
+        if key == unit.td:
+            rise = max(values[key] - values[unit.ts], 1.0)
+            return [
+                (rise / work, max(0.04, 3 * self._signals.resolution(key) / rise) + self._blur(unit)),
+                cause,
+            ]
+        if key == unit.flow and self._station.layout == "serial":
+            others = [(p.mass_flow, self._least(key, 0.02, u.flow)) for u, p in self._live() if u is not unit]
+            return [(point.mass_flow / flow, share) for flow, share in others] + [cause] * bool(others)
+        if key == unit.flow:
+            load = values[unit.power] / work / point.mass_flow if unit.power in values else head_ratio
+            return [(load, self._least(key, 0.02, unit.power) + self._blur(unit)), cause]
+        # A fixed header is constant for ever, so every gauge on the same header must have moved too.
+        peers = [(values[p], self._least(key, 0.005)) for p in self._peers[key] if p in values]
+        return [(head_ratio, 0.02), *peers] if peers else []
+
+    def _least(self, key: str, share: float, *others: str) -> float:
+        """`share`, or more where these tags are too coarse to show it."""
+        signals = self._signals
+        hidden = [
+            signals.resolution(k) / abs(signals.values[k]) for k in (key, *others) if signals.values.get(k)
+        ]
+        return max(share, 3 * sum(hidden))
+
+    def _blur(self, unit: Unit) -> float:
+        """The share by which coarse pressure tags can make the head jump."""
+        values = self._signals.values
+        hidden = sum(self._signals.resolution(key) / values[key] for key in (unit.ps, unit.pd))
+        return hidden / math.log(values[unit.pd] / values[unit.ps])
+
+    def _against_map(self, unit: Unit, point: Point) -> tuple[float, float]:
+        """Head over the map's, and the work that the map expects. Kept, as the map is slow."""
+        known = self._on_map.get(unit.index)
+        if known is None or any(abs(b - a) > 1e-3 * a for a, b in zip(known[0], point, strict=True)):
+            head = max(float(unit.map.head(point.flow, point.speed)), 1.0)
+            efficiency = max(float(unit.map.efficiency(point.flow, point.speed)), 0.1)
+            known = self._on_map[unit.index] = (point, point.head / head, point.head / efficiency)
+        return known[1:]
 
     def _witness(self, key: str) -> Witness | None:
         """The witness of a good signal that stands still."""
@@ -191,12 +223,12 @@ class NeighbourChecks:
 
 
 def _peers(station: Station, units: list[Unit]) -> dict[str, list[str]]:
-    """For each unit's pressure, the other gauges on the same pipe."""
+    """For each unit's pressures and suction temperature, the other gauges on the same pipe."""
     suction, discharge = ["suction_header"], ["discharge_header"]
     if station.signals["delivered"].kind == "pressure":
         (suction if station.controls == "suction_pressure" else discharge).append("delivered")
     if station.layout == "parallel":
-        pipes = [suction + [u.ps for u in units], discharge + [u.pd for u in units]]
+        pipes = [suction + [u.ps for u in units], discharge + [u.pd for u in units], [u.ts for u in units]]
     else:
         pipes = [[*suction, units[0].ps], [*discharge, units[-1].pd]]
         pipes += [[before.pd, after.ps] for before, after in pairwise(units)]

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 
 from station_model import Station
 from supervisor.core.applied import AppliedBias, Following
-from supervisor.core.lasting import Lasting
 from supervisor.core.ledger import LINGER, Ledger
+from supervisor.core.master import MasterCheck
 from supervisor.core.neighbours import Point
+from supervisor.core.recycle import RecycleChecks
+from supervisor.core.signals import SignalChecks
 from supervisor.core.unit import Unit
 
 _START_TIME = 120.0  # process seconds from reaching speed to taking a bias
+_OVERLOAD, _FULL_LOAD = 1.005, 0.98  # of the power limit
 _FIRST_RETRY, _LAST_RETRY = 300.0, 4 * 3600.0
 
 
@@ -30,20 +33,23 @@ class Backoff:
 
 
 class PlantChecks:
-    def __init__(self, station: Station, units: list[Unit], ledger: Ledger) -> None:
-        self._units, self._ledger = units, ledger
+    def __init__(self, station: Station, units: list[Unit], signals: SignalChecks, ledger: Ledger) -> None:
+        self._units, self._signals, self._ledger = units, signals, ledger
         self.applied = [AppliedBias(unit) for unit in units]
         self.following = [Following(unit, a) for unit, a in zip(units, self.applied, strict=True)]
         self.running = [True] * len(units)
         self.automatic = [True] * len(units)
         self.free = [True] * len(units)
+        self.overloaded = [False] * len(units)
+        self._loads = [0.0] * len(units)  # filtered shares of the power limits
         self.master = MasterCheck(station, units)
         self._seen_running = [False] * len(units)
         self._started_at = [-math.inf] * len(units)
         self._disobedient = [Backoff() for _ in units]
+        self._overwritten_at = [-math.inf] * len(units)
         self._rival = Backoff()
-        self._recycling = [Lasting() for _ in units]
-        self._recycle_open = [False] * len(units)
+        self._bypassed_until = -math.inf
+        self._recycle = RecycleChecks(station, units)
 
     def find_running(self, unit: Unit, good: Mapping[str, float], now: float) -> bool:
         """A stopped unit's signals may read anything, so its flag and its speed must not contradict it."""
@@ -80,14 +86,8 @@ class PlantChecks:
         stopped_flow = known and good[unit.flow] < 0.1 * unit.surge_flow(unit.low)
         return stopped_flow and good.get(unit.power, 0.0) < 1e-3 * good[unit.ps] * unit.surge_flow(unit.low)
 
-    def check(
-        self,
-        values: Mapping[str, float],
-        points: Sequence[Point | None],
-        biases: Sequence[float],
-        now: float,
-        dt: float,
-    ) -> None:
+    def check(self, points: Sequence[Point | None], biases: Sequence[float], now: float, dt: float) -> None:
+        values = self._signals.values
         for unit, following in zip(self._units, self.following, strict=True):
             i = unit.index
             self.automatic[i] = bool(values.get(unit.automatic, self.automatic[i]))
@@ -98,91 +98,87 @@ class PlantChecks:
                 code = "unit_manual"
             elif now - self._started_at[i] < _START_TIME:
                 code = "unit_starting"
-            if code or values.get("override_active"):
+            self._check_load(unit, values, biases[i], dt)
+            if (
+                code or values.get("override_active") or self._loads[i] > _FULL_LOAD
+            ):  # speed is not the master's
                 following.rest()
             else:
                 following.check(values, biases[i], dt)
-                self._check_recycle(unit, values, points[i], dt)
             self.free[i] = code is None
             if code:
                 self._ledger.report(code, unit.name, unit=unit.name)
-        self._check_obedience(now)
+        self._check_obedience(now, biased=any(biases))
+        at_work = [
+            runs and now - at >= _START_TIME for runs, at in zip(self.running, self._started_at, strict=True)
+        ]
+        if at_work == self.running:  # a unit starts on recycle
+            for name in self._recycle.check(values, points, self.running, dt):
+                self._ledger.report("recycle_open", name or "a unit", unit=name, linger=LINGER)
         if values.get("override_active"):
             self._ledger.report("override_active", linger=LINGER)
-        if self.master.check(values, dt):
+        self.master.check(values, self._signals.resolution("delivered"), dt)
+        if self.master.shut_out:
+            self._ledger.report("master_frozen")
+        elif self.master.wants and not values.get("override_active"):
             self._ledger.report("master_at_limit")
 
-    def _check_obedience(self, now: float) -> None:
+    def check_tags(self, biases: Sequence[float], now: float, dt: float) -> None:
+        """For when `biases` were written and should be in force."""
+        lost = [
+            unit
+            for unit, following in zip(self._units, self.following, strict=True)
+            if following.overwritten(biases[unit.index], dt) and self.free[unit.index]
+        ]
+        for unit in lost:
+            i = unit.index
+            if len(lost) == 1 and now - self._overwritten_at[i] < _START_TIME:
+                self._disobedient[i].trip(now)  # a gate does this to a unit in manual
+            else:
+                self._ledger.report("bias_overwritten", unit.name, unit=unit.name, linger=LINGER)
+            self._overwritten_at[i] = now
+
+    def _check_load(self, unit: Unit, values: Mapping[str, float], bias: float, dt: float) -> None:
+        i = unit.index
+        power, speed = values.get(unit.power), values.get(unit.speed)
+        most = (
+            unit.power_limit(values.get("ambient_temperature"), unit.within_range(speed)) if speed else None
+        )
+        if power is None or most is None or most <= 0:
+            self._loads[i] = 0.0
+        else:
+            self._loads[i] += (power / float(most) - self._loads[i]) * min(dt / 3.0, 0.5)
+        self.overloaded[i] = bias > 0 and self._loads[i] > (1.0 if self.overloaded[i] else _OVERLOAD)
+        if self.overloaded[i]:
+            self._ledger.report("unit_overloaded", unit.name, unit=unit.name, linger=LINGER)
+
+    def _check_obedience(self, now: float, *, biased: bool) -> None:
+        obedient = [now >= backoff.until for backoff in self._disobedient]
+        watched = [f for f, free, ok in zip(self.following, self.free, obedient, strict=True) if free and ok]
         for following, backoff in zip(self.following, self._disobedient, strict=True):
-            if following.astray and now >= backoff.until:
-                opposed = any(
-                    other.residual * following.residual < 0
-                    and abs(other.residual) > 0.5 * other.tolerance
-                    and now >= other_backoff.until
-                    for other, other_backoff in zip(self.following, self._disobedient, strict=True)
-                )
-                (self._rival if opposed or now < self._rival.until else backoff).trip(now)
-            elif following.astray:
+            if not following.astray:
+                continue
+            # Of each other unit: which way it is off, against this one. Zero where it is about right.
+            ways = [
+                other.residual * following.residual * (abs(other.residual) > 0.5 * other.tolerance)
+                for other in watched
+                if other is not following
+            ]
+            if following not in watched:
+                backoff.trip(now)
+            elif now < self._rival.until or any(way < 0 for way in ways):
+                self._rival.trip(now)
+            elif now < self._bypassed_until or (ways and all(ways)):
+                self._bypassed_until = now + 30.0
+            else:
                 backoff.trip(now)
         if now < self._rival.until:
+            if biased:  # the next try starts from equal speeds
+                self._rival.trip(now)
             self._ledger.report("rival_loop")
+        if now < self._bypassed_until:
+            self._ledger.report("master_bypassed")
         for unit, backoff in zip(self._units, self._disobedient, strict=True):
             if now < backoff.until and self.free[unit.index]:
                 self.free[unit.index] = False
                 self._ledger.report("speed_not_following", unit.name, unit=unit.name)
-
-    def _check_recycle(self, unit: Unit, values: Mapping[str, float], point: Point | None, dt: float) -> None:
-        """An anti-surge valve opens near the control line, and closes slowly. Anything else is a fault."""
-        i = unit.index
-        if point is not None:
-            opening = 0.0
-            if unit.recycle_valve in values:
-                opening = values[unit.recycle_valve] - 0.06  # a shut valve may read a few percent
-            elif unit.net_flow in values:
-                opening = 1 - values[unit.net_flow] / point.mass_flow - 0.12
-            distance = values.get(unit.surge_distance)
-            if distance is None:  # wear and the controller's own settings move the line from the map's
-                distance = point.flow / unit.surge_flow(point.speed) - 1.1
-            far = distance > unit.surge_margin + (0.03 if self._recycle_open[i] else 0.06)
-            progress = 0.01 if unit.recycle_valve in values else 0.04
-            lasted = self._recycling[i].update(opening * far, dt, progress)
-            self._recycle_open[i] = lasted >= 60.0 or (self._recycle_open[i] and far and opening > 0)
-        if self._recycle_open[i]:
-            self._ledger.report("recycle_open", unit.name, unit=unit.name, linger=LINGER)
-
-
-class MasterCheck:
-    """A working integrator moves while there is an error. Its limits are not in the station file."""
-
-    def __init__(self, station: Station, units: list[Unit]) -> None:
-        self._units = units
-        self._sign = -1.0 if station.controls == "suction_pressure" else 1.0
-        self._least = 0.005 if station.controls == "flow" else 0.0015
-        self._shortfall = self._noise = self._last = 0.0
-        self._stood_at = math.inf
-        self._stuck = Lasting()
-        self.wants = 0  # +1 while it is stuck and wants more speed, -1 for less
-
-    def check(self, values: Mapping[str, float], dt: float) -> bool:
-        try:
-            demand, delivered, master = values["demand"], values["delivered"], values["master_speed"]
-        except KeyError:
-            return self.wants != 0
-        if demand <= 0 or dt <= 0:
-            return self.wants != 0
-        shortfall = min(max(self._sign * (demand - delivered) / demand, -1.0), 1.0)
-        self._noise += 0.05 * (min(abs(shortfall - self._last), 0.02) - self._noise)
-        self._shortfall += min(dt / 10.0, 0.3) * (shortfall - self._shortfall)
-        self._last, direction = shortfall, 1 if self._shortfall > 0 else -1
-        unit = self._units[0]
-        speed = unit.base_speed(master)
-        if abs(speed - self._stood_at) > (2e-3 if self.wants else 2e-4) * unit.top:
-            self._stood_at, off = speed, False
-        else:
-            off = abs(self._shortfall) > (self._least + self._noise) * (0.5 if self.wants else 1.0)
-        at_end = any(
-            u.base_speed(master) >= 0.998 * u.top if direction > 0 else u.base_speed(master) <= 1.002 * u.low
-            for u in self._units
-        )
-        self.wants = direction if self._stuck.update(off, dt) >= (15.0 if at_end else 90.0) else 0
-        return self.wants != 0

@@ -7,7 +7,7 @@ from supervisor.core.limits import no_growth
 from supervisor.cycle import Cycle, Sample
 from supervisor.cycle.ramp import Ramp
 
-_LONGEST = 600.0  # process seconds: the ramp waits while delivery strays, which a fault may make it do
+_LONGEST = 300.0  # process seconds: the ramp waits while delivery strays, which a fault may make it do
 _STOP_WITHIN = 40.0  # wall seconds
 
 

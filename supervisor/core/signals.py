@@ -1,6 +1,7 @@
 """Each signal by itself: status, number, range, spikes, and standing still."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from station_model import Signal, Station
@@ -40,6 +41,8 @@ class Channel:
     stamp: float | None = None
     stamped: bool = False  # the server has been seen to move its source timestamp
     stamp_moved_at: float = 0.0
+    restamped: int = 0  # how often its timestamp has moved though its value did not
+    stamp_gap: float = 0.0  # the longest time between two timestamps
 
 
 class SignalChecks:
@@ -60,16 +63,18 @@ class SignalChecks:
         self.bad: dict[str, str] = {}
         self.doubted: list[Channel] = []  # have jumped, and are not yet believed
         self.spiked: list[Channel] = []
+        self._now = 0.0
         self._jumped: set[str] = set()  # every signal doubted since the last reading without doubts
 
-    def begin(self) -> None:
+    def begin(self, now: float) -> None:
+        self._now = now
         if not self.doubted:
             self._jumped.clear()
         self.values, self.bad, self.doubted, self.spiked = {}, {}, [], []
 
-    def check(self, channels: list[Channel], reading: Reading, now: float, fresh: bool) -> None:
+    def check(self, channels: list[Channel], reading: Reading, fresh: bool) -> None:
         """`fresh` is false where the plant's clock has not moved, so that this is no new sample."""
-        values, quality, stamps = reading.values, reading.quality, reading.stamps
+        values, quality, stamps, now = reading.values, reading.quality, reading.stamps, self._now
         for channel in channels:
             key, watch = channel.key, channel.watch
             value = values.get(key)
@@ -83,18 +88,27 @@ class SignalChecks:
                 if fresh or watch.value != watch.value:
                     watch.see(value, now)
                     if stamps and (stamp := stamps.get(key)) != channel.stamp:
-                        channel.stamped = channel.stamp is not None
-                        channel.stamp, channel.stamp_moved_at = stamp, now
+                        _note_stamp(channel, stamp, now, same_value=watch.repeats > 0)
                     if watch.spiked:
                         self.spiked.append(channel)
                 if watch.withheld:
                     self.doubted.append(channel)
                     self._jumped.add(key)
                     continue
-                if watch.repeats and watch.frozen(now):
+                if watch.repeats and (watch.frozen(now) or self._unstamped(channel, stamps, now)):
                     self.condemn_as_frozen(key)
                     continue
             self.values[key] = value
+
+    def _unstamped(self, channel: Channel, stamps: Mapping[str, float], now: float) -> bool:
+        """Most servers leave a constant value its old timestamp. This finds a stale tag on the others."""
+        if channel.restamped < 20 or now - channel.stamp_moved_at <= max(30.0, 5 * channel.stamp_gap):
+            return False
+        return channel.stamp is not None and stamps.get("enable", -math.inf) > channel.stamp
+
+    def resolution(self, key: str) -> float:
+        watch = self.channels[key].watch
+        return watch.resolution if watch else 0.0
 
     def condemn(self, key: str, code: str) -> None:
         self.values.pop(key, None)
@@ -103,7 +117,7 @@ class SignalChecks:
     def condemn_as_frozen(self, key: str) -> None:
         channel = self.channels[key]
         assert channel.watch is not None
-        stale = channel.stamped and channel.stamp_moved_at <= channel.watch.changed_at
+        stale = channel.stamped and channel.stamp_moved_at <= max(channel.watch.changed_at, self._now - 30.0)
         self.condemn(key, "signal_stale" if stale else "signal_frozen")
 
     def lone_spikes(self) -> list[Channel]:
@@ -122,6 +136,14 @@ class SignalChecks:
                 channel.watch.resume(now)
 
 
+def _note_stamp(channel: Channel, stamp: float | None, now: float, *, same_value: bool) -> None:
+    channel.stamped = channel.stamp is not None
+    if channel.stamped:
+        channel.restamped += same_value
+        channel.stamp_gap = max(min(now - channel.stamp_moved_at, 600.0), 0.99 * channel.stamp_gap)
+    channel.stamp, channel.stamp_moved_at = stamp, now
+
+
 def _diagnose(value: float | None, status: Quality) -> str:
     if status == Quality.UNCERTAIN:
         return "signal_uncertain"
@@ -137,7 +159,7 @@ def _channel(station: Station, signal: Signal) -> Channel:
     watch = None
     if signal.name in _MEASURED:
         share = 0.02 if signal.kind == "pressure" else _MEASURED[signal.name]
-        watch = Watch(share, _floor(station, signal))
+        watch = Watch(signal, share, _floor(station, signal))
     required = signal.required and not signal.written
     return Channel(signal.key, label, unit, required, *_range(station, signal), watch)
 

@@ -4,19 +4,24 @@ import math
 from collections.abc import Sequence
 
 from station_model import Station
-from supervisor.core.faults import HOLD_LIMIT, RETRY_LIMIT, Consequence
+from supervisor.core.faults import HOLD_LIMIT, Consequence
+from supervisor.core.giving_way import give_way
 from supervisor.core.inspection import Inspection
-from supervisor.core.ledger import LINGER, Entry, Ledger
-from supervisor.core.limits import limit, no_growth, towards_zero
+from supervisor.core.ledger import Entry, Ledger
+from supervisor.core.limits import limit
+from supervisor.core.patience import Patience
 from supervisor.core.retreat import Retreat
 from supervisor.core.states import STATES
 from supervisor.core.unit import Unit
 from supervisor.core.worker import Worker
 from supervisor.cycle import Cycle, Sample
 from supervisor.messages import Command, Decision, Event, Output, Reading, Status
+from supervisor.methods import Method
 
-_GENTLE = 0.1  # share of the rate limit for a bias that goes to zero alone, with the master making up for it
-_RECOVERED = 120.0  # process seconds without a hold, after which the next hold starts its time afresh
+_FIRST_LOOK = (
+    10.0  # process seconds for which the speeds are averaged, to find an earlier supervisor's biases
+)
+_SAME_BIAS = 0.002  # of top speed
 _DEFAULT_WATCHDOG = 10.0
 
 
@@ -24,10 +29,16 @@ class Supervisor:
     """Has no I/O and no clock: the same readings and decisions give the same outputs."""
 
     def __init__(
-        self, station: Station, *, write: bool, learned: bytes | None = None, method: str | None = None
+        self,
+        station: Station,
+        *,
+        write: bool,
+        learned: bytes | None = None,
+        method: str | Method | None = None,
     ) -> None:
         self._station, self._write = station, write
         self._units = [Unit(station, i) for i in range(len(station.compressors))]
+        self._absolute = any(unit.takes_setpoint for unit in self._units)
         self._ledger = Ledger()
         self._checks = Inspection(station, self._units, self._ledger)
         self._cycle = Cycle(station, method=method, learned=learned)
@@ -39,7 +50,8 @@ class Supervisor:
         self._in_control = False  # the last reading got a command of our own, and the plant took it
         self._beat_wall = -math.inf  # when the watchdog was last known to be fed
         self._lost_for = 0.0  # process seconds for which the applied biases have been unknown
-        self._held_for = self._clear_for = self._retried_for = 0.0
+        self._looked_for = 0.0 if write else math.inf
+        self._patience = Patience(self._units)
         self._retreat: Retreat | None = None
         self._situation: tuple = ()
 
@@ -54,7 +66,7 @@ class Supervisor:
         if state == "optimizing":
             state = self._worker.phase
         commands = STATES[state].commands and self._write and self._enabled and known
-        commands = commands and not self._ledger.first(Consequence.RELEASE)
+        commands = commands and not self._releasing()
         if commands:
             clock, master = self._checks.clock, self._checks.values.get("master_speed")
             self._biases = limit(self._units, self._biases, wanted, master, clock.allowance)
@@ -91,22 +103,21 @@ class Supervisor:
         if self._write and self._was_enabled and enable == 0:
             ledger.report("enable_withdrawn")
         if self._in_control and self._enabled and self._watchdog_fed():
-            dt = min(clock.allowance, clock.wall_dt)
-            for unit, following in zip(self._units, checks.plant.following, strict=True):
-                if following.overwritten(self._biases[unit.index], dt) and checks.plant.free[unit.index]:
-                    ledger.report("bias_overwritten", unit.name, unit=unit.name, linger=LINGER)
-        return ledger.close()
+            checks.plant.check_tags(self._biases, clock.now, min(clock.allowance, clock.wall_dt))
+        return ledger.close(blind=not reading.values)
 
     def _watchdog_fed(self) -> bool:
-        return self._checks.clock.wall - self._beat_wall <= self._watchdog
+        clock = self._checks.clock  # a gate that works at all waits for longer than the usual poll
+        return clock.wall - self._beat_wall <= max(self._watchdog, 1.5 * clock.usual_wall_dt)
 
     def _take_biases_from_plant(self) -> bool:
         """Unless our last command is surely in force. False while the plant's biases cannot be told."""
         checks, ledger, plant = self._checks, self._ledger, self._checks.plant
-        doubted = ledger.first(Consequence.RELEASE, Consequence.FOLLOW) is not None
-        if self._in_control and self._enabled and self._watchdog_fed() and not doubted:
+        doubted = bool(self._releasing() or ledger.first(Consequence.FOLLOW))
+        in_force = self._in_control and self._enabled and self._watchdog_fed() and not doubted
+        if in_force and not checks.clock.skipped(self._watchdog):  # a gate may count on the plant's clock
             return True
-        if not checks.values:
+        if not checks.values or not self._find_leftovers():
             return False
         gate_open = checks.values.get("enable", 1.0) != 0
         fed = self._watchdog_fed() and self._state != "disabled"
@@ -117,7 +128,11 @@ class Supervisor:
         self._lost_for = self._lost_for + checks.clock.dt if None in found else 0.0
         if None in found and self._lost_for < HOLD_LIMIT:  # by then a gate without a heartbeat is at zero
             return False
-        self._biases = tuple(bias or 0.0 for bias in found)
+        biases = tuple(bias or 0.0 for bias in found)
+        pairs = zip(self._units, biases, self._biases, strict=True)
+        if in_force and all(abs(new - old) < _SAME_BIAS * unit.top for unit, new, old in pairs):
+            return True
+        self._biases = biases
         self._retreat = None
         if self._write and self._enabled and not doubted:
             self._worker.interrupt()
@@ -125,14 +140,37 @@ class Supervisor:
             following.restart(bias)
         return True
 
+    def _find_leftovers(self) -> bool:
+        """Once, at the start: a gate that has cleared its tags may still be ramping. False while looking."""
+        if self._looked_for == math.inf:
+            return True
+        checks, clock = self._checks, self._checks.clock
+        units = [a for a, free in zip(checks.plant.applied, checks.plant.free, strict=True) if free]
+        reported = all(applied.reported for applied in units)
+        if (reported or checks.values.get("heartbeat")) and not any(applied.tag for applied in units):
+            self._looked_for += clock.dt
+            waits_for_us = clock.still_for > max(2.0, 2 * clock.usual_wall_dt)
+            if not (reported or waits_for_us or self._looked_for >= _FIRST_LOOK):
+                return False
+            if any(applied.evident for applied in units):
+                for applied in units:
+                    applied.inherit()
+        self._looked_for = math.inf
+        return True
+
+    def _releasing(self) -> Entry | None:
+        if self._absolute and "master_speed" not in self._checks.values:
+            # No setpoint can be made, and the last one must not be left standing.
+            return self._ledger.first(Consequence.RELEASE, Consequence.HOLD)
+        return self._ledger.first(Consequence.RELEASE)
+
     def _choose_state(self, known: bool) -> tuple[str, Entry | None]:
         """The first row of the table of states that holds, and the fault behind it."""
         ledger, dt = self._ledger, self._checks.clock.allowance
         hold, retry = ledger.first(Consequence.HOLD), ledger.first(Consequence.RETRY)
-        self._clear_for = 0.0 if hold else self._clear_for + dt
-        self._held_for = 0.0 if self._clear_for > _RECOVERED else self._held_for + dt * bool(hold)
-        self._retried_for = self._retried_for + dt if retry and any(self._biases) else 0.0
-        release, follow = ledger.first(Consequence.RELEASE), ledger.first(Consequence.FOLLOW)
+        patience = self._patience
+        patience.update(self._checks.values, self._biases, dt, hold=bool(hold), retry=bool(retry))
+        release, follow = self._releasing(), ledger.first(Consequence.FOLLOW)
         if self._stopping and (release or follow or not (self._write and self._enabled and known)):
             return "stopped", None
         if release:
@@ -143,7 +181,7 @@ class Supervisor:
             # With the enable unreadable the gate may be open, and only silence takes the biases back.
             stuck = (
                 "enable" not in self._checks.values
-                and (self._held_for > HOLD_LIMIT or not self._watchdog_fed())
+                and (self._absolute or patience.held_too_long or not self._watchdog_fed())
                 and (any(self._biases) or any(applied.tag for applied in self._checks.plant.applied))
             )
             return ("released" if stuck else "disabled"), ledger.blinding()
@@ -153,8 +191,8 @@ class Supervisor:
             return "following", follow
         if self._stopping:
             return "stopping", None
-        cause = ledger.first(Consequence.RAMP_TO_ZERO) or (hold if self._held_for > HOLD_LIMIT else None)
-        if cause is None and self._retried_for > RETRY_LIMIT:
+        cause = ledger.first(Consequence.RAMP_TO_ZERO) or (hold if patience.held_too_long else None)
+        if cause is None and patience.retried_too_long:
             cause = retry
         if cause:
             return ("retreating" if any(self._biases) else "standby"), cause
@@ -164,7 +202,8 @@ class Supervisor:
         """Runs or interrupts the cycle. Returns the biases wanted, which have yet to be limited."""
         checks, worker, plant = self._checks, self._worker, self._checks.plant
         advisory = state in ("advising", "disabled")
-        situation = (advisory, *plant.running, *plant.free, plant.master.wants if any(self._biases) else 0)
+        wants = plant.master.wants if any(self._biases) else 0
+        situation = (advisory, *plant.running, *plant.free, *plant.overloaded, wants)
         if situation != self._situation:
             self._situation = situation
             worker.interrupt()
@@ -180,25 +219,9 @@ class Supervisor:
             self._retreat = self._retreat or Retreat(self._station, self._cycle, self._biases)
             wall_dt = checks.clock.wall_dt if state == "stopping" else 0.0
             wanted = self._retreat.advance(self._sample(False), checks.clock.allowance, wall_dt)
-        return self._biases if state == "following" else self._yield(wanted)
-
-    def _yield(self, wanted: Sequence[float]) -> Sequence[float]:
-        """Takes to zero the biases of units that are left out, and those that work against a stuck master."""
-        plant, dt = self._checks.plant, self._checks.clock.allowance
-        wants = plant.master.wants
-        if (all(plant.free) and not wants) or len(wanted) != len(self._units):
-            return wanted
-        result = list(wanted)
-        for unit, now in zip(self._units, self._biases, strict=True):
-            i = unit.index
-            if not plant.free[i]:
-                felt = plant.running[i] and plant.automatic[i]
-                alone = towards_zero(now, (_GENTLE if felt else 1.0) * unit.rate * dt)
-                result[i] = min(alone, no_growth([now], [wanted[i]])[0], key=abs) if self._retreat else alone
-            elif wants:
-                least = towards_zero(now, 2 * _GENTLE * unit.rate * dt) if now * wants < 0 else 0.0
-                result[i] = max(wanted[i], least) if wants > 0 else min(wanted[i], least)
-        return result
+        if state == "following" or len(wanted) != len(self._units):
+            return self._biases
+        return give_way(self._units, plant, self._biases, wanted, checks.clock.allowance, bool(self._retreat))
 
     def _sample(self, advisory: bool) -> Sample:
         checks = self._checks
