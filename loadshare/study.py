@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from station_model import signal_key
+from station_model.errors import InputError
 from station_sim import Baseline, Scenario, Score, Simulator, Trace, equal_speed_run, load_scenario, score
 from supervisor.core import Supervisor
 from supervisor.messages import Decision, Event, Output, Quality, Reading, Status
@@ -35,6 +36,11 @@ class Loop:
     """Polls, decides and writes once a period. Each job's result is handed in at the next reading."""
 
     def __init__(self, simulator: Simulator, supervisor: Supervisor, hooks: Hooks | None = None) -> None:
+        if simulator.scenario.period > simulator.gate.watchdog:
+            raise InputError(
+                f"{simulator.scenario.name}: the gate would shut between two polls; "
+                "under [scenario], set watchdog above period."
+            )
         self.simulator, self.supervisor, self._hooks = simulator, supervisor, hooks or Hooks()
         self.decision: Decision | None = None
         signals, names = simulator.station.signals, [unit.name for unit in simulator.station.compressors]

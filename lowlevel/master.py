@@ -1,5 +1,7 @@
 """The master loop: one output for all units, from the station's flow or one of its header pressures."""
 
+import math
+
 from lowlevel.pi import PI
 
 
@@ -8,6 +10,7 @@ class Master:
 
     `gain` is the steady change in what is delivered for a unit change of output (negative for suction
     pressure), `lag` the plant's time constant and `response` the one wanted of the closed loop.
+    `damping` is the time constant of a filter on the measurement, which keeps its noise from the speeds.
     """
 
     def __init__(
@@ -20,12 +23,14 @@ class Master:
         lag: float,
         response: float,
         ramp_time: float,
+        damping: float = 0.0,
     ) -> None:
         self.limits = limits
         self._lag, self._response, self._ramp_time = lag, response, ramp_time
         self.demand = self.setpoint = demand
         self._gain = self._final_gain = gain
         self._ramp_left = 0.0
+        self._damping, self._filtered = damping, demand
         self._pi = PI(*self._tuning(), output)
 
     @property
@@ -45,11 +50,15 @@ class Master:
             self.setpoint += share * (self.demand - self.setpoint)
             self._gain += share * (self._final_gain - self._gain)
             self._pi.retune(*self._tuning())
-        return self._pi.update(self.setpoint - delivered, dt, *self.limits)
+        if not math.isfinite(delivered):
+            return self.output
+        self._filtered += (delivered - self._filtered) * dt / (self._damping + dt)
+        return self._pi.update(self.setpoint - self._filtered, dt, *self.limits)
 
     def track(self, output: float, delivered: float) -> None:
         """Another controller has the output. Afterwards the setpoint ramps back from where the plant is."""
-        self.setpoint, self._ramp_left = delivered, self._ramp_time
+        self.setpoint = self._filtered = delivered
+        self._ramp_left = self._ramp_time
         self._pi.track(min(max(output, self.limits[0]), self.limits[1]), 0.0)
 
     def _tuning(self) -> tuple[float, float]:

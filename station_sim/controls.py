@@ -8,8 +8,12 @@ from station_sim.steady import SteadySolver, SteadyState
 
 # Seconds, at a slowness of one.
 _SPEED_RESPONSE = 0.6
-_MASTER_RESPONSE = 10.0
-_PLANT_LAG = 1.5
+_MASTER = {  # the plant's lag, the response wanted, and the filter on the measurement
+    "flow": (1.5, 10.0, 0.0),
+    "parallel": (3.0, 15.0, 2.0),  # on pressure
+    "serial": (10.0, 20.0, 4.0),  # on pressure: the volumes between the units fill one after another
+}
+_OVERRIDE_RESPONSE = 10.0
 _DEMAND_RAMP = 45.0
 _RUN_UP = 60.0
 _RIVAL_RESPONSE = 30.0
@@ -90,14 +94,16 @@ class Controls:
         scenario, station = plant.network.scenario, plant.network.station
         self._slowness = slowness = scenario.slowness
         self._gain = steady.master_gain(conditions, start)
+        lag, response, damping = _MASTER["flow" if station.controls == "flow" else station.layout]
         self.master = Master(
             scenario.demands[0].value,
             start.master,
             self._network.master_range,
             gain=self._gain,
-            lag=_PLANT_LAG * slowness,
-            response=_MASTER_RESPONSE * slowness,
+            lag=lag * slowness,
+            response=response * slowness,
             ramp_time=_DEMAND_RAMP * slowness,
+            damping=damping * slowness,
         )
         self.gate = BiasGate(
             [unit.max_bias for unit in station.compressors],
@@ -125,7 +131,7 @@ class Controls:
         if self.override is None:
             output = self.master.update(delivered, dt)
         else:
-            share = min(1.0, dt / (_MASTER_RESPONSE * self._slowness))
+            share = min(1.0, dt / (_OVERRIDE_RESPONSE * self._slowness))
             self.master.track(self.master.output + share * (self.override - self.master.output), delivered)
             output = self.master.output
         self.local = [a + c * output for a, c in self._network.lines]

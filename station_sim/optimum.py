@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from station_sim.compiled import Compiled
-from station_sim.limits import margins
+from station_sim.limits import LimitWatch, margins
 from station_sim.network import BYPASS_LOSS, Conditions, Network
 from station_sim.steady import SteadySolver, SteadyState
 
@@ -40,7 +40,17 @@ class Optimum:
                 self._steady.network, conditions, best
             ):
                 break
-        return equal, best
+        # A unit that rests on the end of its speed range can be further from the master than any bias goes.
+        unbeaten = equal.cost < best.cost and self._within_limits(conditions, equal)
+        return equal, equal if unbeaten else best
+
+    def _within_limits(self, conditions: Conditions, state: SteadyState) -> bool:
+        network = self._steady.network
+        watch = LimitWatch(network.station.compressors, dwell=0.0)
+        for i, max_power in enumerate(_power_limits(network, conditions, state)):
+            if conditions.running[i]:
+                watch.check(i, state.units[i], max_power, 1.0)
+        return state.meets_demand and not watch.crossed
 
 
 def _power_limits(network: Network, conditions: Conditions, state: SteadyState) -> list[float]:

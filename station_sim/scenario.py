@@ -1,5 +1,6 @@
 """A scenario: a station file, and the truth about that station which a supervisor never sees."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -102,6 +103,8 @@ class Scenario:
         for fault in faults:
             fault.check(varied.station)
         steps = tuple(sorted((Demand(*step) for step in demands), key=lambda step: step.at))
+        if not steps or steps[0].at != 0 or not all(0 < step.value < math.inf for step in steps):
+            raise InputError("The demands must start at time zero, and every value must be above zero.")
         return replace(varied, faults=tuple(faults), demands=steps)
 
     def write_station(self, folder: Path | str, endpoint: str | None = None, **plant: Any) -> Path:

@@ -1,12 +1,13 @@
 """The tables that a scenario file has beyond those of a station file."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
-from station_model.fields import Duration, Fraction, Pressure, Table, Temperature, amount, quantity
+from station_model.fields import Duration, Fraction, Pressure, Table, Temperature, amount, one_of, quantity
 from station_model.maps import MapSpec
 from station_model.units import parse_quantity
+from station_sim.faults import FAULT_KINDS
 
 VERSION = 1
 
@@ -31,7 +32,7 @@ class Settings(Table):
     slowness: Annotated[float, Field(ge=0.1, le=30)] = 1.0
     signals: tuple[str, ...] = ()
     without: tuple[str, ...] = ()
-    master: Annotated[str, Field(pattern="^(rpm|%)$")] = "rpm"
+    master: Literal["rpm", "%"] = "rpm"
     anti_surge: StrictBool = True
     enabled: StrictBool = True
     watchdog: Duration | None = None
@@ -104,7 +105,7 @@ class InstrumentEntry(Table):
 
 
 class FaultEntry(Table):
-    kind: str
+    kind: Annotated[str, one_of(*FAULT_KINDS)]
     at: Time
     duration: Duration | None = None
     unit: str | None = None
