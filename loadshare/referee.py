@@ -1,6 +1,7 @@
 """Scores the demo as it goes, against a twin of the plant at equal speeds and against the true optimum.
 
-It works in a process of its own, so that neither the twin nor the optimum's solver delays a poll.
+It works in a process of its own, so that neither the twin nor the optimum's solver delays a poll. That
+process imports this module, which stands outside `loadshare.demo` to spare it the server and the supervisor.
 """
 
 import asyncio
@@ -26,6 +27,7 @@ class Standing:
     ours: Truth
     equal: Truth
     optimum: SteadyState
+    available_now_percent: float  # between steady states, so a change of demand does not show as a saving
 
 
 class Referee:
@@ -37,12 +39,13 @@ class Referee:
         self._start: tuple[Scenario, int] | None = scenario, seed
 
     def __enter__(self) -> Self:
-        # Ctrl-C reaches the whole process group. The child inherits that it is ignored, and leaves it to us.
-        earlier = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # Signals reach the whole process group. The child inherits that they are ignored, and we end it.
+        earlier = {n: signal.signal(n, signal.SIG_IGN) for n in (signal.SIGINT, signal.SIGTERM)}
         try:
             self._process.start()
         finally:
-            signal.signal(signal.SIGINT, earlier)
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
         self._far_end.close()
         return self
 
@@ -85,7 +88,9 @@ class _Twin:
             self._run.record(entry)
             self._baseline.trace.record(equal)
         assert self._run.last is not None
-        return Standing(score(self._run, self._baseline), self._run.last, twin.truth, twin.optimum()[1])
+        settled, best = twin.optimum()
+        available = 100 * (1 - best.cost / settled.cost) if settled.meets_demand and settled.cost else 0.0
+        return Standing(score(self._run, self._baseline), self._run.last, twin.truth, best, available)
 
 
 def _serve(pipe: Connection) -> None:

@@ -28,7 +28,7 @@ _UNIT_CODES = {
 
 
 async def find_node_ids(server: Server, station: Station, spare: int) -> tuple[int, dict[str, ua.NodeId]]:
-    """The station's namespace, and each signal's node id. One that names another namespace is served there."""
+    """The station's namespace, and each signal's node id. That may name another namespace."""
     for i in range(spare):
         await server.register_namespace(f"urn:loadshare:spare:{i}")
     own = await server.register_namespace(station.require_live().namespace)

@@ -10,7 +10,7 @@ from asyncua import ua
 from station_model import Signal, Station
 
 WRITABLE = ("speed_bias", "speed_setpoint", "heartbeat", "enable", "demand")
-# The type of the analog tags, and that of the heartbeat. A PLC would call the last two pairs REAL or DINT, and INT.
+# The type of the analog tags, and that of the heartbeat.
 TAG_TYPES = {
     "double": (ua.VariantType.Double, ua.VariantType.UInt32),
     "float": (ua.VariantType.Float, ua.VariantType.Int16),

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+_LONGEST_VISIT = 86_400.0  # plant seconds: the score keeps every sample
+
 
 class Layout(StrEnum):
     parallel = "parallel"
@@ -23,7 +25,7 @@ def command(
     fast: Annotated[bool, typer.Option("--fast", help="Run to the end as fast as possible.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The method, as in a station file.")
+        str | None, typer.Option(metavar="NAME", help="learning, modifier, feasible or feedback.")
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The seed of the noise and drift.")] = None,
     speed: Annotated[
@@ -32,12 +34,21 @@ def command(
     data_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the records here, for report and replay.")
     ] = None,
+    web: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="PORT", help="The page's port; by default any free one."),
+    ] = None,
+    no_web: Annotated[
+        bool, typer.Option("--no-web", help="Serve no page, and end with the scenario.")
+    ] = False,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The OPC UA port; by default any free one.")
+    ] = 0,
 ) -> None:
     """Watch the supervisor cut a simulated station's power, over OPC UA."""
     import asyncio
     import json
     import logging
-    from contextlib import ExitStack
 
     from rich.console import Console
 
@@ -49,25 +60,36 @@ def command(
 
     if fast and speed is not None:
         raise InputError("--fast and --speed both set the pace. Give one of them.")
+    if no_web and web is not None:
+        raise InputError("--web and --no-web contradict each other. Give one of them.")
     chosen = choose_scenario(scenario, layout and layout.value)
     if method is not None:
         chosen = chosen.vary({"station": {"method": method}})
     pace: Pace = "heartbeat" if fast else watchable_speed(chosen) if speed is None else speed
-    demo = Demo(chosen, pace=pace, seed=seed, data_dir=data_dir)
+    watched = not (fast or as_json or no_web)
+    demo = Demo(
+        chosen,
+        pace=pace,
+        seed=seed,
+        data_dir=data_dir,
+        until=max(chosen.duration, _LONGEST_VISIT) if watched else None,
+        port=port,
+        web=(web or 0) if watched else web,
+    )
     console = Console(stderr=as_json, highlight=False)
+    console.quiet = as_json and web is None and not console.is_terminal
     quiet_asyncua()
     logging.getLogger("supervisor").setLevel(logging.ERROR)  # its events are in the display
+
+    progress = Progress(demo, console)
+    demo.observers.append(progress)
 
     async def run() -> Standing:
         stop = asyncio.Event()
         with stop_on_signals(stop):
-            return await demo.run(stop)
+            return await demo.run(stop, progress.announce)
 
-    with ExitStack() as stack:
-        if console.is_terminal or not as_json:
-            progress = Progress(demo, console)
-            demo.observers.append(progress)
-            stack.enter_context(progress.shown())
+    with progress.shown():
         standing = asyncio.run(run())
     if as_json:
         print(json.dumps(summary(demo, standing), indent=2, allow_nan=False))

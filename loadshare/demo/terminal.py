@@ -29,19 +29,29 @@ class Progress:
         self._events: deque[str] = deque(maxlen=_EVENTS_SHOWN)
         self._live: Live | None = None
         self._next_draw = self._next_line = 0.0
+        self._runs_on = demo.until > demo.scenario.duration
 
     @contextmanager
     def shown(self) -> Iterator[None]:
-        scenario, pace = self._demo.scenario, self._demo.pace
-        speed = "as fast as it can" if pace == "heartbeat" else f"at {pace:g} times real time"
-        self._console.print(Text(f"{scenario.name}: {scenario.description}", style="bold"))
-        self._console.print(f"Simulating {_clock(scenario.duration)} over OPC UA, {speed}. Ctrl-C stops.\n")
         if not self._console.is_terminal:
             yield
             return
         with Live("Starting...", console=self._console, auto_refresh=False, transient=True) as self._live:
             self._live.refresh()
             yield
+
+    def announce(self) -> None:
+        demo, scenario = self._demo, self._demo.scenario
+        speed = "as fast as it can" if demo.pace == "heartbeat" else f"at {demo.pace:g} times real time"
+        if demo.page:
+            self._say(f"Open the operator's page at {demo.page.url}\n", "bold")
+        self._say(": ".join(filter(None, (scenario.name, scenario.description))), "bold")
+        self._say(
+            f"Simulating {_clock(scenario.duration)} at {demo.server.endpoint}, {speed}. Ctrl-C stops.\n"
+        )
+
+    def _say(self, text: str, style: str = "") -> None:
+        self._console.print(Text(text, style=style), soft_wrap=True)
 
     def __call__(self, reading: Reading, output: Output) -> None:
         self._status, time = output.status, self._demo.simulator.time
@@ -51,18 +61,20 @@ class Progress:
         standing = self._demo.standing
         if standing is None:
             return
+        if self._runs_on and standing.score.duration >= self._demo.scenario.duration:
+            self._runs_on = False
+            self._console.print(closing(self._demo, standing))
+            self._say("\nThe scenario is over. The station runs on for the page, until Ctrl-C.\n")
         if self._live and reading.wall >= self._next_draw:
             self._next_draw = reading.wall + 0.25
             self._live.update(self._panel(output.status, standing), refresh=True)
         elif not self._live and time >= self._next_line:
-            self._next_line += self._demo.scenario.duration / _LOG_LINES
+            interval = self._demo.scenario.duration / _LOG_LINES
+            self._next_line = (time // interval + 1) * interval
             truth = self._demo.simulator.truth
-            self._console.print(
+            self._say(
                 f"{_clock(time)}  {output.status.state:<10} biases {_biases(truth.biases)} rpm  "
-                f"{_power(truth.power)}  saved {_percent(standing.score.saved_percent)}",
-                markup=False,
-                highlight=False,
-                soft_wrap=True,
+                f"{_power(truth.power)}  saved {_percent(standing.score.saved_percent)}"
             )
 
     def _panel(self, status: Status, standing: Standing) -> RenderableType:
@@ -71,6 +83,7 @@ class Progress:
         facts = Table.grid(Column(style="dim", no_wrap=True), Column(), padding=(0, 2))
         facts.add_row(_clock(ours.time), ProgressBar(duration, min(ours.time, duration), width=50))
         for label, text in (
+            *([("Page", demo.page.url)] if demo.page else []),
             ("State", f"{status.state}: {status.sentence}"),
             (
                 "Delivered",

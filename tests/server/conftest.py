@@ -9,7 +9,7 @@ from station_sim import Simulator, load_scenario
 
 @pytest.fixture(scope="module")
 def run():
-    """Runs a coroutine on the loop of the module's servers. Building one takes a second, so tests share them."""
+    """Runs a coroutine on the loop of the module's servers. Each takes a second to build."""
     with asyncio.Runner() as runner:
         yield runner.run
         assert not asyncio.all_tasks(runner.get_loop()), "a server left a task running"

@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Installs loadshare outside the checkout, from a wheel and then from a git URL, and runs a whole demo from each.
+# The wheel is built from the working tree; the git URL gives the last commit.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/../.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+unset PYTHONPATH
+
+"${PYTHON:-python3}" -m venv venv
+pip() { venv/bin/python -m pip --quiet --disable-pip-version-check "$@"; }
+
+demo_meets_its_targets() {
+    venv/bin/loadshare demo --fast --json --layout "$1" >result.json
+    venv/bin/python - <<'PYTHON'
+import json, sys
+from pathlib import Path
+
+result = json.loads(Path("result.json").read_text())
+print(json.dumps(result))
+targets = {
+    "runs to the end": result["complete"],
+    "captures 70 %": (result["captured"] or 0) >= 0.7,
+    "upsets delivery by at most 2 %": result["upset_percent"] <= 2,
+    "no surge and no limit crossed": not (result["surged"] or result["limits_crossed"]),
+}
+if missed := [target for target, met in targets.items() if not met]:
+    sys.exit(f"Missed: {'; '.join(missed)}")
+PYTHON
+}
+
+echo "From a wheel:"
+pip wheel --no-deps --wheel-dir dist "$checkout"
+pip install dist/loadshare-*.whl
+demo_meets_its_targets parallel
+
+echo "From a git URL:"
+pip uninstall --yes loadshare
+pip install "git+$(venv/bin/python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$checkout")"
+demo_meets_its_targets serial
