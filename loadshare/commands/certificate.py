@@ -30,9 +30,8 @@ def command(
         print(
             "Anyone on the network could have sent it. Compare the thumbprint with the server's own display."
         )
-        print(
-            f"Then put in [plant], with the path relative to the station file:\n\n{setting('server_certificate', path)}"
-        )
+        print("Then put in [plant], with the path relative to the station file:\n")
+        print(setting("server_certificate", path))
         return
     certificate, key = make_certificate(out, name or "loadshare", uri=uri, hosts=host or (), days=days)
     print(

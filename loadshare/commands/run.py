@@ -1,5 +1,6 @@
 """loadshare run: supervise a plant."""
 
+import math
 import signal
 import sys
 from enum import StrEnum
@@ -27,6 +28,19 @@ def command(
     data_dir: Annotated[
         Path, typer.Option(metavar="DIR", help="Where to keep the records and what was learned.")
     ] = Path("loadshare-data"),
+    web: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="PORT", help="Serve the page. 0 is any free port.")
+    ] = None,
+    web_host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Serve it here, not on loopback. Needs a token.")
+    ] = None,
+    web_token_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page's token; or set LOADSHARE_WEB_TOKEN.")
+    ] = None,
+    web_name: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Another host name for the page, such as a proxy's. Repeatable."),
+    ] = None,
     wait: Annotated[
         bool,
         typer.Option("--wait", help="If the server cannot be used at the start, keep trying: for services."),
@@ -51,13 +65,19 @@ def command(
         signal.signal(number, lambda *_: sys.exit(0))
 
     import asyncio
+    import logging
     from contextlib import ExitStack
 
-    from station_model import load_station
+    from station_model import InputError, load_station
     from supervisor.historian import Monitor, structured_logging
     from supervisor.runner import Observer, stop_on_signals, supervise
 
+    if web is None and (web_host or web_token_file or web_name):
+        raise InputError("--web-host, --web-token-file and --web-name have no effect without --web PORT.")
+    if math.isnan(stop_timeout):
+        raise InputError("--stop-timeout must be a number of seconds.")
     station = load_station(station_file)
+    station.require_live()
     observers: list[Observer] = []
 
     async def run() -> None:
@@ -77,4 +97,18 @@ def command(
         stack.enter_context(structured_logging(log_format.value, log_level.value))
         if metrics is not None:
             observers.append(stack.enter_context(Monitor(station, metrics)))
+        if web is not None:
+            from supervisor.web import Page
+
+            page = Page(
+                station,
+                data_dir,
+                web,
+                write=write,
+                host=web_host or "127.0.0.1",
+                token_file=web_token_file,
+                names=web_name or (),
+            )
+            observers.append(stack.enter_context(page))
+            logging.getLogger("loadshare").info("The page is at %s", page.url)
         asyncio.run(run())

@@ -24,6 +24,7 @@ _USUAL_UNITS = {
     "fraction": ("%", "fraction", "rpm"),
 }
 _MOST_MISTAKES = 8
+_PIPE_LOSSES = 0.02
 _GAUGE, _SWAP, _OTHER_UNIT = 0.0, 0.2, 0.2  # rarities
 
 
@@ -32,6 +33,7 @@ class Mistake(NamedTuple):
     text: str
     mended: dict[str, Value]
     rarity: float  # decides between mistakes that explain the readings equally well
+    small: bool = False  # it may leave the readings possible
 
 
 def read_unit(station: Station, signal: Signal, unit: str) -> Conversion | None:
@@ -48,31 +50,32 @@ def explain(station: Station, values: Values, running: Sequence[int]) -> list[Fi
     findings = []
     before = compare(station, values, running)
     for _ in range(_MOST_MISTAKES):
-        impossible = _beyond(before, 1)
-        if not _beyond(before, 0):
+        impossible, unusual = _beyond(before, 1), _beyond(before, 0)
+        if not unusual:
             break
-        # Readings that are merely unusual may be true. Only one atmosphere is too small an error to be plain.
-        candidates = [*_wrong_units(station, values), *_swaps(values)]
-        candidates = [mistake for mistake in candidates if impossible or mistake.rarity < _OTHER_UNIT]
-        threshold = 1 if impossible else 0
-        trials = [
-            (mistake, compare(station, {**values, **mistake.mended}, running)) for mistake in candidates
-        ]
-        trials = [trial for trial in trials if _beyond(trial[1], threshold) < _beyond(before, threshold)]
+        # Readings that are merely unusual may be true, so only a mistake that is small itself is tried on them.
+        candidates = [m for m in (*_wrong_units(station, values), *_swaps(values)) if impossible or m.small]
+        threshold, failing = (1, impossible) if impossible else (0, unusual)
+        trials = [(m, compare(station, {**values, **m.mended}, running)) for m in candidates]
+        trials = [trial for trial in trials if _beyond(trial[1], threshold) < failing]
         if not trials:
             break
         mistake, after = min(trials, key=lambda trial: _cost(trial[1]) + trial[0].rarity)
-        cleared = {before[i].what.split()[0] for i in _beyond(before, 0) - _beyond(after, 0)}
-        sure = impossible or ("head" in cleared and bool(cleared & {"suction", "discharge"}))
-        findings.append(
-            Finding(
-                "problem" if sure else "warning",
-                mistake.subject,
-                f"{'likely' if sure else 'possible'} cause: {mistake.text}",
-            )
-        )
+        cleared = [before[i].what.split()[0] for i in unusual - _beyond(after, 0)]
+        # The map and a neighbour both point at it, by more than pipe losses differ.
+        two_witnesses = "head" in cleared and not {"suction", "discharge"}.isdisjoint(cleared)
+        if impossible or (two_witnesses and _shift(values, mistake) > _PIPE_LOSSES):
+            findings.append(Finding("problem", mistake.subject, f"likely cause: {mistake.text}"))
+        elif len(cleared) > 1 and not _beyond(after, 0):
+            findings.append(Finding("warning", mistake.subject, f"possible cause: {mistake.text}"))
+        else:
+            break
         values, before = {**values, **mistake.mended}, after
     return findings
+
+
+def _shift(values: Values, mistake: Mistake) -> float:
+    return max(abs(new.si - values[key].si) / max(abs(new.si), 1.0) for key, new in mistake.mended.items())
 
 
 def _beyond(comparisons: Sequence[Comparison], threshold: float) -> set[int]:
@@ -101,23 +104,26 @@ def _wrong_units(station: Station, values: Values) -> Iterator[Mistake]:
                 continue
             mended = {
                 signal.key: Value(
-                    replace(signal, kind=other.kind, unit=unit), other.to_si(stated.from_si(si))
+                    replace(signal, kind=other.kind, unit=unit), other.to_si(stated.from_si(si)), noise
                 )
-                for signal, si in group
+                for signal, si, noise in group
             }
             gauge = first.kind == "pressure" and math.isclose(other.scale, stated.scale)
             what = "gauge and absolute are mixed up" if gauge else "wrong unit"
             text = f'{what}; the file says "{first.unit}", and the readings fit "{unit}"'
             rarity = (_GAUGE if gauge else _OTHER_UNIT) + 0.001 * len(group)
-            yield Mistake(", ".join(mended), text, mended, rarity)
+            yield Mistake(", ".join(mended), text, mended, rarity, gauge or first.kind == "temperature")
 
 
 def _swaps(values: Values) -> Iterator[Mistake]:
     measured = [
         value for value in values.values() if value.signal.kind in _USUAL_UNITS and not value.signal.written
     ]
-    for (a, x), (b, y) in itertools.combinations(measured, 2):
+    for (a, x, a_noise), (b, y, b_noise) in itertools.combinations(measured, 2):
         if a.node != b.node and (a.unit_index == b.unit_index or a.name == b.name):
-            mended = {a.key: Value(a, a.to_si(b.from_si(y))), b.key: Value(b, b.to_si(a.from_si(x)))}
+            mended = {
+                a.key: Value(a, a.to_si(b.from_si(y)), b_noise),
+                b.key: Value(b, b.to_si(a.from_si(x)), a_noise),
+            }
             text = f"two tags are swapped; the readings fit with {a.node!r} and {b.node!r} exchanged"
             yield Mistake(", ".join(mended), text, mended, _SWAP)

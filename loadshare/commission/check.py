@@ -4,18 +4,17 @@ import asyncio
 import ipaddress
 import statistics
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 from asyncua import ua
 
-from loadshare.commission.causes import explain
 from loadshare.commission.findings import Finding, Level
-from loadshare.commission.physics import Value, Values, compare, running_units
-from loadshare.commission.signals import Sample, check_signal, check_wiring, good_values
-from station_model import InputError, Plant, Station, signal_key
+from loadshare.commission.machines import check_machines, stopped_units
+from loadshare.commission.signals import Sample, check_signal, check_wiring, good_values, typical
+from station_model import InputError, Plant, Station
 from supervisor.link import certificates
 from supervisor.link.access import Access
 from supervisor.link.errors import LinkError
@@ -26,7 +25,6 @@ from supervisor.messages import Quality
 
 _SAMPLES = 25
 _EXPIRY_NOTICE = timedelta(days=30)
-_ALWAYS_SHOWN = ("flow", "head", "efficiency by power", "efficiency by discharge temperature", "flow balance")
 
 
 @dataclass
@@ -122,14 +120,8 @@ def _is_loopback(host: str) -> bool:
 
 def _plant(station: Station, tags: Mapping[str, Tag], watch: _Watch, advisory: bool) -> Iterator[Finding]:
     good = {key: values for key, samples in watch.samples.items() if (values := good_values(samples))}
-    values = {key: Value(tags[key].signal, statistics.median_low(series)) for key, series in good.items()}
-    running = running_units(station, values)
-    stopped = {
-        i
-        for i, unit in enumerate(station.compressors)
-        if i not in running
-        and (signal_key(unit.name, "speed") in values or _flag(station, values, i) is False)
-    }
+    values = {key: typical(tags[key].signal, series) for key, series in good.items()}
+    stopped = stopped_units(station, values)
     moving = {key for key, series in good.items() if len(set(series)) > 1}
     lively = sum(tags[key].signal.unit_index is not None for key in moving) >= 3
     for key, tag in tags.items():
@@ -147,14 +139,11 @@ def _plant(station: Station, tags: Mapping[str, Tag], watch: _Watch, advisory: b
         )
     if len(set(good.get("heartbeat", ()))) > 2:
         yield Finding("warning", "heartbeat", "it is changing: a supervisor is already writing to this plant")
+    if "heartbeat" in tags and tags["heartbeat"].count_range() == (0, 1):
+        yield Finding("warning", "heartbeat", "with only two values, a second supervisor may go unnoticed")
     if "enable" in values and not values["enable"].si:
         yield Finding("ok", "enable", "off: nothing is biased until the operator allows it")
-    yield from _machines(station, values, running, stopped)
-
-
-def _flag(station: Station, values: Values, i: int) -> bool | None:
-    flag = values.get(signal_key(station.compressors[i].name, "running"))
-    return bool(flag.si) if flag else None
+    yield from check_machines(station, values)
 
 
 def _clock(plant: Plant, watch: _Watch) -> Iterator[Finding]:
@@ -173,32 +162,3 @@ def _clock(plant: Plant, watch: _Watch) -> Iterator[Finding]:
     elif rate * plant.poll > plant.watchdog / 2:
         text = f"it runs at {rate:.3g} times real time, so {rate * plant.poll:.3g} s pass between polls"
         yield Finding("warning", "clock", f"{text}; check its unit, or shorten poll")
-
-
-def _machines(
-    station: Station, values: Values, running: Sequence[int], stopped: set[int]
-) -> Iterator[Finding]:
-    for i, unit in enumerate(station.compressors):
-        flag, key = _flag(station, values, i), signal_key(unit.name, "running")
-        if flag is False and i in running:
-            yield Finding(
-                "problem", key, "it says stopped, but the unit is at speed: inverted, or the wrong tag"
-            )
-        elif flag and i in stopped:
-            yield Finding(
-                "problem", key, "it says running, but speed and flow are low: inverted, or starting up"
-            )
-        elif i in stopped:
-            yield Finding(
-                "warning", unit.name, "stopped, so not compared with its map; check again when it runs"
-            )
-    comparisons = compare(station, values, running)
-    for comparison in comparisons:
-        level: Level = "problem" if comparison.excess > 1 else "warning" if comparison.excess else "ok"
-        if comparison.text and (comparison.excess or comparison.what in _ALWAYS_SHOWN):
-            yield Finding(level, comparison.subject, comparison.text)
-    causes = explain(station, values, running)
-    yield from causes
-    if not causes and any(comparison.excess > 1 for comparison in comparisons):
-        text = "no wrong unit or swapped pair explains this; check the scaling, the gas, and that the map is this unit's"
-        yield Finding("problem", "cause", text)

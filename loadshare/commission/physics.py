@@ -1,6 +1,6 @@
 """Whether one set of readings makes sense: against the maps, and against each other.
 
-Each comparison has a usual band, which takes in ordinary wear and transmitter error, and a wider possible one.
+Each comparison has a usual band, for ordinary wear and transmitter error, and a wider possible one.
 """
 
 import math
@@ -13,11 +13,13 @@ from station_model import RPM, Compressor, Signal, Station, signal_key
 
 _BAR = 1e5
 _NO_SENSE = 100.0
+_UNMEASURED_NOISE = 0.002
 
 
 class Value(NamedTuple):
     signal: Signal
     si: float
+    noise: float = _UNMEASURED_NOISE  # the standard error of `si`, as a share of it
 
 
 Values = Mapping[str, Value]
@@ -34,10 +36,16 @@ class Comparison(NamedTuple):
         return f"{self.unit or 'station'} {self.what}"
 
 
-def _excess(value: float, least: float, low: float, high: float, most: float) -> float:
+def _excess(value: float, least: float, low: float, high: float, most: float, doubt: float = 0.0) -> float:
     if not math.isfinite(value):
         return _NO_SENSE
-    return min(max((low - value) / (low - least), (value - high) / (most - high), 0.0), _NO_SENSE)
+    below, above = (low - doubt - value) / (low - least), (value - doubt - high) / (most - high)
+    return min(max(below, above, 0.0), _NO_SENSE)
+
+
+def _doubt(*values: Value) -> float:
+    """How far noise alone may move the ratio of these."""
+    return 2 * math.hypot(*(value.noise for value in values))
 
 
 def running_units(station: Station, values: Values) -> list[int]:
@@ -70,6 +78,7 @@ def compare(station: Station, values: Values, running: Sequence[int]) -> list[Co
         comparisons += found
         comparisons += _follows_master(station, i, values)
         comparisons += _pressures(station, i, values, running)
+        comparisons += _suction_temperature(station, i, values, running)
         flows.append(mass_flow)
     if running:
         comparisons += _station(station, values, running, flows)
@@ -108,13 +117,14 @@ def _unit(station: Station, i: int, own: tuple[Value, ...]) -> tuple[list[Compar
         return found + [Comparison(unit.name, what, _NO_SENSE, "") for what in skipped], math.nan
     gas = station.gas.local(ps, ts, pd)
     density = gas.density(ps, ts)
-    by_mass = any(signal.name == "flow" and signal.kind == "mass_flow" for signal, _ in own)
+    by_mass = any(signal.name == "flow" and signal.kind == "mass_flow" for signal, *_ in own)
     volume = flow / density if by_mass else flow
     found.append(_flow(unit, volume, speed))
     on_map = min(max(volume, unit.map.surge_flow(speed)), unit.map.choke_flow(speed))
-    found.append(
-        _head(unit, gas.head(pd / ps, ts, unit.map.efficiency(on_map, speed), unit.map.basis), on_map, speed)
-    )
+    head = gas.head(pd / ps, ts, unit.map.efficiency(on_map, speed), unit.map.basis)
+    pressures = (value for value in own if value.signal.kind == "pressure")
+    doubt = min(_doubt(*pressures) / math.log(pd / ps), 0.1)  # much, where the pressure ratio is low
+    found.append(_head(unit, head, on_map, speed, doubt))
     for name in sources:
         work = (
             value[name] / max(volume * density, 1e-9)
@@ -122,7 +132,7 @@ def _unit(station: Station, i: int, own: tuple[Value, ...]) -> tuple[list[Compar
             else gas.work(pd / ps, ts, value[name])
         )
         efficiency = float(gas.efficiency(pd / ps, ts, work, unit.map.basis)) if work > 1e-3 else math.inf
-        found.append(_efficiency(unit, efficiency, on_map, speed, name.replace("_", " ")))
+        found.append(_efficiency(unit, efficiency, on_map, speed, name.replace("_", " "), doubt))
     return found, volume * density
 
 
@@ -132,29 +142,32 @@ def _flow(unit: Compressor, flow: float, speed: float) -> Comparison:
         unit.name,
         "flow",
         _excess(flow, 0.8 * surge, 0.95 * surge, 1.03 * choke, 1.25 * choke),
-        f"{flow * 3600:.0f} m3/h at suction; at this speed the map runs from {surge * 3600:.0f} to {choke * 3600:.0f}",
+        f"{flow * 3600:.0f} m3/h at suction; "
+        f"at this speed the map runs from {surge * 3600:.0f} to {choke * 3600:.0f}",
     )
 
 
-def _head(unit: Compressor, head: float, flow: float, speed: float) -> Comparison:
+def _head(unit: Compressor, head: float, flow: float, speed: float, doubt: float) -> Comparison:
     # Wear also takes flow capacity, which costs much head where the line is steep.
     least, low, expected, high, most = (unit.map.head(flow * k, speed) for k in (1.1, 1.05, 1.0, 0.99, 0.96))
     return Comparison(
         unit.name,
         "head",
-        _excess(head, 0.86 * least, 0.93 * low, 1.015 * high, 1.05 * most),
+        _excess(head, 0.86 * least, 0.93 * low, 1.015 * high, 1.05 * most, doubt * expected),
         f"{head / 1e3:.1f} kJ/kg, {100 * (head / expected - 1):+.1f} % against the map",
     )
 
 
-def _efficiency(unit: Compressor, efficiency: float, flow: float, speed: float, source: str) -> Comparison:
+def _efficiency(
+    unit: Compressor, efficiency: float, flow: float, speed: float, source: str, doubt: float
+) -> Comparison:
     expected = unit.map.efficiency(flow, speed)
     near = [expected, unit.map.efficiency(0.97 * flow, speed), unit.map.efficiency(1.06 * flow, speed)]
     low, high = min(near), max(near)
     return Comparison(
         unit.name,
         f"efficiency by {source}",
-        _excess(efficiency, low - 0.23, low - 0.15, high + 0.03, high + 0.08),
+        _excess(efficiency, low - 0.23, low - 0.15, high + 0.03, high + 0.08, doubt * expected),
         f"{100 * efficiency:.1f} %, {100 * (efficiency - expected):+.1f} points against the map"
         if math.isfinite(efficiency)
         else f"the {source} shows no work done on the gas",
@@ -181,7 +194,7 @@ def _follows_master(station: Station, i: int, values: Values) -> Iterator[Compar
 
 
 def _pressures(station: Station, i: int, values: Values, running: Sequence[int]) -> Iterator[Comparison]:
-    """Against the headers and the neighbours. Gas loses a little pressure along a pipe, and never gains any."""
+    """Against the headers and the neighbours. Gas loses a little pressure along a pipe, and gains none."""
     names = [unit.name for unit in station.compressors]
     parallel = station.layout == "parallel"
     for side, sign, end in (("suction", 1, running[0]), ("discharge", -1, running[-1])):
@@ -189,15 +202,16 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
         if own is None:
             continue
         if header and (parallel or i == end):
-            yield _drop(names[i], f"{side} against header", own.si, header.si, sign, f"the {side} header")
+            yield _drop(names[i], f"{side} against header", own, header, sign, f"the {side} header")
         keys = [signal_key(names[j], f"{side}_pressure") for j in running if j != i]
         if parallel and (others := [values[key].si for key in keys if key in values]):
             nearest = min(others, key=lambda other: abs(other - own.si))
             typical = statistics.median([*others, nearest])
+            apart = own.si / typical - 1 if typical else math.inf
             yield Comparison(
                 names[i],
                 f"{side} against others",
-                _excess(own.si / typical - 1 if typical else math.inf, -0.12, -0.012, 0.012, 0.12),
+                _excess(apart, -0.12, -0.011, 0.011, 0.12, _doubt(own, own)),
                 f"{own.si / _BAR:.4g} bar absolute, and {typical / _BAR:.4g} on the other units",
             )
     if not parallel and i != running[0]:
@@ -205,15 +219,29 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
         own = values.get(signal_key(names[i], "suction_pressure"))
         source = values.get(signal_key(before, "discharge_pressure"))
         if own and source:
-            yield _drop(
-                names[i], "suction against upstream", own.si, source.si, 1, f"the discharge of {before}"
-            )
+            yield _drop(names[i], "suction against upstream", own, source, 1, f"the discharge of {before}")
 
 
-def _drop(unit: str, what: str, own: float, other: float, sign: int, where: str) -> Comparison:
-    loss = sign * (other - own) / other if other > 0 else math.inf
-    text = f"{own / _BAR:.4g} bar absolute, and {other / _BAR:.4g} at {where}"
-    return Comparison(unit, what, _excess(loss, -0.025, -0.008, 0.06, 0.25), text)
+def _drop(unit: str, what: str, own: Value, other: Value, sign: int, where: str) -> Comparison:
+    loss = sign * (other.si - own.si) / other.si if other.si > 0 else math.inf
+    text = f"{own.si / _BAR:.4g} bar absolute, and {other.si / _BAR:.4g} at {where}"
+    return Comparison(unit, what, _excess(loss, -0.022, -0.005, 0.06, 0.25, _doubt(own, other)), text)
+
+
+def _suction_temperature(
+    station: Station, i: int, values: Values, running: Sequence[int]
+) -> Iterator[Comparison]:
+    """Units in parallel draw the same gas, though uncooled recycle warms it."""
+    found = {j: values.get(signal_key(station.compressors[j].name, "suction_temperature")) for j in running}
+    own, others = found[i], [value.si for j, value in found.items() if value and j != i]
+    if station.layout == "parallel" and own and others:
+        nearest = min(others, key=lambda other: abs(other - own.si))
+        yield Comparison(
+            station.compressors[i].name,
+            "suction temperature against others",
+            _excess(own.si - nearest, -80, -8, 8, 80),
+            f"{own.si - 273.15:.1f} degC, and {nearest - 273.15:.1f} on the nearest other unit",
+        )
 
 
 def _station(

@@ -4,10 +4,12 @@ import math
 import re
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from loadshare.commission.causes import read_unit
 from loadshare.commission.findings import Finding, Level
+from loadshare.commission.physics import Value
 from station_model import Signal, Station
 from supervisor.link.tags import Tag, unusable, unwritable
 from supervisor.messages import Quality
@@ -27,10 +29,27 @@ def good_values(samples: Sequence[Sample]) -> list[float]:
     return [sample.si for sample in samples if sample.quality is Quality.GOOD]
 
 
+def typical(signal: Signal, series: Sequence[float]) -> Value:
+    """The median, with its standard error where the readings moved enough to tell."""
+    median, steps = statistics.median_low(series), _steps(series)
+    if len(steps) < 4:
+        return Value(signal, median)
+    return Value(signal, median, 1.25 * _noise(steps, median) / math.sqrt(len(steps) + 1))
+
+
+def _steps(series: Sequence[float]) -> list[float]:
+    return [b - a for a, b in pairwise(series) if b != a]
+
+
+def _noise(steps: Sequence[float], level: float) -> float:
+    """As a share of `level`. From successive differences, so that a plant on the move does not count."""
+    return statistics.median(map(abs, steps)) / 0.954 / abs(level) if steps and level else 0.0
+
+
 def check_signal(
     station: Station, tag: Tag, samples: Sequence[Sample], *, needed: bool, advisory: bool, lively: bool
 ) -> list[Finding]:
-    """`needed`: the supervisor cannot work while it is bad. `lively`: other signals moved while we watched."""
+    """`needed`: the supervisor cannot work while it is bad. `lively`: other signals moved meanwhile."""
     signal = tag.signal
     if problem := unusable(tag):
         return [Finding("problem", signal.key, problem)]
@@ -51,9 +70,8 @@ def check_signal(
                 ("problem" if needed else "warning", "it reads outside the range that the file gives")
             )
         if lively and needed and len(values) > 2 and signal.kind not in ("flag", "count", "time") and mean:
-            # From successive differences, so that a plant on the move does not count as noise.
-            steps = [b - a for a, b in zip(values, values[1:], strict=False) if b != a]
-            noise = statistics.median(map(abs, steps)) / 0.954 / abs(mean) if steps else 0.0
+            steps = _steps(values)
+            noise = _noise(steps, mean)
             summary += f", noise {100 * noise:.2f} %" if steps and not signal.written else ""
             if noise > _NOISY and not signal.written:
                 found.append(

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from station_model.errors import InputError
 from station_model.station_edges import Plant
 from supervisor.link import certificates
-from supervisor.link.errors import LinkError, Refused, link_error
+from supervisor.link.errors import TRUST_US, LinkError, Refused, link_error
 from supervisor.link.trust import Trust
 
 _log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ _LOGINS = {
 
 
 class Access:
-    """Reads every file and secret that `plant` names, or raises InputError with one line for each it cannot."""
+    """Reads every file and secret that `plant` names. Raises InputError, with a line for each it cannot."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
@@ -62,9 +62,10 @@ class Access:
             self.own = self._pair(plant.certificate, plant.private_key)
             uri = certificates.application_uri(self.own[0])
             if uri is None or plant.application_uri not in (None, uri):
+                named = f"the application URI {uri}" if uri else "no application URI"
                 raise InputError(
-                    f"{plant.certificate} names {f'the application URI {uri}' if uri else 'no application URI'}, "
-                    "so servers would refuse it. Remove application_uri, or make another certificate."
+                    f"{plant.certificate} names {named}, so servers would refuse it. "
+                    "Remove application_uri, or make another certificate."
                 )
             self._uri = uri
 
@@ -103,6 +104,15 @@ class Access:
             client.uaclient.set_security(client.security_policy)
         return client
 
+    async def open_channel(self, client: Client) -> None:
+        try:
+            await client.connect_sessionless()
+        except (AssertionError, ConnectionError):  # asyncua asserts that the answer is not a fault
+            if not self.own:
+                raise
+            # It listed its endpoints a moment ago, and need not tell a stranger why it refuses.
+            raise LinkError(f"the server would not open a secure channel: {TRUST_US}") from None
+
     async def log_in(self, client: Client) -> None:
         policy = client.server_policy(ua.UserTokenType.UserName).SecurityPolicyUri
         encrypted = client.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
@@ -119,7 +129,8 @@ class Access:
             offered = ", ".join(dict.fromkeys(map(security_of, endpoints))) or "nothing"
             wanted = f"{self.plant.security} {self.plant.mode}" if self.own else "none"
             raise LinkError(
-                f"the server does not offer security {wanted}; it offers {offered}. Set security and mode to match"
+                f"the server does not offer security {wanted}; it offers {offered}. "
+                "Set security and mode to match"
             ) from None
         kinds = ua.UserTokenType
         login = kinds.UserName if self.plant.user else kinds.Certificate if self.user else kinds.Anonymous

@@ -4,12 +4,12 @@ import socket
 
 from asyncua import ua
 
-_TRUST_US = "add our certificate to the server's trusted clients (most servers keep it under 'rejected')"
+TRUST_US = "add our certificate to the server's trusted clients (most servers keep it under 'rejected')"
 _CHECK_USER = "check the user and the password or user certificate"
 _REMEDIES = {
-    "BadCertificateUntrusted": _TRUST_US,
-    "BadSecurityChecksFailed": _TRUST_US,
-    "BadCertificateInvalid": _TRUST_US,
+    "BadCertificateUntrusted": TRUST_US,
+    "BadSecurityChecksFailed": TRUST_US,
+    "BadCertificateInvalid": TRUST_US,
     "BadCertificateTimeInvalid": "check our certificate's dates and both machines' clocks",
     "BadIdentityTokenInvalid": _CHECK_USER,
     "BadIdentityTokenRejected": _CHECK_USER,

@@ -18,7 +18,7 @@ class Heartbeat:
         self._takeover = max(takeover, watch) * random.uniform(1.0, 1.2)
         self._low, self._size = 1, 32767
         self._count: int | None = None
-        self._sent = 0
+        self._unseen = 0  # our beats that the tag may yet show: the last one it did, and all since
         self._sent_at = float("-inf")
         self._seen: float | None = None
         self._foreign: dict[float, float] = {}  # value -> when it was seen
@@ -33,11 +33,11 @@ class Heartbeat:
     def next(self, now: float) -> int:
         if self._count is None:
             # From a random start, two supervisors that begin together write different numbers.
-            self._count, self._sent = random.randrange(min(self._size, 30000)), 0
+            self._count, self._unseen = random.randrange(min(self._size, 30000)), 0
         self._count = (self._count + 1) % self._size
-        if self._low + self._count == self._seen and self._sent == 0:
+        if self._low + self._count == self._seen and not self._unseen:
             self._count = (self._count + 1) % self._size
-        self._sent += 1
+        self._unseen += 1
         self._sent_at = now
         return self._low + self._count
 
@@ -46,20 +46,23 @@ class Heartbeat:
 
     def observe(self, value: float | None, now: float) -> None:
         """Take in the tag as it was read; None if it was not readable."""
-        first_sight = value is not None and self._seen is None and not self._sent  # gateways start out Bad
+        first_sight = value is not None and self._seen is None and not self._unseen  # tags start out Bad
         if first_sight or self._silent_until == float("inf"):
             self._silent_until = now + self._watch
         if value is not None:
-            if self._seen is not None and value != self._seen and not self._ours(value):
+            if (age := self._age(value)) is not None:
+                self._unseen = age + 1
+            elif self._seen not in (None, value):
                 self._note_foreign(value, now)
             self._seen = value
         self.rival = self.rival and not self.may_write(now)
 
-    def _ours(self, value: float) -> bool:
+    def _age(self, value: float) -> int | None:
+        """How many beats ago we wrote this; None if we did not."""
         if self._count is None:
-            return False
-        behind = (self._low + self._count - value) % self._size
-        return behind < min(self._sent, _MEMORY, max(self._size // 8, 2))
+            return None
+        age = round(self._low + self._count - value) % self._size
+        return age if age < min(self._unseen, _MEMORY, max(self._size // 8, 2)) else None
 
     def _note_foreign(self, value: float, now: float) -> None:
         # Distinct values only: a controller may clear the tag, and a restart resets it.

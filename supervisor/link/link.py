@@ -19,6 +19,7 @@ from supervisor.messages import Notice, Output, Quality, Reading
 _log = logging.getLogger(__name__)
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.1, 2.0
+_SHORTEST_WATCH = 1.2  # long enough to see a rival that has the default poll
 
 
 class PlantLink:
@@ -29,8 +30,7 @@ class PlantLink:
         self._station = station
         self._access = Access(plant)
         poll, watchdog = plant.poll, plant.watchdog
-        # Long enough to see a rival with our poll or the default one; a plant that waits for us loses no more.
-        self._heartbeat = Heartbeat(watch=max(2.2 * poll, 1.2), takeover=watchdog)
+        self._heartbeat = Heartbeat(watch=max(2.2 * poll, _SHORTEST_WATCH), takeover=watchdog)
         self._writer = Writer(station, self._heartbeat, retry_after=max(3 * poll, 1.0)) if write else None
         self._slow_after = max(0.25, min(poll, self._access.timeout / 2))
         self._round_trips: deque[float] = deque(maxlen=3)
@@ -160,7 +160,9 @@ class PlantLink:
         """Carry out what the core made of `reading`, if we may. Never raises for a fault of the link."""
         if self._writer is None:
             return []
-        if self._session is None or not reading.values or not self._heartbeat.may_write(reading.wall):
+        # After a pause of this process as long as the watchdog, the gate has dropped what we would write.
+        current = reading.values and time.monotonic() - reading.wall < self._access.plant.watchdog
+        if self._session is None or not current or not self._heartbeat.may_write(reading.wall):
             self._writer.forget()
             return []
         return await self._writer.send(self._session, self._tags, reading, output)
@@ -168,9 +170,10 @@ class PlantLink:
     async def _reconnect(self, lost: Session | None) -> None:
         if lost:
             await lost.close()
-        delay = _FIRST_RETRY
+        delay, tried = _FIRST_RETRY, time.monotonic()
         while True:
-            await asyncio.sleep(delay)
+            await asyncio.sleep(tried + delay - time.monotonic())  # a try that hung has waited long enough
+            tried = time.monotonic()
             try:
                 return await self.connect()
             except LinkError as error:

@@ -30,8 +30,8 @@ def good(result: ua.DataValue) -> object:
 class Session:
     """Sends one request at a time, each with a deadline, and raises only LinkError.
 
-    asyncua's own watchdog and reconnection are left off: the first gives up on a PLC after one second, and the
-    second keeps namespace indices that a restart may have changed.
+    asyncua's own watchdog and reconnection are left off: the first gives up on a PLC after one second, and
+    the second keeps namespace indices that a restart may have changed.
     """
 
     def __init__(self, client: Client, timeout: float) -> None:
@@ -48,8 +48,9 @@ class Session:
     async def open(cls, access: Access) -> "Session":
         client = await access.client()
         session = cls(client, access.timeout)
+        steps = partial(access.open_channel, client), client.create_session, partial(access.log_in, client)
         try:
-            for step in (client.connect_sessionless, client.create_session, partial(access.log_in, client)):
+            for step in steps:
                 await session._request(step, patience=2)  # a PLC takes seconds over public-key arithmetic
             session._keeper = asyncio.create_task(session._keep_open())
             await session._learn_server()

@@ -33,7 +33,7 @@ _TYPES_FOR = {
     "count": {*_NUMBERS, _Type.Boolean},
     "time": {*_NUMBERS, _Type.DateTime},
 }
-_NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>\d+);)?(?P<form>[sigb])=(?P<name>.+)", re.S)
+_NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>\d{1,5});)?(?P<form>[sigb])=(?P<name>.+)", re.S)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Tag:
 def node_id(text: str, namespace: str, namespaces: list[str]) -> ua.NodeId:
     """Raises LinkError where the text is no node id, or its namespace is not on the server."""
     match = _NODE.fullmatch(text)
-    if match is None:
+    if match is None or int(match["index"] or 0) >= 2**16:
         raise LinkError(f'{text!r} is not a node id such as "s=K1.Speed" or "i=1001"')
     uri = match["uri"] or namespace
     if match["index"] is None and uri not in namespaces:
@@ -105,9 +105,9 @@ def node_id(text: str, namespace: str, namespaces: list[str]) -> ua.NodeId:
     index = ua.Int16(int(match["index"] or namespaces.index(uri)))
     try:
         match match["form"], match["name"]:
-            case "i", number if 0 <= int(number) < 2**32 and index < 2**16:
+            case "i", number if 0 <= int(number) < 2**32:
                 return ua.NodeId(ua.Int32(int(number)), index, ua.NodeIdType.Numeric)
-            case "s", name if index < 2**16:
+            case "s", name:
                 return ua.NodeId(ua.String(name), index, ua.NodeIdType.String)
             case "g", guid:
                 return ua.NodeId(ua.Guid(str(uuid.UUID(guid))), index, ua.NodeIdType.Guid)

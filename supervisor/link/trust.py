@@ -15,7 +15,7 @@ _LONGEST_CHAIN = 5
 
 @dataclass(frozen=True)
 class Trust:
-    """Accepts a listed certificate, or one that a listed authority issued for the host and has not revoked."""
+    """Accepts a listed certificate, or one that a listed authority issued for the host, if not revoked."""
 
     certificates: tuple[x509.Certificate, ...]
     authorities: tuple[x509.Certificate, ...] = ()

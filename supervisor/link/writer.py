@@ -14,6 +14,8 @@ from supervisor.link.session import Session
 from supervisor.link.tags import Tag
 from supervisor.messages import Notice, Output, Reading
 
+_OVERSPEED = 1.1  # of top speed: a master that asks for more is misread
+
 
 @dataclass(frozen=True, slots=True)
 class Write:
@@ -45,7 +47,7 @@ class Writer:
         self._in_force = None
 
     def notice(self, now: float) -> Notice | None:
-        """The last write's failure. It lapses if nothing is written for a while, so that the core tries again."""
+        """The last write's failure. It lapses while nothing is written, so that the core tries again."""
         if self._failure and now - self._failure[1] > self._retry_after:
             self._failure = None
         return self._failure[0] if self._failure else None
@@ -102,7 +104,9 @@ class Writer:
             if tags[key].signal.name == "speed_setpoint":
                 offset, slope = self._station.master_line(i)
                 base = offset + slope * master
-                # The bias takes no setpoint out of the speed range, and none further out than the master's own.
+                if not 0 <= base <= _OVERSPEED * unit.speed_range[1]:
+                    return None
+                # No bias takes a setpoint out of the speed range, or further out than the master's own.
                 low = max(base + low, min(base, unit.speed_range[0]))
                 high = min(base + high, max(base, unit.speed_range[1]))
             if not math.isfinite(base + bias):

@@ -39,8 +39,9 @@ async def supervise(
 ) -> None:
     """Supervise the plant until `stop` is set and the biases are at zero. Cancelling it leaves at once.
 
-    Raises InputError if the plant cannot be used at the start, unless `wait_for_server`. `wait_for_jobs` holds the
-    next poll until a solve is done: it makes a run repeatable, and suits only a plant that steps with the heartbeat.
+    Raises InputError if the plant cannot be used at the start, unless `wait_for_server`.
+    `wait_for_jobs` holds the next poll until a solve is done: it makes a run repeatable, and suits only a
+    plant that steps with the heartbeat.
     """
     plant = station.require_live()
     try:
@@ -53,9 +54,14 @@ async def supervise(
         except LinkError as error:
             if not wait_for_server:
                 raise _unusable(station, error.causes) from None
-        await link.read()  # the watch for another supervisor runs while the solvers are built
         with Recorder(data_dir, station, write=write) as recorder:
-            core = await worker.submit(partial(Supervisor, station, write=write, learned=recorder.learned))
+            building = worker.submit(partial(Supervisor, station, write=write, learned=recorder.learned))
+            while not building.done():
+                if stop.is_set():
+                    return
+                await link.read()  # the watch for another supervisor runs while the solvers are built
+                await asyncio.wait([building], timeout=_IDLE_POLL)
+            core = building.result()
             _log.info("Supervising %s, %s.", station.name, "writing biases" if write else "advising only")
             polls = _Polls(link, core, recorder, worker, observers)
             gc.freeze()  # a full collection through all that is loaded by now would hold up a heartbeat

@@ -1,0 +1,174 @@
+"""The stranger's controller: a plain asyncua server, in a thread of its own, with a PLC's habits.
+
+It has numeric node ids, refuses a write with a timestamp or of another type, and limits each request.
+"""
+
+import asyncio
+import threading
+from datetime import UTC, datetime
+
+from asyncua import Server, ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.address_space import AttributeService
+
+from tests.link.field import BIASES, NAMESPACE, NUMBERS, TAGS, Field
+
+KEYS = {number: key for key, number in NUMBERS.items()}
+WRITTEN = ("heartbeat", *BIASES)
+
+
+class Plc:
+    def __init__(self):
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        self._nodes, self._ticker = [], None
+        self._run(self._start())
+
+    def _run(self, job):
+        return asyncio.run_coroutine_threadsafe(job, self._loop).result(120)
+
+    async def _start(self):
+        self.server = server = Server()
+        await server.init()
+        server.set_endpoint("opc.tcp://127.0.0.1:0")
+        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        server.iserver.min_session_timeout_ms = 100
+        server.iserver.attribute_service = _Attributes(server.iserver.aspace, self)
+        self.index = None
+        await server.start()
+        self.port = server.bserver.port
+        self.endpoint = f"opc.tcp://127.0.0.1:{self.port}"
+
+    def close(self):
+        self.free_run(None)
+        self._run(self.server.stop())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+
+    def reset(self, field=None, **program):
+        """A new plant that steps with the heartbeat, and a clean record."""
+        self.free_run(None)
+        self.field = field or Field()
+        self.reads = []  # the size of each request
+        self.writes = []  # each request, as {key: value}
+        self.worst_jump = 0.0  # rpm, from the bias that was applied to the one written
+        self.refuse = {}  # key -> the status of a write
+        self.status = {}  # key -> the status of a read
+        self.restart(**program)
+
+    def restart(self, **program):
+        self._run(self._load(**program))
+
+    async def _load(self, index=3, limit=0, published=True, types=(), units=(), ranges=(), read_only=()):
+        """`limit` is the most nodes in a request. `units` and `ranges` are what the tags say of themselves."""
+        server, self.limit = self.server, limit
+        for transport in list(server.iserver.asyncio_transports):
+            transport.abort()
+        self.index = None
+        for node in self._nodes:
+            del server.iserver.aspace[node.nodeid]
+        objects = server.iserver.aspace[server.nodes.objects.nodeid]
+        objects.references[:] = [r for r in objects.references if not r.NodeId.NamespaceIndex]
+        others = [f"urn:example:other:{i}" for i in range(1, index)]
+        await server.nodes.namespace_array.write_value(["http://opcfoundation.org/UA/", *others, NAMESPACE])
+        await server.get_node(ua.ObjectIds.Server_ServerStatus_StartTime).write_value(datetime.now(UTC))
+        for service in ("Read", "Write"):
+            number = getattr(ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}")
+            await server.get_node(number).write_value(ua.Variant(limit * published, ua.VariantType.UInt32))
+        self.types = {key: ua.VariantType[dict(types).get(key, tag[1])] for key, tag in TAGS.items()}
+        folder = await server.nodes.objects.add_object(ua.NodeId(6000, index), "Program")
+        self._nodes = [folder]
+        for key, number in NUMBERS.items():
+            node = await folder.add_variable(ua.NodeId(number, index), key, self.variant(key))
+            await node.set_writable(key in WRITTEN and key not in read_only)
+            self._nodes.append(node)
+            properties = {}
+            if key in dict(units):
+                properties["EngineeringUnits"] = ua.EUInformation(DisplayName=ua.LocalizedText(units[key]))
+            if key in dict(ranges):
+                properties["EURange"] = ua.Range(*ranges[key])
+            for name, value in properties.items():
+                where = ua.NodeId(f"{key}.{name}", index)
+                self._nodes.append(await node.add_property(where, ua.QualifiedName(name, 0), value))
+        self.index = index
+
+    def variant(self, key):
+        kind = self.types[key]
+        cast = {"Float": float, "Double": float, "Boolean": bool, "String": str}.get(kind.name, round)
+        return ua.Variant(cast(self.field.tags[key]), kind)
+
+    def advance(self, seconds):
+        """Let plant time pass, with or without a heartbeat."""
+
+        async def steps():
+            for _ in range(seconds):
+                self.field.step()
+
+        self._run(steps())
+
+    def free_run(self, interval):
+        """A plant second every `interval` wall seconds; with None, one for each heartbeat."""
+
+        async def tick():
+            while True:
+                await asyncio.sleep(interval)
+                self.field.step()
+
+        if self._ticker:
+            self._ticker.cancel()
+        self._ticker = asyncio.run_coroutine_threadsafe(tick(), self._loop) if interval else None
+
+    def beats(self):
+        return [request["heartbeat"] for request in self.writes if "heartbeat" in request]
+
+    def key_of(self, item):
+        ours = item.NodeId.NamespaceIndex == self.index and item.AttributeId == ua.AttributeIds.Value
+        return KEYS.get(item.NodeId.Identifier) if ours else None
+
+    def write(self, key, data):
+        if data.SourceTimestamp or data.ServerTimestamp:
+            return "BadWriteNotSupported"
+        if data.Value.VariantType != self.types[key]:
+            return "BadTypeMismatch"
+        if key in BIASES:
+            bias = data.Value.Value - self.field.master * self.field.absolute
+            self.worst_jump = max(self.worst_jump, abs(bias - self.field.applied[BIASES.index(key)]))
+        if key not in self.refuse:
+            beat = key == "heartbeat" and data.Value.Value != self.field.tags[key]
+            self.field.tags[key] = data.Value.Value
+            if beat and not self._ticker:
+                self.field.step()
+        return self.refuse.get(key, "Good")
+
+
+def _status(name):
+    return ua.StatusCode(getattr(ua.StatusCodes, name))
+
+
+class _Attributes(AttributeService):
+    def __init__(self, aspace, plc):
+        super().__init__(aspace)
+        self._plc = plc
+
+    def _keys(self, items):
+        if self._plc.index is not None and 0 < self._plc.limit < len(items):
+            raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+        return [self._plc.key_of(item) for item in items]
+
+    def read(self, params):
+        plc, keys = self._plc, self._keys(params.NodesToRead)
+        if any(keys):
+            plc.reads.append(len(keys))
+        return [
+            ua.DataValue(plc.variant(key), _status(plc.status.get(key, "Good"))) if key else stored
+            for key, stored in zip(keys, super().read(params), strict=True)
+        ]
+
+    async def write(self, params, **user):
+        keys = self._keys(params.NodesToWrite)
+        if not any(keys):
+            return await super().write(params, **user)
+        request = {key: item.Value for key, item in zip(keys, params.NodesToWrite, strict=True)}
+        self._plc.writes.append({key: data.Value.Value for key, data in request.items()})
+        return [_status(self._plc.write(key, data)) for key, data in request.items()]

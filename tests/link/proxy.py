@@ -1,0 +1,62 @@
+"""A loopback proxy that spoils the link on request."""
+
+import asyncio
+from contextlib import suppress
+
+
+class Proxy:
+    def __init__(self, port):
+        self._port = port
+        self._writers, self._tasks = set(), set()
+        self.delay = 0.0  # seconds, for each answer
+        self.refusing = False
+        self._asking, self._answering = asyncio.Event(), asyncio.Event()
+        self.mend()
+
+    async def __aenter__(self):
+        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
+        self.endpoint = f"opc.tcp://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        return self
+
+    async def __aexit__(self, *_):
+        self._server.close()
+        self.mend()
+        self.cut()
+        await asyncio.gather(*self._tasks)
+
+    def cut(self):
+        self.refusing = True
+        for writer in self._writers:
+            writer.transport.abort()
+
+    def hang(self, *, answers_only=False):
+        """Hold all data, with the connections open. It is delivered late, once the link is mended."""
+        self._answering.clear()
+        if not answers_only:
+            self._asking.clear()
+
+    def mend(self):
+        self.refusing, self.delay = False, 0.0
+        self._asking.set()
+        self._answering.set()
+
+    async def _serve(self, from_client, to_client):
+        if self.refusing:
+            to_client.transport.abort()
+            return
+        self._tasks.add(asyncio.current_task())
+        from_server, to_server = await asyncio.open_connection("127.0.0.1", self._port)
+        self._writers |= {to_client, to_server}
+        await asyncio.gather(
+            self._pass(from_client, to_server, self._asking),
+            self._pass(from_server, to_client, self._answering),
+        )
+
+    async def _pass(self, reader, writer, is_open):
+        with suppress(ConnectionError):
+            while data := await reader.read(65536):
+                await is_open.wait()
+                if self.delay and is_open is self._answering:
+                    await asyncio.sleep(self.delay)
+                writer.write(data)
+        writer.close()

@@ -1,0 +1,126 @@
+"""Against an independent stack: node-opcua as the plant's server, with security on."""
+
+import json
+import shutil
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+from asyncua import Client
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from loadshare.commission.browse import browse
+from loadshare.commission.check import check
+from loadshare.commission.pinning import save_server_certificate
+from station_model import RPM, load_station
+from station_model.station_edges import POLICIES
+from supervisor.link import LinkError, make_certificate
+from supervisor.link.certificates import load_certificate
+from tests.link.driving import Run, asking, connected, in_loop, poll
+from tests.link.field import BIASES, NAMESPACE, NUMBERS, TAGS, Field, write_station
+from tests.link.plc import WRITTEN
+
+PEER = Path(__file__).parents[1] / "peer"
+PASSWORD = "pässword with spaces"
+BY_CERTIFICATE = {"user_certificate": "user.der", "user_private_key": "user.key.pem"}
+
+
+def settings(folder):
+    for name in ("plant", "client", "user", "stranger"):
+        make_certificate(folder, name, uri=f"urn:test:{name}", hosts=["127.0.0.1"])
+    (folder / "plant.pem").write_bytes(load_certificate(folder / "plant.der").public_bytes(Encoding.PEM))
+    (folder / "password").write_text(PASSWORD, encoding="utf-8")
+    (folder / "wrong").write_text("guess")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    values = Field().tags
+    files = {"pki": "pki", "certificate": "plant.pem", "key": "plant.key.pem"}
+    files |= {"clientCertificate": "client.der", "userCertificate": "user.der"}
+    return {key: str(folder / name) for key, name in files.items()} | {
+        "port": port,
+        "uri": "urn:test:plant",
+        "namespace": NAMESPACE,
+        "user": "optimizer",
+        "password": PASSWORD,
+        "tags": [
+            {"name": key, "number": NUMBERS[key], "unit": unit, "type": kind}
+            | {"value": values[key], "writable": key in WRITTEN}
+            for key, (unit, kind) in TAGS.items()
+        ],
+    }
+
+
+@pytest.fixture(scope="module")
+def peer(need, tmp_path_factory):
+    """peer(**keys of [plant]): the station on the running server."""
+    need(shutil.which("node") and (PEER / "node_modules").is_dir(), "`npm install --prefix tests/peer`")
+    folder = tmp_path_factory.mktemp("peer")
+    (folder / "settings.json").write_text(json.dumps(settings(folder)))
+    command = ["node", PEER / "server.js", folder / "settings.json"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
+        port = next(line for line in server.stdout if line.startswith("port ")).split()[1]
+        endpoint = f"opc.tcp://127.0.0.1:{port}"
+        save_server_certificate(endpoint, folder / "pinned.der")
+        usual = {"security": POLICIES[0], "certificate": "client.der", "private_key": "client.key.pem"}
+        usual |= {"server_certificate": "pinned.der", "timeout": "30 s"}
+
+        def station(**plant):
+            login = {} if "user_certificate" in plant else {"user": "optimizer", "password_file": "password"}
+            return load_station(write_station(folder, endpoint, plant=usual | login | plant))
+
+        yield station
+        server.kill()
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize(("mode", "login"), [("SignAndEncrypt", {}), ("Sign", BY_CERTIFICATE)])
+@in_loop
+async def test_every_policy_reads_and_writes(peer, policy, mode, login):
+    bias = len(policy + mode)  # each case leaves its own mark
+    async with connected(peer(security=policy, mode=mode, **login)) as link:
+        assert [write.outcome for write in await poll(link, asking(bias, -bias))] == ["ok", "ok"]
+        values = (await link.read()).values
+    assert [values[key] / RPM for key in BIASES] == pytest.approx([bias, -bias])
+
+
+@pytest.mark.parametrize(
+    ("plant", "message"),
+    [
+        ({"password_file": "wrong"}, "check the user and the password"),
+        ({"certificate": "stranger.der", "private_key": "stranger.key.pem"}, "server's trusted clients"),
+        ({"server_certificate": "stranger.der"}, "is not one that we trust"),
+        ({"user_certificate": "stranger.der", "user_private_key": "stranger.key.pem"}, "check the user"),
+    ],
+)
+@in_loop
+async def test_a_refusal_says_what_to_do_and_holds_no_session(peer, plant, message):
+    with pytest.raises(LinkError, match=message):
+        async with connected(peer(**plant)):
+            pass
+
+
+@in_loop
+async def test_the_supervisor_runs_through_renewals_of_the_secure_channel(peer, tmp_path, monkeypatch):
+    renewals, opening = [], Client.open_secure_channel
+
+    async def counted(client, renew=False):
+        await opening(client, renew)
+        renewals.extend([renew] * renew)
+
+    monkeypatch.setattr(Client, "open_secure_channel", counted)
+    async with Run(peer(channel_lifetime="1 s", poll="20 ms"), tmp_path) as run:
+        await run.until(lambda: len(renewals) >= 3 and len(run.outputs) > 10)
+        await run.polls(3)
+    assert run.outputs[-1].heartbeat
+    assert not {"link_lost", "write_refused", "write_unknown"} & set(run.faults)
+
+
+@in_loop
+async def test_browse_and_check(peer):
+    station = peer()
+    listing = await browse(station.plant, start=None, find="c-101.", depth=5, limit=100)
+    rows = {row["path"]: (row["node"], row["type"], row["unit"], row["access"]) for row in listing.variables}
+    assert len(rows) == 7
+    assert rows["Program/C-101.speed_bias"] == ("i=6013", "Float", "rpm", "read/write")
+    assert [finding for finding in await check(station, seconds=0) if finding.level == "problem"] == []

@@ -1,0 +1,90 @@
+"""A link that is lost, hanging or slow, and a server that restarts."""
+
+import asyncio
+
+from supervisor.link import link as link_module
+from tests.link.driving import asking, connected, faults, in_loop, may_write, poll, read_until
+from tests.link.field import BIASES, TAGS
+from tests.link.proxy import Proxy
+
+ONE, OTHER = BIASES
+
+
+@in_loop
+async def test_a_lost_link_is_a_notice_and_is_tried_again_with_a_bounded_backoff(plc, station, monkeypatch):
+    waits, sleep = [], asyncio.sleep
+
+    async def skip_waiting(seconds):
+        if asyncio.current_task().get_coro().__name__ == "_reconnect":
+            waits.append(seconds)
+            seconds = 0
+        await sleep(seconds)
+
+    monkeypatch.setattr(link_module.asyncio, "sleep", skip_waiting)
+    async with Proxy(plc.port) as proxy, connected(station(proxy.endpoint)) as link:
+        await poll(link, asking(5, -5))
+        proxy.cut()
+        reading = await read_until(link, lambda _: len(waits) > 12)
+        assert (reading.values, faults(reading)) == ({}, {"link_lost"})
+        assert await link.write(reading, asking(5, -5)) == []
+        proxy.mend()
+        assert not faults(await read_until(link, lambda reading: reading.values))
+    assert waits[0] <= 0.1
+    assert 1 < max(waits) <= 2
+
+
+@in_loop
+async def test_a_hanging_link_is_given_up_and_its_write_counts_as_unknown(plc, station):
+    async with (
+        Proxy(plc.port) as proxy,
+        connected(station(proxy.endpoint, plant={"timeout": "0.7 s"})) as link,
+    ):
+        reading = await read_until(link, lambda reading: may_write(link, reading))
+        proxy.hang(answers_only=True)
+        (write,) = await link.write(reading, asking(5, -5))
+        assert (write.outcome, plc.field.tags[ONE], plc.beats()) == ("unknown", 5, [])
+        (notice,) = (await link.read()).notices
+        assert (notice.fault, notice.detail) == ("link_lost", "no answer within 0.7 s")
+        proxy.mend()
+        await poll(link, asking(0, 0, command=False))
+    assert plc.field.applied == [0, 0]
+
+
+@in_loop
+async def test_a_slow_link_is_reported_and_still_used(plc, station):
+    async with Proxy(plc.port) as proxy, connected(station(proxy.endpoint)) as link:
+        proxy.delay = 0.26
+        reading = await read_until(link, faults)
+        assert (faults(reading), len(reading.values)) == ({"link_slow"}, len(TAGS))
+        proxy.mend()
+        await read_until(link, lambda reading: not faults(reading))
+
+
+@in_loop
+async def test_a_restart_with_another_namespace_index_and_other_types_is_followed(plc, station):
+    async with connected(station()) as link:
+        await poll(link, asking(5, -5))
+        plc.field.tags["heartbeat"] = 0
+        plc.restart(index=7, types={ONE: "Int16", "heartbeat": "Byte"})
+        assert faults(await link.read()) == {"link_lost"}
+        reading = await read_until(link, lambda reading: reading.values)
+        assert (faults(reading), reading.quality) == ({"server_restarted"}, {})
+        assert [write.outcome for write in await poll(link, asking(8, -8))] == ["ok", "ok"]
+        assert not faults(await link.read())
+    assert plc.field.applied == [8, -8]
+
+
+@in_loop
+async def test_a_new_program_that_moves_the_nodes_under_an_open_session_is_followed(plc, station):
+    async with connected(station()) as link:
+        plc.status = dict.fromkeys(TAGS, "BadNodeIdUnknown")
+        assert "its node has gone" in (await link.read()).notices[0].detail
+        plc.status = {}
+        assert (await read_until(link, lambda reading: reading.values)).quality == {}
+
+
+@in_loop
+async def test_a_session_outlives_polls_that_are_further_apart_than_its_timeout(plc, station):
+    async with connected(station(plant={"session_timeout": "1 s", "channel_lifetime": "1 s"})) as link:
+        await asyncio.sleep(1.6)
+        assert not faults(await link.read())
