@@ -1,5 +1,6 @@
 """Entry point: finds the subcommands and turns bad input into exit status 2."""
 
+import gc
 import importlib
 import importlib.metadata
 import importlib.util
@@ -52,6 +53,7 @@ def _application(arguments: list[str]) -> typer.Typer:
 def main() -> None:
     # The matrices are small: more threads only take processor time from the control loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # start-up makes many lasting objects, and searching them takes a second
     try:
         _refuse_supervisord()
         _application(sys.argv[1:])(prog_name="loadshare")

@@ -65,6 +65,7 @@ class Saving:
     shaft: Estimate
     money: Estimate | None = None  # None where the station file gives no prices
     co2: Estimate | None = None
+    equal_speeds: float = 0.0  # what the objective takes at equal speeds
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,7 +36,8 @@ class Cycle:
         self._duty: Sample | None = None  # the sample at which the present demand and units began
         self._rest: tuple[float, ...] = ()  # the biases that the window is being taken at
         self._ramp: Ramp | None = None
-        self._tracker = Tracker(self._averager.shortest)
+        self._tracker = Tracker(station, self._averager.shortest)
+        self._following = False  # the biases have gone along with a change since the last steady state
         self._anticipating = False  # what the pending job does
         self._offset = 0.0
         self._pending = self._disowned = self._continued = False
@@ -66,6 +67,8 @@ class Cycle:
                 new if free else old for new, old, free in zip(wanted, biases, sample.free, strict=True)
             )
             if self._ramp.done:
+                if not self._ramp.haste:
+                    self._tracker.mark(sample.values.get("master_speed"))
                 self._ramp = None
                 self._settle(sample, disturbed=True)
                 self._rest = biases
@@ -84,6 +87,7 @@ class Cycle:
         """Drops the window and the ramp. What was learned stays."""
         self._duty, self._ramp = None, None
         self._tracker.stop()
+        self._tracker.mark(None)
         self._disowned, self._continued = self._pending, False
 
     def discard(self, decision: Decision) -> None:
@@ -111,6 +115,9 @@ class Cycle:
         if self._ramp is not None and self._ramp.haste and not self._tracker.active(sample):
             self._ramp = None
             self._settle(sample, disturbed=True)
+        if (self._ramp is None or self._ramp.haste) and (step := self._tracker.excursion(sample)):
+            self._disowned, self._continued = self._pending and not self._anticipating, False
+            self._tracker.start(sample, step)
         if (window := self._tracker.window(sample, busy=self._pending)) is None:
             return None
         self._pending = self._anticipating = True
@@ -120,9 +127,10 @@ class Cycle:
         aim = self._ramp.end if self._ramp else sample.biases
         if not decision.path or not self._differ(decision.path[-1], aim, sample):
             return
-        if self._ramp is None:
-            self._phase, self._sentence = "moving", f"Moving: {decision.reason}"
+        self._phase, self._sentence = "moving", f"Moving: {decision.reason}"
+        if not self._following:
             self._events.append(Event("move", self._sentence))
+        self._following = True
         self._ramp = Ramp((sample.biases, decision.path[-1]), self._station, haste=self._tracker.haste)
 
     def _differ(self, these: tuple[float, ...], those: tuple[float, ...], sample: Sample) -> bool:
@@ -166,6 +174,7 @@ class Cycle:
         )
         request = Request(window, self._take_trail(), sample.advisory, self._continued)
         self._tracker.rest(window)
+        self._following = False
         self._averager.restart(sample, disturbed=False)
         self._pending, self._anticipating, self._waiting_since = True, False, sample.time
         if self._phase != "converged":

@@ -29,9 +29,8 @@ def saving(value: np.ndarray, deviation: np.ndarray, usual: np.ndarray) -> Savin
     deviation = np.hypot(deviation, _UNMODELLED * value)
     scale = 100 / usual[0] if usual[0] else 0.0
     money, co2 = (estimate(value[i], deviation[i]) if usual[i] else None for i in (2, 3))
-    return Saving(
-        estimate(scale * value[0], scale * deviation[0]), estimate(value[1], deviation[1]), money, co2
-    )
+    percent = estimate(scale * value[0], scale * deviation[0])
+    return Saving(percent, estimate(value[1], deviation[1]), money, co2, float(usual[0]))
 
 
 def against_equal_speeds(

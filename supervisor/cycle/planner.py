@@ -152,7 +152,7 @@ class Planner:
         master = path.inside(usual.master, bounds.masters_for(expected, target))
         most = np.array([unit.max_bias for unit in self._station.compressors])
         biases = np.clip(expected.biases_for(target, master), -most, most)
-        return Decision("move", "following the new demand", (window.biases, tuple(biases.tolist())))
+        return Decision("move", "following a change in demand", (window.biases, tuple(biases.tolist())))
 
     def _at_capacity(self, forecast: Forecast, window: Window) -> Decision | None:
         """With the master loop out of range there is nothing to optimize; the guards give it the biases."""

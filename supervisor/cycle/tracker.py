@@ -6,6 +6,7 @@ away. Nothing is learned from these averages: they only say where the headers an
 
 import numpy as np
 
+from station_model import Station
 from supervisor.cycle.sample import Sample
 from supervisor.model.window import Window
 
@@ -14,20 +15,39 @@ _LONGEST = 10.0
 _GRACE = 2.0  # for a ramp to end, once the master loop has caught up
 _TRUSTED = 120.0  # since the last steady state
 _CAUGHT_UP = 0.005  # of demand
+_EXCURSION = 0.02  # of top speed: the master loop is answering a change in the pipeline
 _FULL_STEP = 0.05  # of demand: a disturbance that dwarfs whatever a ramp at the gate's rate could add
 
 
 class Tracker:
-    def __init__(self, shortest: float) -> None:
+    def __init__(self, station: Station, shortest: float) -> None:
         self._shortest = shortest
+        self._span = station.compressors[0].speed_range[1] / station.master_line(0)[1]
+        self._master: float | None = None  # where the present biases were set for
+        self._heading = 0.0
         self._steady: Window | None = None
         self._samples: list[Sample] = []
         self._due = self._until = -np.inf
         self.haste = 0.0  # the share of the gate's rate that the biases may use
 
     def rest(self, window: Window) -> None:
-        self._steady = window
+        self._steady, self._heading = window, 0.0
+        self.mark(window.mean.get("master_speed"))
         self.stop()
+
+    def mark(self, master: float | None) -> None:
+        self._master = master
+
+    def excursion(self, sample: Sample) -> float:
+        """How far the master loop has gone by itself, if that is far. A loop that hunts is not chased."""
+        master = sample.values.get("master_speed")
+        if master is None or self._master is None or self._due <= self._until > sample.time:
+            return 0.0
+        moved = (master - self._master) / self._span
+        if abs(moved) < _EXCURSION or moved * self._heading < 0:
+            return 0.0
+        self._master, self._heading = master, moved
+        return abs(moved)
 
     def start(self, sample: Sample, step: float) -> None:
         """`step` is the size of the disturbance, as a fraction."""
@@ -57,6 +77,7 @@ class Tracker:
         if "demand" not in sample.values or "delivered" not in mean:
             return None
         mean["demand"] = sample.values["demand"]
+        self.mark(mean.get("master_speed"))
         self._due = sample.time + _EVERY * self._shortest
         missing = mean["delivered"] / mean["demand"] - steady.mean["delivered"] / steady.mean["demand"]
         if abs(missing) < _CAUGHT_UP:

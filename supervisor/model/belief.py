@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse, stats
+from scipy import linalg, sparse, special
 
 # Slow noise over the scatter within a window; drift over the usual; log odds before any data.
 _ASSUMPTIONS = ((0.4, 1.0, 0.0), (0.1, 1.0, -1.0), (1.5, 1.0, -2.0), (0.3, 100.0, -5.0))
@@ -124,7 +124,7 @@ class Belief:
             column = each.covariance[:, index].copy()
             sd = np.sqrt(column[index])
             z = max((bound - each.mean[index]) / sd, -3.0)
-            hazard = np.exp(stats.norm.logpdf(z) - stats.norm.logcdf(z))
+            hazard = np.exp(-z * z / 2 - special.log_ndtr(z)) / np.sqrt(2 * np.pi)
             each.mean -= column / sd * hazard
             each.covariance -= np.outer(column, column) / sd**2 * hazard * (z + hazard)
 
