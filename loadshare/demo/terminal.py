@@ -84,7 +84,7 @@ class Progress:
         facts.add_row(_clock(ours.time), ProgressBar(duration, min(ours.time, duration), width=50))
         for label, text in (
             *([("Page", demo.page.url)] if demo.page else []),
-            ("State", f"{status.state}: {status.sentence}"),
+            ("State", status.sentence),
             (
                 "Delivered",
                 f"{demand.from_si(ours.delivered):.1f} of {demand.from_si(ours.demand):.1f} {demand.unit}",
@@ -113,6 +113,8 @@ class Progress:
 
 def closing(demo: Demo, standing: Standing) -> RenderableType:
     score, station = standing.score, demo.station
+    if not score.duration:
+        return "Stopped before the run began."
     heading, scale = {
         "power": ("Shaft energy, MWh", 3.6e9),
         "fuel": ("Driver energy, MWh", 3.6e9),

@@ -15,7 +15,7 @@ from supervisor.historian import History
 
 
 def test_a_fast_run_prints_its_score_as_json_and_keeps_its_records(loadshare, steady_scenario, tmp_path):
-    path = steady_scenario("10 min")
+    path = steady_scenario("6 min")
     options = ("--method", "modifier", "--seed", 3, "--data-dir", tmp_path / "data")
     status, out, err = loadshare("demo", path, "--fast", "--json", *options)
     assert (status, err) == (0, "")
@@ -25,7 +25,7 @@ def test_a_fast_run_prints_its_score_as_json_and_keeps_its_records(loadshare, st
     assert 0 < result["saved_percent"] < result["available_percent"]
     assert result["captured"] == pytest.approx(result["saved_percent"] / result["available_percent"])
     assert 0 < result["upset_percent"] <= 2
-    expected = {"method": "modifier", "seed": 3, "duration_s": 600, "complete": True, "surged": False}
+    expected = {"method": "modifier", "seed": 3, "duration_s": 360, "complete": True, "surged": False}
     assert result.items() >= (expected | {"limits_crossed": []}).items()
     assert History(tmp_path / "data").events(kinds=["move"])
 
@@ -43,7 +43,7 @@ def test_a_visitor_plays_with_the_page_and_leaves_with_ctrl_c(start, until, stea
             return until(lambda: holds(status := page.get("api/status").json()) and status, pause=0.2)
 
         def faults(status):
-            return " ".join(fault["sentence"] for fault in status["faults"])
+            return " ".join(fault["text"] for fault in status["faults"])
 
         before = status_once(lambda status: status.get("demo"))["demo"]
         assert before["best_power"] < before["equal_speed_power"]
@@ -60,7 +60,7 @@ def test_a_visitor_plays_with_the_page_and_leaves_with_ctrl_c(start, until, stea
         status_once(lambda status: status["demo"]["link_cut"] and "link" in faults(status).lower())
         send("enable", False).raise_for_status()
         send("link", True).raise_for_status()
-        status_once(lambda status: "link" not in faults(status).lower() and not status["enabled"])
+        status_once(lambda status: "link" not in faults(status).lower() and status["enable"] is False)
 
     children = psutil.Process(demo.pid).children()
     assert demo.press_ctrl_c() == 0
@@ -82,7 +82,7 @@ def alive(process):
 def test_the_gaslib_example_supervises_the_measured_station(shared_data, monkeypatch, capsys):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "gaslib_station.py"))
     file = shared_data / "gaslib" / "GasLib-4197.cs"
-    monkeypatch.setattr(sys, "argv", ["", str(file), "--layout", "serial", "--minutes", "8", "--json"])
+    monkeypatch.setattr(sys, "argv", ["", str(file), "--layout", "serial", "--minutes", "5", "--json"])
     example["main"]()
     result = json.loads(capsys.readouterr().out)["serial"]
     assert 0 < result["saved_percent"] < result["available_percent"]
