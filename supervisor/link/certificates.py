@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 import socket
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -30,9 +31,11 @@ def make_certificate(
     """
     if Path(name).name != name:
         raise InputError(f"The name {name!r} holds a folder. Give a plain name, and the folder on its own.")
+    if uri is not None and not re.fullmatch(r"[A-Za-z][\w+.-]*:\S+", uri):
+        raise InputError(f"{uri!r} is not a URI. Give one such as urn:ridge:loadshare.")
     certificate_path, key_path = folder / f"{name}.der", folder / f"{name}.key.pem"
     for path in (certificate_path, key_path):
-        if path.exists():
+        if os.path.lexists(path):
             raise InputError(
                 f"{path} exists, and a server may trust it. Move it away or choose another name."
             )

@@ -1,0 +1,138 @@
+"""`loadshare check` on a stranger's worn station, whose tags do not say what their units are."""
+
+import json
+
+import pytest
+
+from loadshare.commission.machines import check_machines
+from loadshare.commission.signals import typical
+from station_sim import Simulator, load_scenario
+from tests.link.driving import dead_endpoint
+from tests.link.field import BIASES, NAMES, NUMBERS, TAGS, write_station
+
+PRESSURES = [f"{unit}.{side}_pressure" for unit in NAMES for side in ("suction", "discharge")]
+
+
+@pytest.fixture
+def check(plc, loadshare, tmp_path):
+    """check(changed signals): the findings by level, as {subject: text}."""
+
+    def run(signals=(), *options, seconds=0):
+        path = write_station(tmp_path, plc.endpoint, signals=signals)
+        status, out, _ = loadshare("check", path, "--json", "--seconds", seconds, *options)
+        found = {"ok": {}, "warning": {}, "problem": {}}
+        for finding in json.loads(out)["findings"]:
+            texts, subject = found[finding["level"]], finding["subject"]
+            texts[subject] = texts.get(subject, "") + finding["text"]
+        assert status == (2 if found["problem"] else 0)
+        assert plc.writes == []
+        return found
+
+    return run
+
+
+def unit(text, *keys):
+    return {key: {"unit": text} for key in keys}
+
+
+def swap(one, other):
+    return {one: {"node": f"i={NUMBERS[other]}"}, other: {"node": f"i={NUMBERS[one]}"}}
+
+
+def test_a_worn_but_rightly_mapped_station_passes_and_its_noise_is_measured(plc, check):
+    plc.free_run(0.005)
+    found = check(seconds=1)
+    assert found["problem"] == found["warning"] == {}
+    assert found["ok"].keys() >= TAGS.keys()
+
+    def figure(subject, after):
+        return float(found["ok"][subject].partition(after)[2].split()[0])
+
+    assert figure("C-101 head", "kJ/kg, ") == pytest.approx(-6, abs=2)
+    assert figure("C-102 efficiency by power", "%, ") == pytest.approx(-8, abs=2)
+    noises = [figure(key, "noise ") for key in PRESSURES]
+    assert sum(noises) / len(noises) == pytest.approx(0.2, rel=0.7)
+
+
+@pytest.mark.parametrize("name", ["mismatched", "serial-worn", "low-load", "no-power-meter", "biased-meters"])
+def test_no_simulated_station_raises_a_false_alarm(name):
+    simulator = Simulator(load_scenario(name))
+    for _ in range(15):
+        simulator.step(1.0)
+        read = simulator.measure().values
+        values = {key: typical(signal, [read[key]]) for key, signal in simulator.station.signals.items()}
+        findings = list(check_machines(simulator.station, values))
+        assert [finding for finding in findings if finding.level == "problem"] == []
+        assert "K3 head" in {finding.subject for finding in findings}
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (unit("kW", "C-102.power"), 'readings fit "hp"'),
+        (unit("m3/h", "C-101.flow", "C-102.flow"), 'readings fit "ACFM"'),
+        (unit("rad/s", "C-101.speed"), 'readings fit "rpm"'),
+        (unit("degC", "C-102.suction_temperature"), 'readings fit "degF"'),
+        (unit("barg", *PRESSURES), 'readings fit "psig"'),
+        (unit("psia", "C-102.suction_pressure"), "gauge and absolute"),
+        (unit("psia", "C-101.discharge_pressure"), "gauge and absolute"),
+        (swap("C-101.suction_pressure", "C-101.discharge_pressure"), "swapped"),
+        (swap("C-102.flow", "C-102.power"), "swapped"),
+        (swap("C-101.flow", "C-102.flow"), "swapped"),
+    ],
+    ids=str,
+)
+def test_a_mistake_is_caught_and_named_from_the_readings_alone(check, mistake, cause):
+    problems = check(mistake)["problem"]
+    assert cause in problems.get(", ".join(mistake), ""), problems
+
+
+def test_gauge_for_absolute_on_every_pressure_is_at_least_a_warning(check):
+    found = check(unit("psia", *PRESSURES))
+    assert "C-102 head" in found["warning"] | found["problem"]
+
+
+def test_a_tag_s_own_unit_settles_what_the_readings_cannot(plc, check):
+    plc.reset(units={key: tag[0] for key, tag in TAGS.items() if tag[0]})
+    assert check()["problem"] == {}
+    problems = check(unit("psia", *PRESSURES) | unit("MW", "C-101.power"))["problem"]
+    assert all("gauge and absolute are mixed up" in problems[key] for key in PRESSURES)
+    assert 'the server says "hp", and the file "MW"' in problems["C-101.power"]
+
+
+def test_every_problem_is_in_one_table(plc, loadshare, tmp_path):
+    plc.reset(types={"demand": "String"}, read_only=["heartbeat"], ranges={BIASES[0]: (-100, 100)})
+    plc.status = {"C-102.power": "BadSensorFailure"}
+    path = write_station(tmp_path, plc.endpoint, signals={"C-101.flow": {"node": "s=Absent"}})
+    status, out, error = loadshare("check", path, "--seconds", 0)
+    rows = {tuple(line.split()[:2]): line for line in out.splitlines()}
+    assert status == 2
+    assert "is a String" in rows["problem", "demand"]
+    assert "may not write" in rows["problem", "heartbeat"]
+    assert "no node 's=Absent'" in rows["problem", "C-101.flow"]
+    assert "BadSensorFailure" in rows["problem", "C-102.power"]
+    assert "less than max_bias" in rows["warning", BIASES[0]]
+    assert f"{path} is not fit to run" in error
+
+
+def test_read_only_tags_are_enough_for_advice(plc, check):
+    plc.reset(read_only=["heartbeat", *BIASES])
+    assert check()["problem"].keys() == {"heartbeat", *BIASES}
+    assert check((), "--advisory")["problem"] == {}
+
+
+def test_a_stopped_unit_is_not_compared_with_its_map(plc, check):
+    tags = plc.field.tags
+    tags |= {"C-102.speed": 0, "C-102.flow": 0, "C-102.power": 0}
+    tags |= {"C-102.discharge_pressure": tags["C-102.suction_pressure"]}
+    tags |= dict.fromkeys(("demand", "delivered"), 0.45 * tags["demand"])
+    found = check()
+    assert found["problem"] == {}
+    assert found["warning"]["C-102"].startswith("stopped")
+
+
+def test_a_dead_endpoint_is_a_row_of_the_table(loadshare, tmp_path):
+    with dead_endpoint() as endpoint:
+        status, out, _ = loadshare("check", write_station(tmp_path, endpoint))
+    assert status == 2
+    assert f"{endpoint}: connection refused" in out
