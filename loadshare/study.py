@@ -85,7 +85,7 @@ def run_study(
     baseline: Baseline | None = None,
     hooks: Hooks | None = None,
 ) -> Study:
-    """Run a scenario to its end from a cold start, or from what was `learned`. `method` is the Supervisor's."""
+    """Run a scenario from a cold start, or from what was `learned`. `method` is the Supervisor's."""
     scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
     simulator = Simulator(scenario, seed)
     loop = Loop(simulator, Supervisor(scenario.station, write=write, learned=learned, method=method), hooks)

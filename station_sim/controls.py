@@ -149,7 +149,7 @@ class Controls:
             unit.update(self.local[i], biases[i], points[i], dt)
 
     def _equalize(self, points: list[Point], dt: float) -> None:
-        """A conventional load-sharing loop. One percent of speed moves a unit some 15 % from surge in parallel."""
+        """A conventional load-sharing loop. In parallel, 1 % of speed moves a unit some 15 % from surge."""
         pairs = [(u, p) for u, p in zip(self.units, points, strict=True) if u.running and not u.held]
         gain = -1.0 if self._network.serial else 15.0  # in series a faster unit is nearer to its surge line
         for unit, point in pairs:

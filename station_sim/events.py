@@ -1,4 +1,4 @@
-"""The timetable of a run: changes of demand, the start and end of each fault, and the conditions that result."""
+"""The timetable of a run: changes of demand, faults, and the conditions that result."""
 
 import heapq
 import itertools

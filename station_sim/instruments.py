@@ -24,7 +24,7 @@ class Measurement(NamedTuple):
 
 
 class Transmitters:
-    """Every transmitter draws its noise at every scan, mapped or not, so one seed always gives the same draws."""
+    """Each draws its noise at every scan, mapped or not, so one seed always gives the same draws."""
 
     def __init__(self, instruments: Mapping[str, Instrument], scan: float, rng: np.random.Generator) -> None:
         self.keys, self._scan, self._rng = tuple(instruments), scan, rng
@@ -51,7 +51,7 @@ class Transmitters:
             self.delivered_error = float(self._error[0])
 
     def sense(self, true: Sequence[float], dt: float) -> None:
-        now = np.array(true)
+        now = np.array(true, dtype=float)
         if self._lag is not None and self._sensed is not None:
             now += (self._sensed - now) * np.exp(-dt / self._lag)
         self._sensed = now
@@ -63,7 +63,7 @@ class Transmitters:
 
 
 class SignalFault:
-    """An active fault of one signal. It spoils what a client reads; the station's loops have their own wires."""
+    """Spoils what a client reads of one signal; the station's loops have their own wires."""
 
     def __init__(self, fault: Fault, held: float, since: float, period: float) -> None:
         self.fault, self._held, self._since, self._period = fault, held, since, period

@@ -1,6 +1,7 @@
 """One compressor as it really is: its datasheet with wear and fouling, at any flow and speed."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -33,6 +34,15 @@ class Point(NamedTuple):
     net_flow: Any  # kg/s past the recycle line
 
 
+@lru_cache(maxsize=32)
+def _traced(chart: CompressorMap) -> tuple[Any, Any]:
+    """Surge and choke flow by speed; head and efficiency by flow and speed. Tracing a spline is slow."""
+    flow, speed = ca.SX.sym("flow"), ca.SX.sym("speed")
+    lines = [chart.surge_flow(speed), chart.choke_flow(speed)]
+    surfaces = [chart.head(flow, speed), chart.efficiency(flow, speed)]
+    return ca.Function("lines", [speed], ca.cse(lines)), ca.Function("map", [flow, speed], ca.cse(surfaces))
+
+
 @dataclass(frozen=True)
 class Machine:
     """A unit with its pipes. Each loss is a pressure drop over the square of the mass flow."""
@@ -51,7 +61,7 @@ class Machine:
 
     def control_flow(self, speed: Any, ps: Any, ts: Any, fouling: Any) -> Any:
         """The mass flow on the control line."""
-        surge = self.map.surge_flow(speed) * self._capacity(fouling)
+        surge = _traced(self.map)[0](speed)[0] * self._capacity(fouling)
         return surge * (1 + self.margin) * self.gas.density(ps, ts)
 
     def point(self, mass_flow: Any, net_flow: Any, speed: Any, ps: Any, ts: Any, fouling: Any) -> Point:
@@ -61,7 +71,7 @@ class Machine:
         on_map = ca.fmax(speed, _LOWEST_SPEED * self.compressor.speed_range[0])
         turning = ca.fmax(speed, 0) / on_map
         like_new = flow / self._capacity(fouling) / ca.fmax(turning, 0.05)
-        surge, choke = self.map.surge_flow(on_map), self.map.choke_flow(on_map)
+        surge, choke = _traced(self.map)[0](on_map)
         head, efficiency = self._worn(ca.fmax(like_new, surge), on_map, surge, choke, fouling)
         head = head * turning**2
         power = ca.fmax(mass_flow, _WINDAGE * surge * turning * density) * head / efficiency
@@ -86,5 +96,5 @@ class Machine:
         for bump in wear.bumps:
             height = ca.exp(-(((along - bump.at) / bump.width) ** 2) / 2)
             head, efficiency = head + bump.head * height, efficiency + bump.efficiency * height
-        efficiency = ca.fmin(ca.fmax(self.map.efficiency(flow, speed) + efficiency, 0.1), 0.99)
-        return self.map.head(flow, speed) * head, efficiency
+        new_head, new_efficiency = _traced(self.map)[1](flow, speed)
+        return new_head * head, ca.fmin(ca.fmax(new_efficiency + efficiency, 0.1), 0.99)

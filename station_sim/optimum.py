@@ -24,7 +24,7 @@ class Optimum:
         self._problems: dict[tuple[bool, ...], _Problem] = {}
 
     def solve(self, conditions: Conditions) -> tuple[SteadyState, SteadyState]:
-        """The steady states at equal speeds and at the optimum; the same twice if no split meets the demand."""
+        """The steady states at equal speeds and at the optimum; the first twice if no split will do."""
         equal = self._steady.solve(conditions)
         if not any(conditions.running):
             return equal, equal
@@ -109,7 +109,7 @@ class _Problem:
         return network.cost(powers, running), equal, lines + biases + limits
 
     def search(self, conditions: Conditions, start: SteadyState) -> list[float] | None:
-        """Branch and bound: a unit recycles only on its control line, and stays out of its critical speeds."""
+        """Branch and bound: a unit recycles only on its control line, and avoids its critical speeds."""
         network, n = self._network, len(self._units)
         given = [*network.boundary(conditions, conditions.demand), conditions.temperature]
         given += [*conditions.fouling, *_power_limits(network, conditions, start)]

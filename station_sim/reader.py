@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -66,14 +66,16 @@ def _on_its_base(document: Mapping[str, Any], folder: Path, source: str, depth: 
     version, base = document.get("version", VERSION), document.get("based_on")
     if type(version) is not int or version != VERSION:
         raise InputError(
-            f"{source}: version {version!r}; this loadshare reads version {VERSION}. Upgrade it."
+            f"{source}: version is {version!r}, and this loadshare reads version {VERSION}. "
+            f"Write version = {VERSION}, without quotes, or upgrade loadshare."
         )
     if base is None:
         return document
     if not isinstance(base, str) or depth == _MOST_BASES:
         raise InputError(f"{source}: based_on must name a scenario or a file that is not based on this one")
     path = _find(base, folder)
-    inherited = _read(path, depth + 1)[0]
+    with _at(source, "based_on") if depth == 0 else nullcontext():
+        inherited = _read(path, depth + 1)[0]
     if path.parent.resolve() != folder.resolve():
         inherited = _anchored(inherited, path.parent.resolve())
     with _at(source, "based_on"):

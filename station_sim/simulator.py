@@ -54,8 +54,9 @@ class Simulator:
         if not start.meets_demand:
             signal = self.station.signals["demand"]
             raise InputError(
-                f"{scenario.name}: the station cannot hold the first demand between these headers; the nearest is "
-                f"{signal.from_si(start.delivered):.4g} {signal.unit}. Change [[demand]] or [headers]."
+                f"{scenario.name}: the station cannot hold the first demand between these headers; "
+                f"the nearest is {signal.from_si(start.delivered):.4g} {signal.unit}. "
+                "Change [[demand]] or [headers]."
             )
         self.plant = Dynamics(network, self._conditions, start)
         self._controls = Controls(self.plant, self._steady, self._conditions, start)
@@ -89,7 +90,7 @@ class Simulator:
         return measurement
 
     def write(self, key: str, value: float) -> None:
-        """Set a bias or speed setpoint, the heartbeat, the enable or the demand. Raises ValueError otherwise."""
+        """Set a bias or speed setpoint, the heartbeat, the enable or the demand; else ValueError."""
         signal, value = self.station.signals.get(key), float(value)
         if signal is None or not (signal.written or key in ("enable", "demand")):
             raise ValueError(f"{key} cannot be written")

@@ -121,6 +121,6 @@ class TruthTables(Table):
     scenario: Settings = Settings()
     headers: Headers
     demand: Annotated[tuple[DemandEntry, ...], Field(min_length=1)]
-    instruments: dict[str, InstrumentEntry] = {}
+    instruments: dict[str, InstrumentEntry] = Field(default_factory=dict)
     fault: tuple[FaultEntry, ...] = ()
     compressor: Annotated[tuple[CompressorEntry, ...], Field(min_length=1)]

@@ -68,7 +68,7 @@ class SteadySolver:
     def _surplus(
         self, conditions: Conditions, master: float, biases: Sequence[float], delivered: float
     ) -> tuple[float, tuple[Point, ...]]:
-        """The flow (in parallel) or pressure (in series) that the units make beyond what `delivered` needs."""
+        """The flow (in parallel) or pressure (in series) that the units make over what `delivered` needs."""
         network = self.network
         suction, discharge, flow = network.boundary(conditions, delivered)
         temperature = conditions.temperature
