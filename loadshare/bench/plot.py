@@ -27,7 +27,8 @@ def save_plot(rows: Sequence[Row], path: Path) -> None:
         _panel(axes, [row for row in rows if row.scenario == scenario], methods)
         axes.set_yticks(range(len(methods)), methods if k % columns == 0 else [""] * len(methods))
     figure.supxlabel(
-        "Saved against equal speeds, %. Bar: mean. Dots: seeds.\nDashed: the true optimum. Red: a surge or a limit crossed.",
+        "Saved against equal speeds, %. Bar: mean. Dots: seeds.\n"
+        "Dashed: the true optimum. Red: a surge or a limit crossed.",
         fontsize="medium",
     )
     figure.savefig(path, dpi=110)

@@ -1,14 +1,14 @@
-"""Baseline: every unit the same distance from its surge control line, so that none recycles before all must."""
+"""Baseline: every unit the same distance from its surge control line, so none recycles before all must."""
 
-from station_model import Station
-from supervisor.methods.balancing import balance
-from supervisor.methods.situation import Choice, Situation
+import numpy as np
+
+from supervisor.methods.balancing import Balancing
 from supervisor.model import expressions as out
+from supervisor.model.station import Point
 
 
-class EqualSurgeDistance:
-    def __init__(self, station: Station) -> None:
-        pass
+class EqualSurgeDistance(Balancing):
+    name = "distance to surge"
 
-    def choose(self, situation: Situation) -> Choice:
-        return balance(situation, lambda point: point.units[:, out.CLEARANCE], "distance to surge")
+    def measure(self, point: Point) -> np.ndarray:
+        return point.units[:, out.CLEARANCE]

@@ -3,14 +3,16 @@
 import numpy as np
 
 from station_model import Station
-from supervisor.methods.balancing import balance
-from supervisor.methods.situation import Choice, Situation
+from supervisor.methods.balancing import Balancing
 from supervisor.model import expressions as out
 from supervisor.model.station import Point
 
 
-class EqualTurndown:
+class EqualTurndown(Balancing):
+    name = "turndown"
+
     def __init__(self, station: Station) -> None:
+        super().__init__(station)
         self._lines = []  # each datasheet's control line: heads, and the flows at them
         for unit in station.compressors:
             speeds = np.linspace(0.7 * unit.speed_range[0], 1.1 * unit.speed_range[1], 40)
@@ -18,11 +20,8 @@ class EqualTurndown:
             heads = [float(unit.map.head(flow, speed)) for flow, speed in zip(flows, speeds, strict=True)]
             self._lines.append((np.maximum.accumulate(heads), flows))
 
-    def choose(self, situation: Situation) -> Choice:
-        return balance(situation, self._flow_over_least, "turndown")
-
-    def _flow_over_least(self, point: Point) -> np.ndarray:
-        """Equal where turndown is, which is one less its inverse."""
+    def measure(self, point: Point) -> np.ndarray:
+        """Net flow over the least flow at this head. Turndown is one less its inverse."""
         u = point.units
         least = [np.interp(head, *line) for head, line in zip(u[:, out.HEAD], self._lines, strict=True)]
         return u[:, out.FLOW] * np.minimum(1 + u[:, out.CLEARANCE], 1.0) / least

@@ -19,13 +19,18 @@ class Feedback:
     """
 
     def __init__(self, station: Station) -> None:
-        self._problem = sharing_problem(station)
+        self._problem = sharing_problem(station, limits_as_bounds=True)
         self._controllers = rto.PriceFeedback(self._problem, integral=1.0)
         self._gain = min(station.tuning.filter_gain or _LOOP_GAIN, 1.0)
 
     def choose(self, situation: Situation) -> Choice:
+        return steps.move_if_it_pays(situation, situation.cautious, self._step(situation))
+
+    def anticipate(self, situation: Situation) -> np.ndarray:
+        return steps.nearest_allowed(situation, self._step(situation))
+
+    def _step(self, situation: Situation) -> np.ndarray:
         def step(measurement: rto.Measurement, curvature: np.ndarray) -> rto.Step | rto.Failure:
             return self._controllers.tuned(integral=self._gain / curvature).step(measurement)
 
-        model = situation.cautious
-        return steps.move_if_it_pays(situation, model, descend(situation, model, self._problem, step))
+        return descend(situation, situation.cautious, self._problem, step)

@@ -25,7 +25,8 @@ MISMATCH_CURVATURE = 0.3  # of a unit's cost against its load: what the datashee
 _FILTER_GAIN = 0.9
 _CONVERGED = 1e-3  # of the cost, as in the thesis's (5.20)
 _NOISE_WIDTH = 3.0  # standard deviations
-_PROBE_SIZES = 0.03, 0.15  # in load
+_LEAST_PROBE = 0.03  # in load
+_FIRST_PROBE, _LATER_PROBES = 0.15, 0.08  # at most; near the optimum a probe wastes the square of its size
 _BEND = 0.06  # how much a slope may change over one unit of position
 _NEW_DEMAND, _NEW_FLOW, _NEW_HEAD = 0.02, 0.05, 0.1  # fractions
 _NEW_MACHINE = 0.005  # in efficiency, beyond five times the noise
@@ -56,7 +57,7 @@ class Modifier:
         self._gauge = Gauge(station)
         self._gain = min(station.tuning.filter_gain or _FILTER_GAIN, 1.0)
         self._ignorance = slot.spread()[TILT] ** 2
-        self._slopes = np.zeros(len(station.compressors))
+        self._levels, self._slopes = np.zeros((2, len(station.compressors)))
         self._doubt = self._slopes + self._ignorance  # the variance of each slope
         self._duty: _Duty | None = None
         self._last: Mismatch | None = None  # at convergence, the last point that was used
@@ -75,7 +76,8 @@ class Modifier:
             self._update_slopes(self._last, now)
         if not self._converged:
             self._last = now
-        model = modified(situation, now.value - self._slopes * now.position, self._slopes)
+        self._levels = now.value - self._slopes * now.position
+        model = modified(situation, self._levels, self._slopes)
         best = steps.optimum(situation, model, trusted=self._probed)
         step = steps.move_if_it_pays(situation, model, self._next(situation, model, best), best)
         if situation.advisory or (step.loads is not None and not steps.is_allowed(situation, present)):
@@ -90,11 +92,17 @@ class Modifier:
         # A long step shows a slope as well as a probe would (thesis 4.4), and saves while it does.
         if step.loads is not None and self._probed and steps.gain(model, present, best) > 2 * _CONVERGED:
             return step
-        if (probe := _probe(situation, model, now.noise, best)) is None:
+        most = _LATER_PROBES if self._probed else _FIRST_PROBE
+        if (probe := _probe(situation, model, now.noise, best, most)) is None:
             self._converged = step.loads is None
             return step
         self._probed_from, self._probed = present, True
         return Choice("probe", "measuring each unit's gradient", probe, best)
+
+    def anticipate(self, situation: Situation) -> np.ndarray:
+        """The modifiers of the last demand serve until the new one has been probed."""
+        model = modified(situation, self._levels, self._slopes)
+        return steps.nearest_allowed(situation, steps.optimum(situation, model, trusted=self._probed))
 
     def _next(self, situation: Situation, model: Forecast, best: np.ndarray) -> np.ndarray:
         """The filter (5.10)."""
@@ -127,12 +135,14 @@ class Modifier:
         self._slopes, self._doubt = rto.filter_inputs(self._slopes, secants, gain), (1 - gain) * doubt
 
 
-def _probe(situation: Situation, model: Forecast, noise: np.ndarray, best: np.ndarray) -> np.ndarray | None:
+def _probe(
+    situation: Situation, model: Forecast, noise: np.ndarray, best: np.ndarray, most: float
+) -> np.ndarray | None:
     """Half of the units up and half down (5.3.1), by the steps with the least error bound (5.15)."""
     c, present = situation.forecast.conditions, situation.cautious.at(situation.forecast.present.loads)
     room = Room(situation, present, situation.limits(present))
     curvature, noise = steps.curvatures(model, present.loads) + MISMATCH_CURVATURE, _NOISE_WIDTH * noise
-    size = rto.best_step(curvature, noise).clip(*_PROBE_SIZES)
+    size = rto.best_step(curvature, noise).clip(_LEAST_PROBE, most)
     if fixed := situation.station.tuning.probe_size:
         size[:] = fixed
     # A unit with room both ways is free to go the way that the model thinks cheaper.
@@ -142,9 +152,9 @@ def _probe(situation: Situation, model: Forecast, noise: np.ndarray, best: np.nd
     )
     directions = np.zeros(len(size))
     directions[c.free] = rto.probe_directions(below, above)
-    largest = np.minimum(np.where(directions > 0, room.up, room.down), fixed or _PROBE_SIZES[1])
+    largest = np.minimum(np.where(directions > 0, room.up, room.down), fixed or most)
     noise = curvature * size**2 / 2  # that for which `size` is the best step
     point = room.probe(rto.balanced_steps(directions, curvature, noise, largest, c.weights))
-    if point is None or np.abs(point.loads - present.loads).max() < min(size.min(), _PROBE_SIZES[0]) / 2:
+    if point is None or np.abs(point.loads - present.loads).max() < min(size.min(), _LEAST_PROBE) / 2:
         return None
     return point.loads if steps.is_allowed(situation, point.loads) else None

@@ -22,8 +22,11 @@ _ROUNDS = 4
 Stepper = Callable[[rto.Measurement, np.ndarray], rto.Step | rto.Failure]
 
 
-def sharing_problem(station: Station) -> rto.Problem:
-    """Each unit is a subsystem whose input is its load, and they share the station's duty."""
+def sharing_problem(station: Station, *, limits_as_bounds: bool = False) -> rto.Problem:
+    """Each unit is a subsystem whose input is its load, and they share the station's duty.
+
+    With `limits_as_bounds` the limits are taken to first order and only narrow each load's range.
+    """
     count = len(station.compressors)
     lower, upper, weights = (ca.SX.sym(name, count) for name in ("lower", "upper", "weight"))
     duty, units = ca.SX.sym("duty"), []
@@ -34,7 +37,7 @@ def sharing_problem(station: Station) -> rto.Problem:
                 unit.name,
                 u=load,
                 bounds=(lower[i], upper[i]),
-                constraints=ca.SX.zeros(_CONSTRAINTS),
+                constraints=None if limits_as_bounds else ca.SX.zeros(_CONSTRAINTS),
                 usage=weights[i] * load,
             )
         )
@@ -66,33 +69,39 @@ def _measure(
     situation: Situation, model: Forecast, problem: rto.Problem
 ) -> tuple[rto.Measurement, np.ndarray]:
     """Costs are by the method's model, and constraints by the shared one. Also returns the cost's slopes."""
-    forecast, c = situation.cautious, situation.cautious.conditions
-    loads = np.maximum(situation.forecast.present.loads, 0.0)
-    here, cost = forecast.at(loads), model.at(loads)
-    limits, master = situation.limits(here), np.mean(bounds.masters_for(forecast, here))
-    most = bounds.BIAS_ROOM * np.array([unit.max_bias for unit in situation.station.compressors])
-
-    def constraints(point: Point) -> np.ndarray:
-        bias = (np.abs(forecast.biases_for(point, float(master))) - most) / forecast.model.top_speed
-        line = c.table[:, given.KINK] - point.units[:, out.CLEARANCE]
-        return np.column_stack([limits.excess(point).clip(min=-1.0), bias, line]) * c.free[:, None]
-
-    now = constraints(here)
-    by_load = [(constraints(p) - now)[i] for i, p in enumerate(steps.nudged(forecast, loads, steps.NUDGE))]
-    slopes = (
-        np.array([p.cost for p in steps.nudged(model, loads, steps.NUDGE)]) / cost.cost - 1
-    ) / steps.NUDGE
+    c, loads = model.conditions, np.maximum(situation.forecast.present.loads, 0.0)
+    here, slopes = model.at(loads), steps.slopes(model, loads)
+    values, by_load = _constraints(situation, loads)
     reach = steps.REACH * c.free
-    lower = np.maximum(loads - reach, np.minimum(loads, _LEAST_LOAD))
+    lower, upper = np.maximum(loads - reach, np.minimum(loads, _LEAST_LOAD)), loads + reach
+    if not problem.ng:
+        room = -values / np.maximum(np.abs(by_load), 1e-9)
+        lower = np.maximum(lower, loads - np.where(by_load < 0, room, np.inf).min(axis=1))
+        upper = np.minimum(upper, loads + np.where(by_load > 0, room, np.inf).min(axis=1))
+        values, by_load = values[:, :0], by_load[:, :0]
     measurement = problem.measure(
         loads,
-        p=np.concatenate([lower, loads + reach, c.weights, [c.weights @ loads]]),
-        costs=cost.units[:, out.COST] / cost.cost,
-        # A unit that is already past one, as on recycle, need only get no worse, so staying put is feasible.
-        constraints=np.minimum(now, -1e-4).ravel(),
+        p=np.concatenate([lower, upper, c.weights, [c.weights @ loads]]),
+        costs=here.units[:, out.COST] / here.cost,
+        constraints=values.ravel(),
     )
-    local = [
-        np.r_[slope, change / steps.NUDGE, weight][:, None]
-        for slope, change, weight in zip(slopes, by_load, c.weights, strict=True)
-    ]
-    return measurement.with_slopes(local=local), slopes
+    local = np.column_stack([slopes, by_load, c.weights])
+    return measurement.with_slopes(local=list(local[:, :, None])), slopes
+
+
+def _constraints(situation: Situation, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit's constraints, which must not be positive, and their slopes in its own load."""
+    forecast, c = situation.cautious, situation.cautious.conditions
+    here = forecast.at(loads)
+    limits, master = situation.limits(here), float(np.mean(bounds.masters_for(forecast, here)))
+    most = bounds.BIAS_ROOM * np.array([unit.max_bias for unit in situation.station.compressors])
+
+    def at(point: Point) -> np.ndarray:
+        bias = (np.abs(forecast.biases_for(point, master)) - most) / forecast.model.top_speed
+        line = c.table[:, given.KINK] - point.units[:, out.CLEARANCE]
+        return np.where(c.free[:, None], np.column_stack([limits.excess(point), bias, line]), -1).clip(min=-1)
+
+    values = at(here)
+    changes = [(at(point) - values)[i] for i, point in enumerate(steps.nudged(forecast, loads, steps.NUDGE))]
+    # A unit that is already past one, as on recycle, need only get no worse, so staying put is feasible.
+    return np.minimum(values, -1e-4), np.array(changes) / steps.NUDGE

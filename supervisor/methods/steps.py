@@ -23,11 +23,10 @@ def nearest_allowed(situation: Situation, loads: np.ndarray) -> np.ndarray:
     if is_allowed(situation, loads):
         return loads
     forecast, present = situation.cautious, situation.forecast.present.loads
-    wanted = forecast.at(loads)
     # The tilt cancels the shared model's own opinion of which way is cheaper.
-    slopes = np.array([p.cost - wanted.cost for p in nudged(forecast, loads, NUDGE)]) / NUDGE
-    terms = {"tilt": -slopes / forecast.present.cost, "stiffness": _PULL * forecast.conditions.weights}
-    nearest = situation.optimum(forecast, 1.0, centre=loads, **terms)[0].loads
+    tilt = -slopes(forecast, loads) * forecast.at(loads).cost / forecast.present.cost
+    pull = _PULL * forecast.conditions.weights
+    nearest = situation.optimum(forecast, 1.0, centre=loads, tilt=tilt, stiffness=pull)[0].loads
     for part in (1.0, 0.9, 0.7, 0.4):
         if is_allowed(situation, shorter := present + part * (nearest - present)):
             return shorter
@@ -37,6 +36,13 @@ def nearest_allowed(situation: Situation, loads: np.ndarray) -> np.ndarray:
 def nudged(forecast: Forecast, loads: np.ndarray, by: float | np.ndarray) -> list[Point]:
     """The station with each unit's load changed in turn."""
     return [forecast.at(loads + row) for row in by * np.eye(len(loads))]
+
+
+def slopes(model: Forecast, loads: np.ndarray) -> np.ndarray:
+    """Of the station's cost in each load, as a fraction of that cost."""
+    return (
+        np.array([point.cost for point in nudged(model, loads, NUDGE)]) / model.at(loads).cost - 1
+    ) / NUDGE
 
 
 def curvatures(model: Forecast, loads: np.ndarray) -> np.ndarray:

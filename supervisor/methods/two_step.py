@@ -31,15 +31,20 @@ class TwoStep:
         self._problem = rto.Problem([unit])
         self._fitter = rto.TwoStep(self._problem, window=_WINDOWS, noise=_NOISE)
         self._fits = [None] * len(station.compressors)
+        self._parameters = np.zeros((len(station.compressors), 2))
 
     def choose(self, situation: Situation) -> Choice:
-        now, parameters = self._gauge.read(situation), np.zeros((len(self._fits), 2))
+        now = self._gauge.read(situation)
         for i in np.flatnonzero(situation.forecast.conditions.running):
             step = self._fitter.step(self._problem.measure(now.position[i], now.value[i]), self._fits[i])
             if isinstance(step, rto.Failure):
                 raise Unsolvable(step.reason)
-            self._fits[i], parameters[i] = step.memory, step.memory.theta[0] * self._spread
-        model = modified(situation, *parameters.T)
+            self._fits[i], self._parameters[i] = step.memory, step.memory.theta[0] * self._spread
+        model = modified(situation, *self._parameters.T)
         best = steps.optimum(situation, model)
         loads = rto.filter_inputs(situation.forecast.present.loads, best, self._gain)
         return steps.move_if_it_pays(situation, model, loads, best)
+
+    def anticipate(self, situation: Situation) -> np.ndarray:
+        model = modified(situation, *self._parameters.T)
+        return steps.nearest_allowed(situation, steps.optimum(situation, model))
