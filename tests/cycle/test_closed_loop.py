@@ -1,0 +1,37 @@
+"""The whole supervisor against the dynamic simulator."""
+
+import pytest
+
+from loadshare.study import run_study
+from station_sim import load_scenario
+
+
+def saving_between(study, start, end):
+    time = study.trace.time
+    during = (start <= time) & (time < end)
+    return 100 * (1 - study.trace.cost[during].sum() / study.baseline.trace.cost[: len(time)][during].sum())
+
+
+def test_the_biases_go_along_with_a_deep_cut_in_demand():
+    scenario = load_scenario("parallel").vary(duration=640, demands=[(0, 950 / 3.6), (400, 660 / 3.6)])
+    study = run_study(scenario)
+    assert saving_between(study, 400, 640) > 2  # the old biases would recycle away a fifth of the power
+    assert study.score.least_surge_distance > 0.07
+    assert study.score.upset_percent < 0.5
+
+
+def test_they_follow_the_pipeline_where_the_setpoint_stays():
+    scenario = load_scenario("serial")
+    pressure = scenario.demands[0].value
+    study = run_study(scenario.vary(duration=640, demands=[(0, pressure), (450, pressure, 1.2)]))
+    assert any(450 < time < 510 and "following" in event.text for time, event in study.events)
+    assert saving_between(study, 450, 640) > 2
+
+
+@pytest.mark.parametrize("slowness", [0.4, 3])
+def test_faster_and_slower_plants(slowness):
+    scenario = load_scenario("mismatched").vary({"scenario": {"slowness": slowness}}, duration=700)
+    study = run_study(scenario)
+    assert saving_between(study, 640, 700) > 0.85 * study.score.available_percent
+    assert study.score.upset_percent < 0.5
+    assert not study.score.surged and not study.score.limits_crossed
