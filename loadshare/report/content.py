@@ -36,10 +36,10 @@ class Report:
     stop: float | None
     achieved: bool  # False: what could be saved
     percent: Estimate | None  # None where nothing can be said
-    percent_of: str = ""  # by default, the station's objective
     shaft: Estimate | None = None  # totals over the period
     money: Estimate | None = None
     co2: Estimate | None = None
+    fuel: Estimate | None = None  # J of fuel and electricity, where that is the objective
     method: Sequence[str] = ()
     facts: Sequence[tuple[str, str]] = ()
     states: Mapping[str, float] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import astuple
 from datetime import tzinfo
 
 import numpy as np
@@ -11,15 +12,17 @@ from loadshare.report.content import Report, Table, UnitHealth
 from station_model import Station
 from station_model.errors import InputError
 from supervisor.historian import History, Run, Saved, Span
+from supervisor.historian.history import amounts
 from supervisor.messages import Estimate, Insight
 from supervisor.web import maps, trends
 from supervisor.web.display import Display
-from supervisor.web.status import level
+from supervisor.web.status import PHASES, level
 
 _LOOKS = 200  # at what the supervisor believed, spread over the period
 _MOST_FAULTS = 40
+_COUNTING = (*PHASES, "advising", "disabled")
 
-STATE_WORDS = {
+_STATE_WORDS = {
     "converged": "At the best split",
     "settling": "Waiting for a steady state",
     "solving": "Working out the next step",
@@ -36,25 +39,27 @@ STATE_WORDS = {
     "stopped": "Stopped",
 }
 _MODEL = (
-    "The station cannot run both ways at once, so the saving is an estimate and not a meter's reading. At each "
-    "steady state the supervisor corrects every unit's datasheet to fit its measured flow, pressures and power."
+    "The station cannot run both ways at once, so the saving is an estimate and not a meter's reading. At "
+    "each steady state the supervisor corrects every unit's datasheet to fit its measured flow, pressures "
+    "and power."
 )
 _ACHIEVED = (
-    "It then works out the station's power twice with those corrected maps, at the same demand and pressures: "
-    "with the speed biases that were in force, and with all units at equal speeds. The saving is the difference, "
-    "added up over time. Probes and moves count, also where they cost energy. Time in which the supervisor could "
-    "not see the plant earns nothing."
+    "It then works out the station's power twice with those corrected maps, at the same demand and "
+    "pressures: with the speed biases that were in force, and with all units at equal speeds. The saving "
+    "is the difference, added up over time. Probes and moves count, also where they cost energy. Time in "
+    "which the supervisor could not see the plant earns nothing."
 )
 _ADVISED = (
-    "It then works out the station's power twice with those corrected maps, at the same demand and pressures: "
-    "with the biases that it advised, and with all units at equal speeds. The difference is added up over the "
-    f"time spent advising, from {_LOOKS} evenly spaced moments. No bias was written, so none of it was saved or "
-    "tried on the plant."
+    "It then works out the station's power twice with those corrected maps, at the same demand and "
+    "pressures: with the biases that it advised, and with all units at equal speeds. The difference is "
+    f"added up over the time spent advising, from {_LOOKS} evenly spaced moments. No bias was written, so "
+    "none of it was saved or tried on the plant."
 )
 _INTERVAL = (
-    "The interval comes from the uncertainty of the corrections. Its ends are added up as they stand, since a "
-    "model's error does not average out. It cannot cover a wrong price, or an instrument that is far outside "
-    "its accuracy. Money and CO₂ follow from the drivers, prices and factors in the station file."
+    "The interval comes from the uncertainty of the corrections. Its ends are added up as they stand, "
+    "since a model's error does not average out. It cannot cover a wrong price, or an instrument that is "
+    "far outside its accuracy. Money and CO₂ follow from the drivers, prices and factors in the station "
+    "file."
 )
 
 
@@ -88,11 +93,11 @@ def report_of(history: History, start: float | None, stop: float | None, zone: t
         stop=stop,
         zone=zone,
         achieved=closed_loop,
-        percent=known and Estimate(*(100 * part / usual for part in _parts(known.shaft))),
-        percent_of="shaft energy",
+        percent=known and _percent(station, known, usual, spent),
         shaft=known and known.shaft,
         money=known and known.money,
         co2=known and known.co2,
+        fuel=known and known.objective,
         method=(_MODEL, _ACHIEVED if closed_loop else _ADVISED, _INTERVAL),
         facts=_facts(history, station, runs, usual, advised if closed_loop else None, start, stop),
         states=_states(spent, stop - start),
@@ -101,13 +106,9 @@ def report_of(history: History, start: float | None, stop: float | None, zone: t
         trends={name: values for name, values in series.items() if closed_loop or name != "saving_percent"},
         marks=trends.describe_marks(history, start, stop, step),
         warnings=_warnings(runs, start, estimated=known is not None),
-        advice=alike[-1].advice if alike else "",
+        advice=f"At the end of the period: {alike[-1].advice}" if alike and alike[-1].advice else "",
         tables=[_faults(history.faults(start, stop), zone)],
     )
-
-
-def _parts(estimate: Estimate) -> np.ndarray:
-    return np.array([estimate.value, estimate.low, estimate.high])
 
 
 def _looks(
@@ -127,16 +128,28 @@ def _advised(
     """What the advised biases would have saved while none was written."""
     spans = [span for span in history.states(start, stop) if span.code in ("advising", "disabled")]
     rates = [seen.best_saving for utc, _, seen in looks if any(s.start <= utc <= s.stop for s in spans)]
+    seconds, totals = (stop - start) / _LOOKS, dict[str, np.ndarray]()
+    for rate in rates:
+        for name, part in amounts(rate).items():
+            totals[name] = totals.get(name, 0.0) + seconds * part
+    if not totals:
+        return None
+    found = {name: Estimate(*total.tolist()) for name, total in totals.items()}
+    usual = seconds * sum(rate.equal_speeds for rate in rates)
+    return Saved(found["shaft"], found.get("money"), found.get("co2"), found["objective"], usual)
 
-    def total(name: str) -> Estimate | None:
-        parts = [_parts(part) for rate in rates if (part := getattr(rate, name))]
-        return Estimate(*(np.sum(parts, axis=0) * (stop - start) / _LOOKS)) if parts else None
 
-    return Saved(shaft, total("money"), total("co2")) if (shaft := total("shaft")) else None
+def _percent(station: Station, saved: Saved, usual: float, spent: dict[str, float]) -> Estimate | None:
+    """Of all the time that a supervisor ran: time in which it counted no saving lowers the figure."""
+    if station.objective == "power":
+        return Estimate(*(100 * part / usual for part in astuple(saved.shaft)))
+    if saved.objective is None or saved.equal_speeds <= 0:
+        return None
+    counted = sum(seconds for state, seconds in spent.items() if state in _COUNTING) / sum(spent.values())
+    return Estimate(*(100 * counted * part / saved.equal_speeds for part in astuple(saved.objective)))
 
 
 def _equal_speed_energy(history: History, runs: Sequence[Run], start: float, stop: float) -> float:
-    """Over all the time that a supervisor ran, so that time without a saving lowers the percentage."""
     energy = 0.0
     for run in runs:
         opens, closes = max(start, run.start), min(stop, run.stop)
@@ -177,7 +190,7 @@ def _facts(
 
 
 def _states(spent: dict[str, float], whole: float) -> dict[str, float]:
-    states = {STATE_WORDS.get(code, code): seconds for code, seconds in spent.items()}
+    states = {_STATE_WORDS.get(code, code): seconds for code, seconds in spent.items()}
     if (rest := whole - sum(spent.values())) >= 1:
         states["Supervisor not running"] = rest
     return states

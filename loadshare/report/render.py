@@ -57,8 +57,8 @@ def render(report: Report) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     percent = PLAIN.estimate(report.percent)
-    totals = display.total(report.shaft, report.money, report.co2)
-    names = {"energy": "Shaft energy", "money": "Money", "co2": "CO₂"}
+    totals = display.total(report.shaft, report.money, report.co2, report.fuel)
+    names = {"fuel": "Fuel and electricity", "energy": "Shaft energy", "money": "Money", "co2": "CO₂"}
     units = list(zip(station.compressors, report.units, strict=False))
     whole = sum(report.states.values())
     return environment.get_template("report.html").render(
@@ -66,7 +66,7 @@ def render(report: Report) -> str:
         version=software_version(),
         period=_period(report),
         percent=percent and words.estimated(percent, "%"),
-        percent_of=report.percent_of or _OBJECTIVES[station.objective],
+        percent_of=_OBJECTIVES[station.objective],
         unproven=percent and percent["low"] <= 0 < percent["high"],
         totals=[
             (names[name], *words.estimated(total, display.labels()[name]))

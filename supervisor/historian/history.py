@@ -1,12 +1,15 @@
 """Read-only queries on a data directory, safe from any thread or process while a supervisor records."""
 
 import json
+import re
 import zlib
 from collections.abc import Iterator, Sequence
-from functools import cache
+from dataclasses import astuple
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from station_model import Station, restore_station
@@ -16,7 +19,7 @@ from supervisor.historian.database import FILE_NAME, damaged, snapshot
 from supervisor.historian.rollups import Trend
 from supervisor.historian.rows import DecisionRow, EventRow, Run, Saved, Span, WriteRow
 from supervisor.historian.samples import Block, Sample, decode, unpack
-from supervisor.messages import Estimate, Insight, Notice
+from supervisor.messages import Estimate, Insight, Notice, Saving
 
 _FOR_EVER = 2**62
 
@@ -35,6 +38,19 @@ def _insights() -> TypeAdapter[Insight]:
 
 def _insight(blob: bytes) -> Insight:
     return _insights().validate_python(unpack(blob))
+
+
+@lru_cache(maxsize=64)
+def _objective(source: str) -> str | None:
+    found = re.search(r"""(?im)^[^#\n]*\bobjective\s*=\s*["'](\w+)""", source)
+    return found and found[1].lower()
+
+
+def amounts(saving: Saving) -> dict[str, np.ndarray]:
+    """Value, low and high of each part that can be added up."""
+    parts = {"shaft": saving.shaft, "money": saving.money, "co2": saving.co2}
+    found = {name: np.array(astuple(part)) for name, part in parts.items() if part}
+    return found | {"objective": np.array(astuple(saving.percent)) * saving.equal_speeds / 100}
 
 
 class History:
@@ -122,9 +138,9 @@ class History:
             if sample.utc_ms >= begin:
                 yield sample
 
-    def _newest(self, table: str, columns: str, period: tuple, limit: int | None, **among: Any) -> list[Any]:
+    def _newest(self, table: str, columns: str, period: tuple, limit: int | None, among: dict) -> list[Any]:
         filters = [(column, list(values)) for column, values in among.items() if values is not None]
-        tests = "".join(f" AND {column} IN (SELECT value FROM json_each(?))" for column, _ in filters)
+        tests = "".join(f" AND {column} (SELECT value FROM json_each(?))" for column, _ in filters)
         return self._rows(
             f"SELECT utc / 1e3, run, {columns} FROM {table} WHERE utc BETWEEN ? AND ?{tests}"
             " ORDER BY utc DESC, rowid DESC LIMIT ?",
@@ -139,10 +155,12 @@ class History:
         stop: float | None = None,
         *,
         kinds: Sequence[str] | None = None,
+        without: Sequence[str] = (),
         limit: int | None = None,
     ) -> list[EventRow]:
-        """Oldest first. Here and below, `limit` keeps the newest."""
-        rows = self._newest("events", "sample, kind, code, unit, text", (start, stop), limit, kind=kinds)
+        """Oldest first, `without` those of some codes. Here and below, `limit` keeps the newest."""
+        among = {"kind IN": kinds, "code NOT IN": without}
+        rows = self._newest("events", "sample, kind, code, unit, text", (start, stop), limit, among)
         return [EventRow(*row) for row in rows]
 
     def event_times(self, kind: str, start: float, stop: float, step: float) -> list[float]:
@@ -165,7 +183,7 @@ class History:
         limit: int | None = None,
     ) -> list[DecisionRow]:
         rows = self._newest(
-            "decisions", "sample, action, reason, path, notices", (start, stop), limit, action=actions
+            "decisions", "sample, action, reason, path, notices", (start, stop), limit, {"action IN": actions}
         )
         return [
             DecisionRow(
@@ -184,7 +202,7 @@ class History:
         self, start: float | None = None, stop: float | None = None, *, limit: int | None = None
     ) -> list[WriteRow]:
         """Each write that differed from the one before it."""
-        rows = self._newest("writes", "biases, reason, outcome, detail", (start, stop), limit)
+        rows = self._newest("writes", "biases, reason, outcome, detail", (start, stop), limit, {})
         return [WriteRow(utc, run, tuple(json.loads(biases)), *rest) for utc, run, biases, *rest in rows]
 
     _SPANS = (
@@ -251,16 +269,20 @@ class History:
         Interval ends are added as they stand: the error is the model's, and does not average out.
         """
         begin, end = _period(start, stop)
-        totals: dict[str, list[float]] = {"shaft": [0.0] * 3}
-        for run, kept_from in self._rows(
-            "SELECT id, start FROM runs WHERE stop > ? AND start <= ? AND insight NOT NULL", begin, end
+        totals = {"shaft": np.zeros(3)}
+        objectives, usual = set(), 0.0
+        for run, kept_from, source in self._rows(
+            "SELECT id, start, source FROM runs JOIN origins ON run = id"
+            " WHERE stop > ? AND start <= ? AND insight NOT NULL",
+            begin,
+            end,
         ):
+            objectives.add(_objective(source))
             for sign, moment in ((1, end), (-1, max(begin, kept_from) - 1)):
-                insight = self._insight_of(run, moment)
-                for name in ("shaft", "money", "co2"):
-                    if part := insight and getattr(insight.saving_so_far, name):
-                        total = totals.setdefault(name, [0.0] * 3)
-                        for at, value in enumerate((part.value, part.low, part.high)):
-                            total[at] += sign * value
-        found = {name: Estimate(total[0], min(total), max(total)) for name, total in totals.items()}
-        return Saved(found["shaft"], found.get("money"), found.get("co2"))
+                if insight := self._insight_of(run, moment):
+                    usual += sign * insight.saving_so_far.equal_speeds
+                    for name, part in amounts(insight.saving_so_far).items():
+                        totals[name] = totals.get(name, 0.0) + sign * part
+        found = {name: Estimate(t.item(0), t.min().item(), t.max().item()) for name, t in totals.items()}
+        objective = found.get("objective") if len(objectives) == 1 else None
+        return Saved(found["shaft"], found.get("money"), found.get("co2"), objective, usual)

@@ -75,3 +75,5 @@ class Saved:
     shaft: Estimate
     money: Estimate | None
     co2: Estimate | None
+    objective: Estimate | None = None  # of the station's objective; None if that changed between the runs
+    equal_speeds: float = 0.0  # what the objective took at equal speeds, while the saving was counted

@@ -21,7 +21,7 @@ from supervisor.web.access import Access, refusal
 from supervisor.web.display import Display
 from supervisor.web.records import Account, Shared, read_account
 from supervisor.web.settings import Poll, Settings
-from supervisor.web.status import describe_event, describe_poll, describe_station
+from supervisor.web.status import PHASES, describe_event, describe_poll, describe_station
 from supervisor.web.trends import describe_period
 
 if TYPE_CHECKING:
@@ -119,6 +119,7 @@ class _Api:
         rows = History(self._data_dir).events(
             stop=_number(request, "stop", 0, _LAST_UTC),
             kinds=kinds.split(",") if kinds else None,
+            without=PHASES if request.query_params.get("phases") == "0" else (),
             limit=int(_number(request, "limit", 1, _MOST_EVENTS) or 100),
         )
         return _json(_encode([describe_event(row) for row in reversed(rows)]))

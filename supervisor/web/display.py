@@ -56,7 +56,7 @@ class Display:
         duty = station.signals.get("demand") or station.signals.get("delivered")
         usual = ("t/h", "mass_flow") if station.controls == "flow" else ("bara", "pressure")
         self.demand = self._named(*((duty.unit, duty.kind) if duty else usual))
-        self.energy = Scale("kWh", 1e3 * _HOUR)
+        self.energy = self.fuel = Scale("kWh", 1e3 * _HOUR)
         self.money = Scale(station.currency or "")
         self.co2 = Scale("kg")
 
@@ -69,7 +69,7 @@ class Display:
 
     def _named(self, unit: str, kind: str) -> Scale:
         station = self._station
-        standard = getattr(station, "standard_conditions", None)
+        standard = station.standard_conditions
         found = conversion(
             unit,
             (kind, "standard_flow") if kind == "mass_flow" else kind,
@@ -80,7 +80,7 @@ class Display:
         return Scale(re.sub(r"(?<=m)3|(?<=ft)3", "³", unit), found.scale, found.offset)
 
     def labels(self) -> dict[str, str]:
-        names = ("speed", "power", "flow", "head", "demand", "energy", "money", "co2")
+        names = ("speed", "power", "flow", "head", "demand", "energy", "fuel", "money", "co2")
         return {name: getattr(self, name).label for name in names}
 
     def rate(self, saving: Saving) -> dict[str, Any]:
@@ -92,8 +92,11 @@ class Display:
             "co2_per_hour": per_hour.estimate(saving.co2),
         }
 
-    def total(self, shaft: Estimate | None, money: Estimate | None, co2: Estimate | None) -> dict[str, Any]:
+    def total(
+        self, shaft: Estimate | None, money: Estimate | None, co2: Estimate | None, objective: Estimate | None
+    ) -> dict[str, Any]:
         return {
+            "fuel": self.energy.estimate(objective) if self._station.objective == "fuel" else None,
             "energy": self.energy.estimate(shaft),
             "money": self.money.estimate(money),
             "co2": self.co2.estimate(co2),

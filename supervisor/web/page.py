@@ -81,7 +81,9 @@ class Page:
         now = time.monotonic()
         if self._demo and now - self._truth[0] >= SEND_EVERY:
             self._truth = now, self._demo.view()
-        self._latest = Poll(reading, output.status, self._truth[1], now)
+        before, status = self._latest, output.status
+        basis = before.basis if before and before.status.insight is status.insight else reading
+        self._latest = Poll(reading, status, basis, self._truth[1], now)
 
     def _start(self) -> None:
         host = self._settings.host

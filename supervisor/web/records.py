@@ -51,7 +51,7 @@ def read_account(data_dir: Path, display: Display) -> Account:
             return Account(
                 period[1],
                 period[0],
-                display.total(saved.shaft, saved.money, saved.co2),
+                display.total(saved.shaft, saved.money, saved.co2, saved.objective),
                 {(span.code, span.unit): span.start for span in history.active_faults()},
             )
     except InputError:

@@ -16,8 +16,11 @@ from supervisor.web.records import Account
 from supervisor.web.settings import Poll
 
 VERSION = 1
+PHASES = ("settling", "solving", "probing", "moving", "converged")  # the states of the cycle
 # In these the cycle has stopped watching, so its last estimate of the saving no longer holds.
 _BLIND = ("stopped", "released", "following", "stopping", "retreating", "holding")
+# Nor does it at a demand that differs by more than this share.
+NEW_DEMAND = {"flow": 0.05, "discharge_pressure": 0.015, "suction_pressure": 0.015}
 _ALARMS = (Consequence.RELEASE, Consequence.FOLLOW, Consequence.RAMP_TO_ZERO)
 
 
@@ -77,7 +80,9 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
         for fault in status.faults
     ]
     cause = next((fault for fault in faults if fault["in_sentence"]), {})
-    current = insight if linked and status.state not in _BLIND else None
+    then = poll.basis.values.get("demand", math.nan)
+    outdated = abs(good.get("demand", then) - then) > NEW_DEMAND[station.controls] * abs(then)
+    current = insight if linked and status.state not in _BLIND and not outdated else None
     advises = current is not None and status.state in ("advising", "disabled")
     return {
         "utc": account.now,
@@ -90,12 +95,13 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
         "demand": display.demand(good.get("demand")),
         "delivered": display.demand(good.get("delivered")),
         **_savings(display, status, current),
+        "estimated": current and account.now - max(reading.time - poll.basis.time, 0.0),
         "saved": account.saved and {"since": account.first, **account.saved},
         "would_save": display.rate(current.best_saving) if current and advises else None,
-        "advice": insight.advice if insight else "",
+        "advice": current.advice if current else "",
         "faults": faults,
         "units": [
-            _unit(station, display, i, good, status if linked else None, insight, advises)
+            _unit(station, display, i, good, status if linked else None, insight, current, advises)
             for i in range(len(station.compressors))
         ],
         "demo": poll.truth and _truth(display, poll.truth),
@@ -122,6 +128,7 @@ def _unit(
     good: dict[str, float],
     status: Status | None,
     insight: Insight | None,
+    current: Insight | None,
     advises: bool,
 ) -> dict[str, Any]:
     unit = station.compressors[i]
@@ -144,10 +151,10 @@ def _unit(
         "bias": display.speed(status.biases[i]) if status else None,
         "advised_bias": display.speed(insight.best_biases[i]) if insight and advises else None,
         "recycle_valve": PERCENT(value("recycle_valve")),
-        "recycle": PERCENT(own.recycle) if own and status else None,
+        "recycle": PERCENT(own.recycle) if own and current else None,
         "surge_distance": None if stopped else PERCENT(distance),
         "point": None if stopped else maps.pairs(display, flow, head)[0],
-        "target": own and maps.pairs(display, [own.target_flow], [own.target_head])[0],
+        "target": current and own and maps.pairs(display, [own.target_flow], [own.target_head])[0],
         "efficiency": own and PERCENT(own.efficiency),
         "head_change": own and PERCENT._replace(offset=1.0).estimate(own.head_ratio),
         "efficiency_change": own and PERCENT.estimate(own.efficiency_change),

@@ -9,10 +9,11 @@ from station_model import Station, signal_key
 from supervisor.historian import History
 from supervisor.web import maps
 from supervisor.web.display import PLAIN, Display
-from supervisor.web.status import level
+from supervisor.web.status import NEW_DEMAND, level
 
 POINTS = 400
 _TRAIL = 80
+_LATE_POLLS = 30
 _SHORTEST_STEP = 2  # polls: a finer interval would often be empty, and so look like a gap
 
 
@@ -23,30 +24,49 @@ def read_series(
     biases = [signal_key(unit.name, "bias") for unit in station.compressors]
     names = ["demand", "delivered", "power", "equal_speed_power", "saving_percent", *biases]
     names += [signal_key(unit.name, name) for unit in station.compressors for name in maps.POINT_SIGNALS]
+    meters = [signal_key(unit.name, "power") for unit in station.compressors]
+    metered = all(meter in station.signals for meter in meters)
     run = next((run for run in reversed(history.runs()) if run.start <= stop and run.stop > run.start), None)
     if run and run.last_sample > run.first_sample and not run.trimmed:
         poll = (run.stop - run.start) / (run.last_sample - run.first_sample)
     else:
         poll = station.plant.poll if station.plant else 1.0
     points = int(np.clip((stop - start) / (_SHORTEST_STEP * poll), 2, points))
-    trend = history.trend(names, start, stop, points)
+    trend = history.trend(names + meters * metered, start, stop, points)
     series = {name: values.copy() for name, values in trend.mean.items()}
+    if metered:
+        series["metered_power"] = np.sum([series[meter] for meter in meters], axis=0)
     # The records repeat the last estimate until the next. It says nothing of a plant that cannot be seen, or
-    # of one whose biases have gone to zero since.
+    # of one that has since gone to zero biases or to another demand.
     unbiased = np.all([(trend.low[name] == 0) & (trend.high[name] == 0) for name in biases], axis=0)
     series["power"][unbiased] = series["equal_speed_power"][unbiased]
     series["saving_percent"][unbiased & np.isfinite(series["power"])] = 0.0
     unseen = np.isnan(series["demand"]) & np.isnan(series["delivered"])
     for name in ("power", "equal_speed_power", "saving_percent", *biases):
         series[name][unseen] = np.nan
-    return trend.utc + trend.step / 2, trend.step, series
+    recorded = trend.count[biases[0]] > 0
+    fresh = np.diff(trend.low["equal_speed_power"][recorded], prepend=np.nan) != 0
+    fresh |= (trend.low["equal_speed_power"] != trend.high["equal_speed_power"])[recorded]
+    demand = series["demand"][recorded]
+    then = demand[_last_where(fresh)]
+    outdated = np.flatnonzero(recorded)[np.abs(demand - then) > NEW_DEMAND[station.controls] * np.abs(then)]
+    for name in ("power", "equal_speed_power", "saving_percent"):
+        series[name][outdated] = np.nan
+    # An interval that a late poll left empty is no gap.
+    source, here = _last_where(recorded), np.arange(len(recorded))
+    source = np.where((here - source) * trend.step <= _LATE_POLLS * poll, source, here)
+    return trend.utc + trend.step / 2, trend.step, {name: values[source] for name, values in series.items()}
+
+
+def _last_where(flags: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), 0))
 
 
 def describe_series(
     station: Station, display: Display, utc: np.ndarray, series: Mapping[str, np.ndarray]
 ) -> dict[str, Any]:
     scales = dict.fromkeys(("demand", "delivered"), display.demand) | {"saving_percent": PLAIN}
-    scales |= dict.fromkeys(("power", "equal_speed_power", "best_power"), display.power)
+    scales |= dict.fromkeys(("power", "metered_power", "equal_speed_power", "best_power"), display.power)
     return {
         "utc": np.round(utc, 3).tolist(),
         **{name: scale(series[name]) for name, scale in scales.items() if name in series},

@@ -50,12 +50,12 @@ class Records {
   async refresh() {
     const mine = ++this.asked;
     const until = this.stop == null ? "" : `&stop=${Math.round(this.stop)}`;
-    const kinds = byId("faults-only").checked ? "fault,cleared" : "fault,cleared,probe,move,learned,advice";
+    const kinds = byId("faults-only").checked ? "kinds=fault,cleared" : "phases=0";
     let data, events;
     try {
       [data, events] = await Promise.all([
         ask(`api/trends?span=${this.span}${until}`, 30000),
-        ask(`api/events?limit=100&kinds=${kinds}${until}`, 30000),
+        ask(`api/events?limit=100&${kinds}${until}`, 30000),
       ]);
     } catch (error) {
       if (mine === this.asked) fill(byId("period"), badge("warning", "Not updated"), ` ${error.message}`);
@@ -72,10 +72,12 @@ class Records {
   }
 
   showEvents(events) {
-    const rows = events.map((event) => element("tr", "",
+    // A state that a fault brings on has the fault's own sentence.
+    const repeats = (event) => event.kind === "state" && events.some((e) => e !== event && e.utc === event.utc && e.text === event.text);
+    const rows = events.filter((event) => !repeats(event)).map((event) => element("tr", "",
       element("td", "", moment(event.utc, this.now, "%H:%M:%S")),
       element("td", "", event.level ? badge(event.level) : EVENT_WORDS[event.kind] ?? event.kind),
-      element("td", "", event.text)));
+      element("td", "", capital(event.text.replace(/^(Cleared|Moving|Probing): /, "")))));
     fill(byId("events"), ...(rows.length ? rows : [element("tr", "", element("td", "muted", "None yet."))]));
   }
 }

@@ -40,13 +40,14 @@ function drawMap(box, name, sheet, measures, now, height) {
     const angle = (Math.atan2(y2 - y0, x2 - x0) * 180) / Math.PI;
     write(svg, 0, above ? -5 : 12, text, "middle").attr("transform", `translate(${x1},${y1}) rotate(${angle})`);
   };
-  along("surge", sheet.surge, 0.55, true);
-  along("choke", sheet.choke, 0.55, false);
+  along("surge", sheet.surge, 0.85, true);
+  along("choke", sheet.choke, 0.85, false);
   const [slowest, fastest] = [sheet.speed_lines[0], sheet.speed_lines.at(-1)];
   along(withUnit(fastest.speed, measures.speed), fastest.points, 0.5, true);
-  along(fixed(slowest.speed, decimalsFor(slowest.speed, 4)), slowest.points, 0.4, false);
+  along(withUnit(slowest.speed, measures.speed), slowest.points, 0.4, false);
 
   for (const point of now.cloud ?? []) mark(svg, "trail", ...place(point)).attr("opacity", 0.5);
+  draw("wake", now.trail);
   (now.trail ?? []).forEach((point, i, trail) => {
     mark(svg, "trail", ...place(point)).attr("opacity", 0.2 + (0.7 * (i + 1)) / trail.length);
   });

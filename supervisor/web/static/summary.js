@@ -49,17 +49,17 @@ function headline(estimate, unit) {
 const rowsOf = (...rows) =>
   rows.filter(([, estimate]) => estimate).map(([name, estimate, unit]) => [name, ...estimated(estimate, unit)]);
 
-function rateTile(id, title, rate, station, absent) {
+function rateTile(id, title, rate, station, absent, asOf) {
   const { measures, objective } = station;
   if (!rate) return tile(id, title, [NONE], [], absent);
   const rows = rowsOf(
-    ["Power", rate.power, measures.power],
+    ["Shaft power", rate.power, measures.power],
     ["Money", rate.money_per_hour, `${measures.money}/h`],
     ["CO₂", rate.co2_per_hour, "kg/h"],
   );
   const of = { power: "", fuel: " in fuel", money: " in cost", co2: " in CO₂" }[objective];
-  const unpriced = rows.length < 3 && "Money and CO₂ need [energy] in the station file.";
-  tile(id, title + of, headline(rate.percent, "%"), rows, unpriced);
+  const unpriced = rows.length === 1 && " Money and CO₂ need [energy] in the station file.";
+  tile(id, title + of, headline(rate.percent, "%"), rows, asOf + (unpriced || ""));
 }
 
 function showFigures(station, status) {
@@ -67,22 +67,25 @@ function showFigures(station, status) {
   const advisory = station.mode === "advisory" || status.state === "disabled";
   const learning = status.state === "starting" || (status.link && !status.level);
   const absent = learning ? "Known after the next steady state." : "Not known while this fault lasts.";
+  const asOf = status.estimated && `Against equal speeds, at the steady state of ${moment(status.estimated, status.utc)}.`;
   byId("would-save").hidden = !advisory;
   byId("saving").hidden = advisory && !status.saving?.power?.value;
-  rateTile("saving", "Saving now", status.saving, station, absent);
-  if (advisory) rateTile("would-save", "The advised biases would save", status.would_save, station, absent);
+  rateTile("saving", "Saving now", status.saving, station, absent, asOf);
+  if (advisory) rateTile("would-save", "Advice would save", status.would_save, station, absent, asOf);
 
   const saved = status.saved;
-  tile("saved", saved ? `Saved since ${moment(saved.since, status.utc)}` : "Saved so far",
-    headline(saved?.energy, measures.energy),
-    rowsOf(["Money", saved?.money, measures.money], ["CO₂", saved?.co2, measures.co2]),
-    "Shaft energy, against equal speeds.");
+  const totals = { energy: "Shaft energy", fuel: "Fuel and electricity", money: "Money", co2: "CO₂" };
+  const aim = saved?.[station.objective] ? station.objective : "energy";
+  const others = Object.keys(totals).filter((key) => key !== aim);
+  tile("saved", `${totals[aim]} saved so far`, headline(saved?.[aim], measures[aim]),
+    rowsOf(...others.map((key) => [totals[key], saved?.[key], measures[key]])),
+    saved && `Against equal speeds, since ${moment(saved.since, status.utc)}.`);
 
   const decimals = decimalsFor(status.demand, 3) + (station.controls !== "flow");
   tile("duty", station.controls === "flow" ? "Delivered" : station.controls.replace("_", " "),
     [withUnit(status.delivered, measures.demand, decimals)], [
       ["Demand", withUnit(status.demand, measures.demand, decimals)],
-      ["Shaft power", withUnit(status.power, measures.power)],
+      ["Power as run", withUnit(status.power, measures.power)],
       ["At equal speeds", withUnit(status.equal_speed_power, measures.power)],
     ]);
 
@@ -93,6 +96,6 @@ function showFigures(station, status) {
       ["Truly saved now", withUnit(truth?.saving_percent, "%", 1)],
       ["Captured so far", withUnit(truth?.captured_percent, "%", 0)],
       ["Least shaft power", withUnit(truth?.best_power, measures.power)],
-    ]);
+    ], "At steady state. The supervisor never sees this.");
   }
 }

@@ -25,9 +25,10 @@ function trendPlots(station, data, chosen) {
     {
       title: "Shaft power",
       unit: measures.power,
-      least: share("power", 0.05),
+      least: share(known(data.power) ? "power" : "metered_power", 0.05),
       between: known(data.best_power) ? [data.power, data.best_power] : [data.equal_speed_power, data.power],
       lines: [
+        line("Metered", "metered_power", "line-metered"),
         line("At equal speeds", "equal_speed_power", "line-1"),
         line("As run", "power", "line-0"),
         line("At the best split", "best_power", "line-3"),
@@ -40,7 +41,7 @@ function trendPlots(station, data, chosen) {
       zero: true,
       short: true,
       between: [data.saving_percent, data.utc.map(() => 0)],
-      lines: [line("Against equal speeds", "saving_percent", "line-0")],
+      lines: station.mode === "advisory" && !d3.max(data.saving_percent) ? [] : [line("Against equal speeds", "saving_percent", "line-0")],
     },
     {
       title: "Speed bias",
@@ -77,6 +78,7 @@ class Trends {
     const x = (this.shift == null ? d3.scaleTime() : d3.scaleUtc()).domain([data.start, data.stop].map(this.date));
     this.x = x.clamp(true);
     const plots = trendPlots(this.station, data, this.chosen);
+    this.stretch = plots.length < 4 ? 1.45 : 1.1;
     this.drawn = plots.map((plot, i) => this.drawOne(plot, width, i === 0, i === plots.length - 1));
     this.box.replaceChildren(...this.drawn.map((each) => each.figure));
     this.moveCursor(this.cursor);
@@ -99,10 +101,11 @@ class Trends {
     const [box, legend] = [element("div", "plot"), element("ul", "legend")];
     const title = element("h3", "", plot.title, element("span", "range", ` ${plot.unit}`));
     const figure = element("figure", "trend", element("figcaption", "", title, legend), box);
+    const strip = plot.marks || (first && data.faults?.length) ? 12 : 0; // for signs, above the lines
     const { svg, under, top, right, bottom, left } = frame(box, {
       width, x, y,
-      height: (plot.short ? 64 : plot.named ? 130 : 104) + (last ? 18 : 0) + (plot.marks ? 12 : 0),
-      margin: [plot.marks ? 14 : 2, 40, last ? 20 : 2, 50],
+      height: this.stretch * (plot.short ? 64 : plot.named ? 130 : 104) + (last ? 18 : 0) + strip,
+      margin: [2 + strip, 40, last ? 20 : 2, 50],
       xTicks: x.ticks(Math.max(2, Math.floor(width / 110))),
       xFormat: last ? this.timeLabel : null,
       yCount: plot.short ? 2 : 4,
@@ -115,19 +118,19 @@ class Trends {
         .attr("width", Math.max(at(stop) - at(start), 1.5)).attr("height", bottom - top - 1);
       if (first && Math.abs(at(start) - lastSign) > 12) {
         const sign = level === "alarm" ? "■" : "▲";
-        write(svg, (lastSign = at(start)), top + 11, at(stop) - at(start) > 50 ? `${sign} ${level}` : sign);
+        write(svg, (lastSign = at(start)), top - 3, at(stop) - at(start) > 50 ? `${sign} ${level}` : sign);
       }
     }
     if (plot.between?.every(Boolean)) {
       const [upper, lower] = plot.between;
       const area = d3.area().defined((_, i) => upper[i] != null && lower[i] != null);
-      area.x((_, i) => xs[i]).y0((_, i) => y(lower[i])).y1((_, i) => y(upper[i]));
+      area.x((_, i) => xs[i]).y0((_, i) => y(lower[i])).y1((_, i) => y(Math.max(upper[i], lower[i])));
       svg.append("path").attr("class", "between").attr("d", area(upper));
     }
     if (plot.zero) svg.append("path").attr("class", "zero").attr("d", `M${left},${y(0)}H${right}`);
     if (!plot.lines.some((line) => known(line.values))) {
-      svg.selectAll("text").filter(function () { return this.getAttribute("text-anchor") === "end"; }).remove();
-      write(svg, (left + right) / 2, (top + bottom) / 2 + 4, "Nothing recorded in this period", "middle").attr("class", "label");
+      svg.selectAll("text[text-anchor=end]").remove();
+      write(svg, (left + right) / 2, (top + bottom) / 2 + 4, "No value in this period", "middle").attr("class", "label");
     }
     const path = d3.line().defined((value) => value != null).x((_, i) => xs[i]).y(y);
     for (const line of plot.lines) {

@@ -2,6 +2,7 @@
 "use strict";
 
 const MOST_CARDS_AT_A_GLANCE = 6;
+const TURNS = 5;
 
 // Fills from `origin` to `value`, with a tick at `tick`.
 function gauge(value, [low, high], origin, tick) {
@@ -35,8 +36,8 @@ function unitRows(station, i, status) {
     station.demo && bias("True best bias", status.demo?.best_biases[i]),
     ["From surge", surge, withUnit(unit.surge_distance, "%", 0)],
     [valves ? "Recycle valve" : "Recycled flow", null, withUnit(valves ? unit.recycle_valve : unit.recycle, "%", 0)],
-    ["Head vs sheet", null, ...change(unit.head_change, "%")],
-    ["Efficiency vs sheet", null, ...change(unit.efficiency_change, "pt")],
+    ["Head vs datasheet", null, ...change(unit.head_change, "%")],
+    ["Efficiency vs datasheet", null, ...change(unit.efficiency_change, "pt")],
   ].filter(Boolean);
 }
 
@@ -49,7 +50,7 @@ function unitBadge(about, unit, faults = []) {
 
 class Units {
   constructor(station, onChoice) {
-    Object.assign(this, { station, status: {}, trails: [], inView: new Set() });
+    Object.assign(this, { station, status: {}, trails: [], turn: 0, inView: new Set() });
     this.many = station.units.length > MOST_CARDS_AT_A_GLANCE;
     this.cards = station.units.map((unit, i) => {
       const parts = { flag: element("span"), box: element("div", "plot"), list: element("dl") };
@@ -74,7 +75,7 @@ class Units {
       return row;
     });
     byId("overview").querySelector("tbody").replaceChildren(...this.rows);
-    // Thirty maps a second would keep a tablet busy: only those on the screen are kept up.
+    // Thirty maps a second would keep a tablet busy: those off the screen take turns.
     const watcher = new IntersectionObserver((entries) => {
       for (const { target, isIntersecting } of entries) {
         const i = this.cards.findIndex(({ card }) => card === target);
@@ -87,19 +88,20 @@ class Units {
 
   layOut() {
     const width = this.cards[0].box.clientWidth;
-    this.height = Math.round(Math.min(Math.max(0.8 * width, 200), 280));
+    this.height = Math.round(Math.min(Math.max(0.9 * width, 215), 300));
     for (const { box } of this.cards) box.style.height = `${this.height}px`;
   }
 
   show(status = this.status) {
     this.status = status;
-    this.cards.forEach((_, i) => (!this.many || this.inView.has(i)) && this.drawMap(i));
+    this.turn = (this.turn + 1) % TURNS;
+    this.cards.forEach((_, i) => (!this.many || this.inView.has(i) || i % TURNS === this.turn) && this.drawMap(i));
     this.cards.forEach(({ card, flag, list }, i) => {
       const [about, unit] = [this.station.units[i], status.units?.[i]];
       card.classList.toggle("stopped", Boolean(unit?.stopped));
       fill(flag, unitBadge(about, unit, status.faults));
       fill(list, ...unitRows(this.station, i, status).flatMap(([name, bar, ...value]) =>
-        [element("dt", "", name), bar && element("dd", "", bar), element("dd", bar ? "" : "wide", ...value)]));
+        [element("dt", bar ? "" : "wide", name), bar && element("dd", "", bar), element("dd", "", ...value)]));
       if (this.many) this.showRow(i, unitBadge(about, unit, status.faults));
     });
   }

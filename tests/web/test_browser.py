@@ -1,0 +1,131 @@
+"""The page and the report in Chromium."""
+
+import re
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from datetime import UTC
+
+from playwright.sync_api import expect
+
+from loadshare.report import write_report
+from loadshare.report.recorded import report_of
+from station_model import RPM
+from station_sim import Simulator
+from supervisor.historian import History
+from supervisor.messages import Output, Reading, Status
+from supervisor.web import Page
+from tests.historian.plant import wait_for
+from tests.web.rig import STATION, UNITS, Rig, scenario
+
+
+@contextmanager
+def polling(page, latest):
+    """Repeats the latest poll, so that the data is not stale while the plant's time stands still."""
+    over = threading.Event()
+
+    def repeat():
+        while not over.wait(0.1):
+            page(*latest())
+
+    threading.Thread(target=repeat).start()
+    try:
+        yield
+    finally:
+        over.set()
+
+
+def fits(tab):
+    return tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_an_advisory_page_from_signing_in_to_losing_its_server(visit, two_units, tmp_path):
+    (token := tmp_path / "token").write_text("correct-horse-battery\n")
+    with Rig(two_units, tmp_path, write=False) as rig, ExitStack() as serving:
+        page = serving.enter_context(Page(rig.station, tmp_path, 0, write=False, token_file=token))
+        status = rig.run(300)
+        with visit(page.url, tolerated=("401", "net::ERR_")) as tab:
+            with polling(page, lambda: rig.last):
+                tab.get_by_label("token").fill("correct-horse-battery")
+                tab.keyboard.press("Enter")
+                expect(tab.locator("#sentence")).to_have_text(status.sentence)
+                expect(tab.locator("#mode")).to_have_text("Advisory")
+                expect(tab.locator("#would-save")).to_contain_text(re.compile(r"\d kW.*\d EUR/h.*\d kg/h"))
+                advised = f"{abs(status.insight.best_biases[0]) / RPM:,.0f} rpm"
+                expect(tab.locator("#unit-0")).to_contain_text(re.compile(f"Advised bias.?{advised}"))
+                expect(tab.locator(".card h3")).to_have_text(UNITS)
+                expect(tab.locator("#name")).to_have_text(STATION)
+                expect(tab.locator("#plots .legend").last).to_contain_text(UNITS[0])
+                expect(tab.locator("#demo")).to_be_hidden()
+                for part in ("surge", "control", "choke", "datasheet", "learned", "target", "point", "wake"):
+                    expect(tab.locator(f"#unit-0 path.{part}[d]")).to_have_count(1)
+
+                tab.get_by_role("button", name="10 min").press("Enter")
+                expect(tab.get_by_role("button", name="10 min")).to_have_attribute("aria-pressed", "true")
+                tab.locator("#plots").press("End")
+                expect(tab.locator("#plots .legend").first).to_contain_text("Demand 640")
+                expect(tab.locator("#stale")).to_be_hidden()
+            expect(tab.locator("#stale")).to_contain_text("Stale data")
+            serving.close()
+            expect(tab.locator("#stale")).to_contain_text("No connection")
+            expect(tab.locator("#link")).to_have_text("Unknown")
+
+
+def test_the_demo_updates_live_and_shows_what_the_visitor_does_to_it(visit, tmp_path):
+    command = [sys.executable, "-m", "loadshare", "demo", "--web", "0", "--speed", "10"]
+    log = tmp_path / "log"
+    with log.open("w") as out, subprocess.Popen(command, stdout=out, stderr=out) as demo:
+        try:
+            url = wait_for(lambda: re.search(r"http://\S+/", log.read_text()), 120)[0]
+            with visit(url) as tab:
+                expect(tab.locator("#link")).to_have_text("Up")
+                expect(tab.locator("#unit-0 .optimum")).to_have_count(1)
+                expect(tab.locator("#time")).not_to_have_text(tab.locator("#time").inner_text())
+                tab.get_by_label("Demand", exact=True).fill("1000")
+                tab.keyboard.press("Enter")
+                tab.get_by_role("button", name="Foul").click()
+                tab.get_by_label("Sensor to break").select_option("K2.flow")
+                tab.get_by_role("button", name="Break").click()
+                fault = re.compile(r"K2's flow signal has been bad since .*\d\d:\d\d")
+                expect(tab.locator("#doing")).to_contain_text(fault)
+                expect(tab.locator("#unit-1 .badge")).to_have_text("Warning")
+                expect(tab.locator("#events")).to_contain_text("K2's flow signal")
+                expect(tab.locator("#duty")).to_contain_text("1,000 t/h")
+                tab.get_by_role("button", name="Withdraw the enable").click()
+                expect(tab.locator("#enable")).to_have_text("Off")
+                tab.get_by_role("button", name="Cut the link").click()
+                expect(tab.locator("#link")).to_have_text("Down")
+                expect(tab.get_by_role("button", name="Restore the link")).to_be_visible()
+        finally:
+            demo.terminate()
+
+
+def test_thirty_units_fit_a_tablet(visit, tmp_path):
+    names = [f"K{i}" for i in range(1, 31)]
+    simulator = Simulator(scenario(names))
+    status = Status("settling", "Waiting for a steady state", True, (0.0,) * 30)
+    poll = Reading(0.0, 0.0, simulator.measure()[0]), Output(None, True, status)
+    with (
+        Page(simulator.station, tmp_path, 0, write=True) as page,
+        polling(page, lambda: poll),
+        visit(page.url, width=820) as tab,
+    ):
+        expect(tab.locator("#overview tbody th")).to_have_text(names)
+        tab.get_by_role("link", name="K30").press("Enter")
+        expect(tab.locator("#unit-29 .point")).to_be_in_viewport()
+        assert fits(tab)
+
+
+def test_the_report_draws_and_prints_with_nothing_from_outside(visit, finished, tmp_path):
+    report = report_of(History(finished.folder), None, None, UTC)
+    write_report(replace(report, warnings=["<img src=x>"]), file := tmp_path / "report.html")
+    with visit(file.as_uri(), width=820) as tab:
+        expect(tab.locator("h1")).to_have_text(STATION)
+        expect(tab.locator("#maps h3")).to_have_text(UNITS)
+        expect(tab.locator(".doubt")).to_contain_text("<img src=x>")
+        expect(tab.locator("#plots .trend")).to_have_count(4)
+        expect(tab.locator("#maps .learned[d]")).to_have_count(2)
+        assert fits(tab)
+        assert 2 <= len(re.findall(rb"/Type\s*/Page\b", tab.pdf(format="A4"))) <= 3
