@@ -15,7 +15,8 @@ class AntiSurge:
     def __init__(self, margin: float, valve: float = 0.0, distance: float | None = None) -> None:
         self.margin = margin
         self._pi = PI(_KP, _KI)
-        self.track(valve, margin if distance is None else distance)
+        self._distance = margin if distance is None else distance
+        self.track(valve, self._distance)
 
     @property
     def valve(self) -> float:

@@ -107,7 +107,7 @@ class Dynamics:
         suction = x[_STATES * n] if network.upstream_loss else source
         discharge = x[_STATES * n + 1] if network.downstream_loss else sink
         inflows, outflows = self._pipe_flows(x, suction, discharge)
-        rates, points, arriving = [], [], temperature
+        rates, points, arriving = [], list[Any](), temperature
         for i, machine in enumerate(network.machines):
             ps, pd, flow, speed, recycle, ts = (x[_STATES * i + k] for k in range(_STATES))
             torque, valve, fouling, running = (u[k * n + i] for k in range(4))

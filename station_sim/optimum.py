@@ -81,7 +81,7 @@ class _Problem:
         network, n, total = self._network, len(self._units), len(running)
         inlet, outlet, flow, ts = (given[k] for k in range(4))
         master, nets = x[0] * network.master_range[1], x[1 + n : 1 + 2 * n] * self._rated
-        powers, equal, lines, biases, limits = [0.0] * total, [], [], [], []
+        powers, equal, lines, biases, limits = [0.0] * total, [], [], [], list[Any]()
         for i, machine in enumerate(network.machines):
             if not running[i]:
                 if network.serial:

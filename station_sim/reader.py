@@ -117,7 +117,7 @@ def _build(document: Mapping[str, Any], folder: Path, name: str, source: str, te
         raise InputError(f"{source}: [compressor.truth] running: at least one unit must run at the start")
     for unit, compressor in zip(units, station.compressors, strict=True):
         with _at(source, f"{compressor.name} truth.map"):
-            known = {"speed_range": compressor.speed_range, "atmosphere": station.atmosphere}
+            known: dict[str, Any] = {"speed_range": compressor.speed_range, "atmosphere": station.atmosphere}
             maps.append(load_map(unit.map, folder, station.gas, **known) if unit.map else compressor.map)
     return Scenario(
         *(name, station, truth.scenario, truth.headers, rated_flow, units, tuple(maps), demands),
