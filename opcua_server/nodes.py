@@ -70,16 +70,16 @@ async def _add_variable(server: Server, parent: Node, tag: Tag) -> None:
     access = ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if tag.writable else 0)
     item = ua.AddNodesItem(
         ParentNodeId=parent.nodeid,
-        ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasComponent),
+        ReferenceTypeId=_standard(ua.ObjectIds.HasComponent),
         RequestedNewNodeId=tag.node,
         BrowseName=ua.QualifiedName(name, tag.node.NamespaceIndex),
         NodeClass=ua.NodeClass.Variable,
-        TypeDefinition=ua.NodeId(ua.ObjectIds.AnalogItemType if tag.range else ua.ObjectIds.DataItemType),
+        TypeDefinition=_standard(ua.ObjectIds.AnalogItemType if tag.range else ua.ObjectIds.DataItemType),
         NodeAttributes=ua.VariableAttributes(
             DisplayName=ua.LocalizedText(name),
             Description=ua.LocalizedText(tag.signal.key),
             Value=ua.Variant(ua.get_default_value(tag.type), tag.type),
-            DataType=ua.NodeId(tag.type.value),
+            DataType=_standard(tag.type.value),
             ValueRank=ua.ValueRank.Scalar,
             AccessLevel=access,
             UserAccessLevel=access,
@@ -104,9 +104,13 @@ async def _add_variable(server: Server, parent: Node, tag: Tag) -> None:
             )
 
 
+def _standard(number: int) -> ua.NodeId:
+    return ua.NodeId(ua.Int32(number))
+
+
 def _node_id(parent: ua.NodeId, name: str, namespace: int) -> ua.NodeId:
     # GUIDs, because a station file may have given any string or number to a signal.
-    return ua.NodeId(uuid5(NAMESPACE_URL, f"{parent.Identifier}/{name}"), namespace)
+    return ua.NodeId(uuid5(NAMESPACE_URL, f"{parent.Identifier!s}/{name}"), ua.Int16(namespace))  # type: ignore[arg-type]
 
 
 def _unit(text: str) -> ua.EUInformation:

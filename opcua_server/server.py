@@ -156,7 +156,7 @@ class StationServer:
 
     async def _write(self, items: list[ua.WriteValue]) -> list[ua.StatusCode]:
         heartbeat = self.simulator.gate.heartbeat
-        results = [ua.StatusCode(self._write_one(item)) for item in items]
+        results = [ua.StatusCode(ua.UInt32(self._write_one(item))) for item in items]
         self._values.changed()
         if self.pace == "heartbeat" and self.simulator.gate.heartbeat != heartbeat:
             self.step()  # last, so that biases in the same request count

@@ -11,8 +11,8 @@ from station_sim import Simulator
 
 _STATUS = {
     None: ua.StatusCode(),
-    "uncertain": ua.StatusCode(ua.StatusCodes.UncertainSensorNotAccurate),
-    "bad": ua.StatusCode(ua.StatusCodes.BadSensorFailure),
+    "uncertain": ua.StatusCode(ua.UInt32(ua.StatusCodes.UncertainSensorNotAccurate)),
+    "bad": ua.StatusCode(ua.UInt32(ua.StatusCodes.BadSensorFailure)),
 }
 
 
@@ -39,8 +39,8 @@ class LiveValues:
         return ua.DataValue(
             variant or ua.Variant(),  # OPC UA gives a bad item no value
             _STATUS[quality.get(key) if variant else "bad"],
-            self._anchor + timedelta(seconds=stamps.get(key, self._simulator.time)),
-            now,
+            self._anchor + timedelta(seconds=stamps.get(key, self._simulator.time)),  # type: ignore[arg-type]
+            now,  # type: ignore[arg-type]
         )
 
     def changed(self) -> None:

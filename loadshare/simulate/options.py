@@ -94,9 +94,8 @@ def _login(text: str, *, writes: bool) -> tuple[User, PlantKeys]:
         return User(name, certificate=path, writes=writes), keys
     keys = {"user": name} | ({"password_env": place} if kind == "env" else {"password_file": str(path)})
     try:  # read as the supervisor reads it, so that both ends agree on a file's encoding and line end
-        password = Plant.model_construct(
-            **(keys | {"password_file": path if kind == "file" else None})
-        ).password()
+        variable, file = (place, None) if kind == "env" else (None, path)
+        password = Plant.model_construct(password_env=variable, password_file=file).password()
     except InputError as error:
         raise InputError(f"User '{name}': {error}") from None
     return User(name, password, writes=writes), keys

@@ -9,7 +9,7 @@ cd "$scratch"
 unset PYTHONPATH
 
 "${PYTHON:-python3}" -m venv venv
-pip() { venv/bin/python -m pip --quiet --disable-pip-version-check "$@"; }
+pip() { venv/bin/python -m pip --quiet --quiet --disable-pip-version-check "$@"; }
 
 demo_meets_its_targets() {
     venv/bin/loadshare demo --fast --json --layout "$1" >result.json
