@@ -1,0 +1,70 @@
+"""What holds for every method. The optimum is the simulator's own direct solve."""
+
+import numpy as np
+import pytest
+
+from supervisor.methods import METHODS
+from tests.methods.settled import Rig, Settled, rig
+
+SEARCHING = ("modifier", "feasible", "feedback", "two-step")
+OTHERS = tuple(name for name in METHODS if name != "learning")
+
+
+@pytest.mark.parametrize("method", SEARCHING)
+@pytest.mark.parametrize("scenario", ["parallel", "serial"])
+def test_it_finds_the_true_optimum_and_rests_there(scenario, method):
+    plant = Settled(rig(scenario), method)
+    actions = plant.run(8)
+    assert plant.captured > 0.9
+    assert actions[-3:].count("hold") >= 2
+    for state in plant.states:
+        assert state.meets_demand
+        assert all(unit.surge_distance > 0.05 and unit.choke_distance > 0 for unit in state.units)
+
+
+@pytest.fixture(scope="module")
+def limited():
+    """The best unit has less power, and the worst less bias, than the optimum would like."""
+    equal, best = rig("parallel").simulator.optimum()
+    power = (equal.units[0].power + best.units[0].power) / 2
+    changes = {"K1": {"max_power": f"{power} W"}, "K3": {"max_bias": "150 rpm"}}
+    return Rig(rig("parallel").scenario.vary({"compressor": changes})), power
+
+
+@pytest.mark.parametrize("method", OTHERS)
+def test_no_probe_or_move_crosses_a_limit(limited, method):
+    plant = Settled(limited[0], method)
+    plant.run(4)
+    assert max(state.units[0].power for state in plant.states) <= limited[1]
+    assert any(plant.biases)
+    if method in SEARCHING:
+        assert plant.captured > 0.7
+
+
+@pytest.mark.parametrize("method", OTHERS)
+def test_a_stopped_unit_is_left_alone(method):
+    plant = Settled(rig("parallel"), method)
+    plant.change(running=(True, False, True), demand=plant.conditions.demand * 2 / 3)
+    plant.run(3)
+    assert plant.biases[1] == 0
+    assert plant.state.cost < plant.rig.optimum(plant.conditions)[0].cost
+
+
+@pytest.mark.parametrize("method", ["modifier", "feasible", "feedback"])
+def test_a_unit_in_manual_keeps_its_load(method):
+    plant = Settled(rig("parallel"), method)
+    before = plant.state.units[1]
+    plant.change(held=(None, before.speed, None))
+    plant.run(4)
+    assert plant.state.units[1].net_flow == pytest.approx(before.net_flow, rel=1e-3)
+    assert plant.captured > 0.85
+
+
+@pytest.mark.parametrize("method", OTHERS)
+def test_what_it_anticipates_delivers_the_same(method):
+    plant = Settled(rig("parallel"), method)
+    situation = plant.situation()
+    plant.method.choose(situation)
+    loads = plant.method.anticipate(situation)
+    assert situation.forecast.conditions.weights @ loads == pytest.approx(1, abs=1e-4)
+    assert np.abs(loads - situation.forecast.present.loads).max() > 0.01
