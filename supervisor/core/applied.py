@@ -8,8 +8,8 @@ from supervisor.core.unit import Unit
 
 # As shares of a unit's top speed:
 _NOISE = 0.0035  # of one speed reading, until it has been measured
-_UNKNOWN_OFFSET = 0.003  # between the speed signal and its setpoint, likewise
-_MAX_OFFSET = 0.02  # a larger one is no error of calibration
+_MAX_OFFSET = 0.02  # between the speed signal and its setpoint: a larger one is no error of calibration
+_SAME = 0.0005  # a difference in bias that the plant does not feel
 _ASTRAY = 0.006
 _ROUNDING = 0.002  # of an integer tag
 
@@ -24,12 +24,14 @@ class AppliedBias:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
         self.tag: float | None = None  # the bias that the written tag holds
-        self.ceiling = 0.0  # our last command, until the plant is seen at zero
+        self.ceiling = 0.0  # our last command that was taken, until the plant is seen at zero
+        self._unsure: float | None = None  # a later one, which may not have been
         self._mean: float | None = None
         self._count = 0
         self._reported = self._shut_at_zero = False
         self._last = 0.0
-        self._noise, self._noise_count = _NOISE * unit.top, 2
+        self._step: float | None = None
+        self._noise, self._noise_count = _NOISE * unit.top, 1
         self.offset, self._offset_time = 0.0, 0.0
 
     @property
@@ -55,6 +57,9 @@ class AppliedBias:
         """Takes what is measured for an earlier supervisor's bias, which the gate is still ramping down."""
         self.ceiling = min(max(self._mean or 0.0, -self._unit.max_bias), self._unit.max_bias)
 
+    def note_command(self, bias: float, *, surely: bool) -> None:
+        self.ceiling, self._unsure = (bias, None) if surely else (self.ceiling, bias)
+
     def forget(self) -> None:
         self._mean, self._count = None, 0
 
@@ -65,6 +70,8 @@ class AppliedBias:
             self.tag = None if master is None else self.tag - unit.base_speed(master)
             if self.tag is not None and not _ROUNDING * unit.top < abs(self.tag) < 2 * unit.max_bias:
                 self.tag = 0.0  # it follows the master, or was never written
+        if self.tag and self._unsure is not None and abs(self.tag - self._unsure) < 1e-4 * unit.top:
+            self.ceiling = self._unsure
         self._reported = unit.applied in values
         if self._reported:
             self._mean, self._count = values[unit.applied], 1
@@ -75,11 +82,13 @@ class AppliedBias:
 
     def _filter(self, bias: float) -> None:
         if self._mean is None:
-            self._mean, self._count, self._last = bias, 1, bias
+            self._mean, self._count, self._last, self._step = bias, 1, bias, None
             return
-        self._noise_count = min(self._noise_count + 1, 100)
-        self._noise += (0.886 * abs(bias - self._last) - self._noise) / self._noise_count
-        self._last = bias
+        step = bias - self._last
+        if self._step is not None:  # from second differences, in which a ramp does not show
+            self._noise_count = min(self._noise_count + 1, 100)
+            self._noise += (0.512 * abs(step - self._step) - self._noise) / self._noise_count
+        self._last, self._step = bias, step
         # A short memory while the gate ramps, and a longer one at rest.
         self._count = 1 if abs(bias - self._mean) > 3.5 * self._noise else min(self._count + 1, 10)
         self._mean += (bias - self._mean) / self._count
@@ -108,10 +117,13 @@ class AppliedBias:
             return written if gate_open and watchdog_fed else None
         if tag is None and low == high:
             low, high = -unit.max_bias, unit.max_bias
-        doubt = 0.0 if self._reported or self.calibrated else _UNKNOWN_OFFSET * unit.top
-        tolerance = 1.5 * self.error + doubt + (1e-5 if self._reported else 5e-4) * unit.top
+        # Until the noise is known, the measurement is a better guess than either end.
+        tolerance = (
+            1.5 * self.error * (self._noise_count > 5) + (1e-5 if self._reported else _SAME) * unit.top
+        )
+        doubt = 0.0 if self._reported or self.calibrated else 0.5 * _ASTRAY * unit.top
         bias = min(max(self._mean, low), high)
-        if gate_open and watchdog_fed and abs(bias - written) < tolerance + 2 * self.error:
+        if gate_open and watchdog_fed and abs(bias - written) < tolerance + 2 * self.error + doubt:
             return written
         if abs(bias) < tolerance and not (gate_open and abs(bias - written) < abs(bias)):
             self.ceiling, self._shut_at_zero = 0.0, not gate_open

@@ -23,7 +23,7 @@ class Inspection:
         self.usable = False  # a new sample, with no required signal in doubt
         self._missed = False
 
-    def run(self, reading: Reading, biases: Sequence[float]) -> None:
+    def run(self, reading: Reading, biases: Sequence[float] | None) -> None:
         clock, ledger, signals = self.clock, self._ledger, self._signals
         if not reading.values:
             clock.idle(reading.wall)

@@ -86,7 +86,10 @@ class PlantChecks:
         stopped_flow = known and good[unit.flow] < 0.1 * unit.surge_flow(unit.low)
         return stopped_flow and good.get(unit.power, 0.0) < 1e-3 * good[unit.ps] * unit.surge_flow(unit.low)
 
-    def check(self, points: Sequence[Point | None], biases: Sequence[float], now: float, dt: float) -> None:
+    def check(
+        self, points: Sequence[Point | None], biases: Sequence[float] | None, now: float, dt: float
+    ) -> None:
+        """`biases` is None while it is not known which the plant applies."""
         values = self._signals.values
         for unit, following in zip(self._units, self.following, strict=True):
             i = unit.index
@@ -98,17 +101,16 @@ class PlantChecks:
                 code = "unit_manual"
             elif now - self._started_at[i] < _START_TIME:
                 code = "unit_starting"
-            self._check_load(unit, values, biases[i], dt)
-            if (
-                code or values.get("override_active") or self._loads[i] > _FULL_LOAD
-            ):  # speed is not the master's
+            self._check_load(unit, values, biases[i] if biases else 0.0, dt)
+            limited = values.get("override_active") or self._loads[i] > _FULL_LOAD
+            if code or limited or biases is None:
                 following.rest()
             else:
                 following.check(values, biases[i], dt)
             self.free[i] = code is None
             if code:
                 self._ledger.report(code, unit.name, unit=unit.name)
-        self._check_obedience(now, biased=any(biases))
+        self._check_obedience(now, biased=any(biases or ()))
         at_work = [
             runs and now - at >= _START_TIME for runs, at in zip(self.running, self._started_at, strict=True)
         ]

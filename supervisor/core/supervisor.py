@@ -47,6 +47,7 @@ class Supervisor:
         self._biases = (0.0,) * len(self._units)
         self._state = ""
         self._enabled = self._was_enabled = self._stopping = False
+        self._known = False  # which biases the plant applies
         self._in_control = False  # the last reading got a command of our own, and the plant took it
         self._beat_wall = -math.inf  # when the watchdog was last known to be fed
         self._lost_for = 0.0  # process seconds for which the applied biases have been unknown
@@ -60,7 +61,7 @@ class Supervisor:
         self._stopping = self._stopping or reading.stopping
         self._worker.receive(decision)
         events = self._inspect(reading)
-        known = self._take_biases_from_plant()
+        known = self._known = self._take_biases_from_plant()
         state, cause = self._choose_state(known)
         wanted = self._act(state)
         if state == "optimizing":
@@ -68,10 +69,7 @@ class Supervisor:
         commands = STATES[state].commands and self._write and self._enabled and known
         commands = commands and not self._releasing()
         if commands:
-            clock, master = self._checks.clock, self._checks.values.get("master_speed")
-            self._biases = limit(self._units, self._biases, wanted, master, clock.allowance)
-            for applied, bias in zip(self._checks.plant.applied, self._biases, strict=True):
-                applied.ceiling = bias if state != "following" else applied.ceiling
+            self._command(wanted, following=state == "following")
         if state == "stopping" and not any(self._biases):
             state = "stopped"
         heartbeat = STATES[state].heartbeat and self._write and (commands or state == "disabled")
@@ -90,9 +88,16 @@ class Supervisor:
         command = Command(self._biases, sentence) if commands else None
         return Output(command, heartbeat, status, (*events, *cycle_events), job, state == "stopped")
 
+    def _command(self, wanted: Sequence[float], *, following: bool) -> None:
+        checks = self._checks
+        dt = checks.clock.allowance if self._in_control else 0.0  # the first is just what the plant applies
+        self._biases = limit(self._units, self._biases, wanted, checks.values.get("master_speed"), dt)
+        for applied, bias in zip(checks.plant.applied, self._biases, strict=True):
+            applied.note_command(bias, surely=not following)
+
     def _inspect(self, reading: Reading) -> list[Event]:
         checks, ledger, clock = self._checks, self._ledger, self._checks.clock
-        checks.run(reading, self._biases)
+        checks.run(reading, self._biases if self._known else None)
         for notice in (*reading.notices, *self._worker.notices):
             ledger.report(notice.fault, detail=notice.detail)
         if self._worker.overrun(clock.wall_dt):
@@ -132,7 +137,7 @@ class Supervisor:
         pairs = zip(self._units, biases, self._biases, strict=True)
         if in_force and all(abs(new - old) < _SAME_BIAS * unit.top for unit, new, old in pairs):
             return True
-        self._biases = biases
+        self._biases, self._in_control = biases, False
         self._retreat = None
         if self._write and self._enabled and not doubted:
             self._worker.interrupt()

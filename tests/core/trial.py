@@ -1,0 +1,193 @@
+"""A simulated station under bias, warmed up once and copied for every fault."""
+
+import gc
+import multiprocessing
+import traceback
+from collections import deque
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import pytest
+
+from loadshare.study import Hooks, Loop
+from station_sim import Fault, Simulator, load_scenario
+from supervisor.core import Supervisor
+from supervisor.messages import Notice, Output
+from supervisor.methods import METHODS
+
+OPTIONAL = ("recycle_valve", "running", "automatic", "applied_bias", "override_active", "clock")
+UNUSED = ("net_flow", "suction_header", "discharge_header")
+PLANTS = {
+    "full": {"signals": OPTIONAL, "without": UNUSED},
+    "bare": {"without": OPTIONAL + UNUSED},
+    "setpoint": {"signals": ["speed_setpoint"], "without": OPTIONAL + UNUSED},
+    "limited": {"without": OPTIONAL + UNUSED},
+}
+LIMITS = {"limited": {"max_power": "4.5 MW"}}
+DEMAND = 800 / 3.6  # two of the three units can nearly meet it
+BUMP = 0.01  # of demand
+CYCLE = ("settling", "solving", "probing", "moving", "converged")
+
+
+class Step(NamedTuple):
+    time: float
+    output: Output
+    applied: tuple  # by the gate, as the reading was taken
+    upset: float  # the error in delivery, less 5/4 of the last minute's worst at equal speeds
+
+
+class Breakable:
+    def __init__(self, method):
+        self.method, self.broken = method, False
+
+    def choose(self, situation):
+        if self.broken:
+            raise RuntimeError("no solution")
+        return self.method.choose(situation)
+
+
+class Trial:
+    """Stands in for the link, and runs a twin of the plant at equal speeds while a fault disturbs both."""
+
+    def __init__(self, plant):
+        changes = {"scenario": {"period": "2 s"}, "compressor": {"K1": LIMITS.get(plant, {})}}
+        self.scenario = load_scenario("parallel").vary(changes, demands=[(0.0, DEMAND)], **PLANTS[plant])
+        self.station, self.units = self.scenario.station, self.scenario.station.compressors
+        self.plant, self.twin, self.disturbed = Simulator(self.scenario), Simulator(self.scenario), False
+        self.top = self.units[0].speed_range[1]
+        self.method = Breakable(METHODS[self.station.method](self.station))
+        self.steps, self.learned, self.late_job = [], None, None
+        self.twin_errors = deque(maxlen=30)
+        self.mend()
+        self.start(self.method)
+
+    def start(self, method=None):
+        supervisor = Supervisor(self.station, write=True, learned=self.learned, method=method)
+        self.loop = Loop(self.plant, supervisor, Hooks(self.read, self.write))
+
+    def mend(self):
+        self.notice, self.reads, self.writes, self.solves, self.stopping = None, True, True, True, False
+        self.method.broken = False
+        self.plant.clear()
+        self.twin.clear()
+
+    def inject(self, kind, **details):
+        fault = Fault(kind, **details)
+        if not (fault.signal or kind.startswith(("clock", "enable"))):
+            self.disturb()
+        for plant in self.plants():
+            plant.inject(fault)
+
+    def set_demand(self, share):
+        self.disturb()
+        for plant in self.plants():
+            plant.write("demand", share * DEMAND)
+
+    def disturb(self):
+        self.twin.step(self.plant.time - self.twin.time)
+        self.disturbed = True
+
+    def plants(self):
+        return (self.plant, self.twin) if self.disturbed else (self.plant,)
+
+    def link(self, notice, *, reads=True, writes=True):
+        self.notice, self.reads, self.writes = notice, reads, writes
+
+    def read(self, reading, _):
+        values = reading.values if self.reads else {}
+        notices = (Notice(self.notice),) if self.notice else ()
+        return replace(reading, values=values, notices=notices, stopping=self.stopping)
+
+    def write(self, output, _):
+        self.sent = output
+        job = output.job or self.late_job
+        self.late_job = None if self.solves else job
+        output = replace(output, job=job if self.solves else None)
+        if self.writes is True:
+            return output
+        if self.writes and output.command:  # these units' biases arrive, and then no heartbeat
+            for i in self.writes:
+                self.plant.write(f"{self.units[i].name}.speed_bias", output.command.biases[i])
+        return replace(output, command=None, heartbeat=False)
+
+    def poll(self):
+        time, applied = self.plant.time, tuple(self.plant.gate.applied)
+        self.loop.poll()
+        if self.loop.decision and self.loop.decision.learned:
+            self.learned = self.loop.decision.learned
+        truth = self.plant.truth
+        if self.disturbed:
+            self.twin.step(self.scenario.period)
+            self.twin_errors.append(abs(self.twin.truth.delivered / truth.demand - 1))
+        upset = abs(truth.delivered / truth.demand - 1) - 1.25 * max(self.twin_errors, default=0.0)
+        self.steps.append(Step(time, self.sent, applied, upset))
+
+    def run(self, seconds):
+        first, end = len(self.steps), self.plant.time + seconds
+        while self.plant.time < end:
+            self.poll()
+        return self.steps[first:]
+
+    def until(self, condition, within):
+        end = self.plant.time + within
+        self.poll()
+        while not condition(self.steps[-1].output):
+            assert self.plant.time < end, f"not within {within} s: {self.status.sentence}; {self.alarms()}"
+            self.poll()
+        return self.steps[-1]
+
+    @property
+    def status(self):
+        return self.steps[-1].output.status
+
+    def alarms(self):
+        return [e.code for step in self.steps for e in step.output.events if e.kind == "fault"]
+
+    def assert_resumed_where_the_plant_was(self):
+        for before, step in pairwise(self.steps):
+            if step.output.command and not before.output.command:
+                assert step.output.command.biases == pytest.approx(step.applied, abs=0.005 * self.top)
+
+    def assert_unharmed(self, bump=BUMP):
+        truth = self.plant.truth
+        assert not truth.surged
+        assert truth.limits_crossed == ()
+        upset = max(step.upset for step in self.steps)
+        assert upset < bump, upset
+
+
+@cache
+def warm(plant):
+    trial = Trial(plant)
+    trial.until(
+        lambda out: out.status.state == "settling" and min(out.status.biases) < -0.02 * trial.top, 1200
+    )
+    trial.run(10)
+    assert trial.alarms() == []
+    trial.steps = trial.steps[-1:]
+    trial.twin.step(trial.plant.time)
+    return trial
+
+
+def under_bias(plant, check):
+    """Runs check(trial) in a forked copy of the warm trial, since solvers cannot be copied any other way."""
+    trial, context = warm(plant), multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def run():
+        gc.disable()  # it would copy every page
+        try:
+            check(trial)
+            sender.send(None)
+        except BaseException:
+            sender.send(traceback.format_exc())
+
+    child = context.Process(target=run)
+    child.start()
+    sender.close()
+    failure = receiver.recv()
+    child.join()
+    if failure:
+        pytest.fail(failure, pytrace=False)
