@@ -51,55 +51,61 @@ def williams_otto():
     return worst < MOST_SECONDS
 
 
-def network(size, mismatch, chained):
-    """Units that share one resource. Chained, each also feeds the next."""
+def network(size, mismatch, coupling):
+    """Units that are "separate", "share" one resource, or share it and feed each other in a "chain"."""
     random, parts, inflow = np.random.default_rng(0), [], 0.0
     for i, (weight, error) in enumerate(random.uniform([1, -1], [2, 1], (size, 2))):
         u, y, theta = ca.SX.sym("u"), ca.SX.sym("y"), ca.SX.sym("theta")
         output = theta * u + 0.3 * inflow + mismatch * error * ca.sin(u)
-        settings = {"theta": theta, "theta0": 1, "cost": weight * y**2 + u**2 + inflow**2, "usage": u}
+        settings = {"theta": theta, "theta0": 1, "cost": weight * y**2 + u**2 + inflow**2}
+        settings["usage"] = None if coupling == "separate" else u
         parts.append(rto.Subsystem(f"unit {i}", u=u, bounds=(0, 3), y=y, outputs=output, **settings))
-        inflow = y if chained else 0.0
-    return rto.Problem(parts, shared=(size, size))
+        inflow = y if coupling == "chain" else 0.0
+    return rto.Problem(parts, shared=None if coupling == "separate" else (size, size))
 
 
 METHODS = {
-    "Nominal": (True, rto.Nominal),
-    "TwoStep": (True, rto.TwoStep),
-    "ModifierAdaptation": (True, rto.ModifierAdaptation),
-    "OutputModifiers": (True, rto.OutputModifiers),
-    "ConvexUpperBounds": (True, lambda model: rto.ConvexUpperBounds(model, cost_curvature=2)),
-    "InternalModifiers A": (True, lambda model: rto.InternalModifiers(model, "A")),
-    "InternalModifiers B": (True, lambda model: rto.InternalModifiers(model, "B")),
-    "LocalModifiers": (True, rto.LocalModifiers),
-    "DistributedLocalModifiers": (False, rto.DistributedLocalModifiers),
-    "DistributedFeasibleSide": (False, lambda model: rto.DistributedFeasibleSide(model, cost_curvature=2)),
-    "PriceFeedback": (False, lambda model: rto.PriceFeedback(model, integral=0.1)),
+    "Nominal": ("chain", rto.Nominal),
+    "TwoStep": ("chain", rto.TwoStep),
+    "ModifierAdaptation": ("chain", rto.ModifierAdaptation),
+    "OutputModifiers": ("chain", rto.OutputModifiers),
+    "ConvexUpperBounds": ("chain", lambda model: rto.ConvexUpperBounds(model, cost_curvature=2)),
+    "InternalModifiers A": ("chain", lambda model: rto.InternalModifiers(model, "A")),
+    "InternalModifiers B": ("chain", lambda model: rto.InternalModifiers(model, "B")),
+    "LocalModifiers": ("chain", rto.LocalModifiers),
+    "DistributedLocalModifiers": ("share", rto.DistributedLocalModifiers),
+    "DistributedFeasibleSide": ("share", lambda model: rto.DistributedFeasibleSide(model, cost_curvature=2)),
+    "DistributedGlobalModifiers": ("separate", lambda model: rto.DistributedGlobalModifiers(model, gain=0.5)),
+    "Admm": ("share", lambda model: rto.Admm(model, penalty=10 / model.nu, adapt=True, tolerance=1e-4)),
+    "PriceFeedback": ("share", lambda model: rto.PriceFeedback(model, integral=0.1)),
 }
 
 
 def iteration_seconds(method, plant):
-    """The median of five. The plant's own time is left out."""
+    """The median of five, and its rounds of coordination. The plant's own time is left out."""
     state, seconds = method.start(1.0), []
     for _ in range(5):
         spent, state = timed(method.tell, state, plant(method.ask(state)))
         if state.failure:
             sys.exit(f"{type(method).__name__} failed: {state.failure.reason}")
-        seconds.append(spent)
-    return float(np.median(seconds))
+        seconds.append((spent, state.step.rounds))
+    return sorted(seconds)[2]
 
 
 def scaling():
     print(f"\nmilliseconds an iteration with {SIZES} subsystems, and the exponent of their growth")
     plants = {
-        chained: [(network(n, 0.0, chained), rto.Plant(network(n, 0.2, chained))) for n in SIZES]
-        for chained in (True, False)
+        coupling: [(network(n, 0.0, coupling), rto.Plant(network(n, 0.2, coupling))) for n in SIZES]
+        for coupling in ("chain", "share", "separate")
     }
     worst = 0.0
-    for name, (chained, make) in METHODS.items():
-        seconds = [iteration_seconds(make(model), plant) for model, plant in plants[chained]]
+    for name, (coupling, make) in METHODS.items():
+        seconds, rounds = zip(*(iteration_seconds(make(m), p) for m, p in plants[coupling]), strict=True)
         exponent = np.log(seconds[-1] / seconds[0]) / np.log(SIZES[-1] / SIZES[0])
-        print(f"  {name:26}" + "".join(f"{1000 * s:9.1f}" for s in seconds) + f"{exponent:7.2f}", flush=True)
+        times = "".join(f"{1000 * s:9.1f}" for s in seconds)
+        print(
+            f"  {name:28}{times}{exponent:7.2f}" + (f"  rounds {rounds}" if any(rounds) else ""), flush=True
+        )
         worst = max(worst, exponent)
     return worst < MOST_EXPONENT
 

@@ -54,16 +54,16 @@ def describe(real):
 model, plant = describe(real=False), rto.Plant(describe(real=True))
 
 
-def study():
+def study(iterations=5000):
     standard = rto.ModifierAdaptation(model, gain=0.2)
     bounded = rto.ConvexUpperBounds(model, cost_curvature=74.38, constraint_curvature=0.0563)
     loose = bounded.tuned(cost_curvature=0.0, constraint_curvature=0.01)
     return {
         "standard": rto.run(standard, plant, START, iterations=40),
         "standard_gain_0.8": rto.run(standard.tuned(gain=0.8), plant, START, iterations=40),
-        "scenario_a": rto.run(bounded, plant, START, iterations=5000, tolerance=5e-8),
-        "scenario_b": rto.run(loose, plant, START, iterations=5000, tolerance=5e-8),
-        "output_modifiers": rto.run(rto.OutputModifiers(model, gain=0.5), plant, START),
+        "scenario_a": rto.run(bounded, plant, START, iterations=iterations, tolerance=5e-8),
+        "scenario_b": rto.run(loose, plant, START, iterations=iterations, tolerance=5e-8),
+        "output_modifiers": rto.run(rto.OutputModifiers(model, gain=0.5), plant, START, iterations=40),
         "two_step": rto.run(rto.TwoStep(model), plant, START),
     }
 

@@ -2,7 +2,9 @@
 
 import argparse
 import json
+import os
 import sys
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -26,7 +28,7 @@ def main(
     """Run `study` and report it. `notes` say what the paper reports for each run; the others are ours."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--json", action="store_true", help="print one JSON object, keyed by method")
-    parser.add_argument("--plot", type=Path, default=Path(f"{Path(script).stem}.png"), metavar="FILE")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="by default, the script's name with .png")
     parser.add_argument("--no-plot", action="store_true", help="save no plot")
     options = parser.parse_args()
 
@@ -44,6 +46,9 @@ def main(
         plot(figure, runs)
     else:
         convergence(figure, {n if n in notes else f"{n} (ours)": run for n, run in runs.items()}, best)
+    if options.plot is None:
+        folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp())
+        options.plot = folder / f"{Path(script).stem}.png"
     try:
         figure.savefig(options.plot, dpi=110)
     except (OSError, ValueError) as error:
