@@ -36,7 +36,9 @@ class Report:
     stop: float | None
     achieved: bool  # False: what could be saved
     percent: Estimate | None  # None where nothing can be said
-    shaft: Estimate | None = None  # totals over the period
+    against: str = "running all units at equal speeds"
+    per: str = ""  # such as "a year", where the totals below are not those of the period
+    shaft: Estimate | None = None
     money: Estimate | None = None
     co2: Estimate | None = None
     fuel: Estimate | None = None  # J of fuel and electricity, where that is the objective

@@ -74,6 +74,7 @@ def render(report: Report) -> str:
             if total
         ],
         states=[(name, words.duration(s), 100 * s / whole) for name, s in report.states.items() if s > 0],
+        judged=any(health.head_ratio or health.efficiency_change for _, health in units),
         health=[(unit.name, *_health(health)) for unit, health in units],
         data={
             "station": describe_station(station, display),

@@ -8,7 +8,5 @@ document.querySelectorAll("#maps .plot").forEach((box, i) => {
   drawMap(box, name, map, report.station.measures, report.maps[i], Math.min(0.85 * box.clientWidth, 270));
 });
 
-byId("map-legend")?.append(
-  legendItem("trail", "Where it ran"),
-  ...["learned", "datasheet", "control"].map((kind) => legendItem(kind, MAP_WORDS[kind])),
-);
+const lines = report.maps.some((map) => map.learned.length) ? ["learned", "datasheet", "control"] : ["control"];
+byId("map-legend")?.append(legendItem("trail", "Where it ran"), ...lines.map((kind) => legendItem(kind, MAP_WORDS[kind])));

@@ -158,7 +158,7 @@ class Forwarder:
             self._token = settings.token()  # again, so that a token file can be mended without a restart
             self._client = InfluxDBClient(
                 settings.url.rstrip("/"),
-                token=self._token,
+                token=self._token or "",
                 org=settings.org,
                 timeout=round(_TIMEOUT * 1000),
                 ssl_ca_cert=str(settings.ca_certificate) if settings.ca_certificate else None,

@@ -144,6 +144,7 @@ def _unit(
     if math.isnan(distance) and math.isfinite(flow[0]):
         distance = flow[0] / unit.map.surge_flow(speed) - 1
     own = insight.units[i] if insight and not stopped else None
+    learned_at = maps.speed_of(unit, own) if own else None
     return {
         "name": unit.name,
         "stopped": stopped,
@@ -158,7 +159,7 @@ def _unit(
         "efficiency": own and PERCENT(own.efficiency),
         "head_change": own and PERCENT._replace(offset=1.0).estimate(own.head_ratio),
         "efficiency_change": own and PERCENT.estimate(own.efficiency_change),
-        **maps.compared(display, unit, own.learned_line if own else (), own and maps.speed_of(unit, own)),
+        **maps.compared(display, unit, own.learned_line if own else (), learned_at),
     }
 
 

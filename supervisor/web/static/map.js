@@ -1,7 +1,7 @@
 // A compressor map: head against suction flow.
 "use strict";
 
-// `sheet` is the datasheet's lines. `now` may have learned, datasheet, trail, cloud, target, optimum and point.
+// `sheet` is the datasheet's lines. `now` may have learned, datasheet, trail (`joined` or not), cloud, target, optimum and point.
 function drawMap(box, name, sheet, measures, now, height) {
   const width = box.clientWidth || 300;
   const outline = [
@@ -47,7 +47,7 @@ function drawMap(box, name, sheet, measures, now, height) {
   along(withUnit(slowest.speed, measures.speed), slowest.points, 0.4, false);
 
   for (const point of now.cloud ?? []) mark(svg, "trail", ...place(point)).attr("opacity", 0.5);
-  draw("wake", now.trail);
+  if (now.joined) draw("wake", now.trail);
   (now.trail ?? []).forEach((point, i, trail) => {
     mark(svg, "trail", ...place(point)).attr("opacity", 0.2 + (0.7 * (i + 1)) / trail.length);
   });

@@ -38,6 +38,7 @@ class Screen {
     this.records = new Records(station, (trails) => {
       const first = !this.units.trails.length;
       this.units.trails = trails;
+      this.units.joined = this.records.span <= 3600; // over longer, its points are too far apart
       if (first || this.records.stop != null) this.units.show();
     });
     this.demo = station.demo && new DemoControls(station);

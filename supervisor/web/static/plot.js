@@ -6,6 +6,7 @@ const dot = (r) => `M${-r},0a${r},${r} 0 1,0 ${2 * r},0a${r},${r} 0 1,0 ${-2 * r
 const SHAPES = {
   point: dot(5),
   trail: dot(2),
+  lone: dot(1.2), // a value between two gaps
   target: RING,
   optimum: "M0,-7L7,0L0,7L-7,0Z",
   probe: dot(2.8),

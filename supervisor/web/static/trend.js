@@ -41,7 +41,7 @@ function trendPlots(station, data, chosen) {
       zero: true,
       short: true,
       between: [data.saving_percent, data.utc.map(() => 0)],
-      lines: station.mode === "advisory" && !d3.max(data.saving_percent) ? [] : [line("Against equal speeds", "saving_percent", "line-0")],
+      lines: station.mode === "advisory" && !d3.max(data.saving_percent) ? [] : [line(known(data.best_power) ? "At the best split" : "Against equal speeds", "saving_percent", "line-0")],
     },
     {
       title: "Speed bias",
@@ -134,6 +134,8 @@ class Trends {
     }
     const path = d3.line().defined((value) => value != null).x((_, i) => xs[i]).y(y);
     for (const line of plot.lines) {
+      const alone = (value, i) => value != null && line.values[i - 1] == null && line.values[i + 1] == null;
+      line.values.forEach((value, i) => alone(value, i) && mark(svg, "lone", xs[i], y(value)));
       const drawn = svg.append("path").attr("class", line.style).attr("d", path(line.values));
       if (line.style === "line-many") drawn.lower();
     }

@@ -118,7 +118,7 @@ class Units {
 
   drawMap(i) {
     const { units, measures } = this.station;
-    const now = { ...this.status.units?.[i], trail: this.trails[i], optimum: this.status.demo?.best_points[i] };
+    const now = { ...this.status.units?.[i], trail: this.trails[i], joined: this.joined, optimum: this.status.demo?.best_points[i] };
     drawMap(this.cards[i].box, units[i].name, units[i].map, measures, now, this.height);
   }
 }
