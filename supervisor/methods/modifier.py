@@ -24,6 +24,7 @@ MISMATCH_CURVATURE = 0.3  # of a unit's cost against its load: what the datashee
 
 _FILTER_GAIN = 0.9
 _CONVERGED = 1e-3  # of the cost, as in the thesis's (5.20)
+_MOST_PROBES = 4  # in one search; on a very noisy plant there would always seem to be more to gain
 _NOISE_WIDTH = 3.0  # standard deviations
 _LEAST_PROBE = 0.03  # in load
 _FIRST_PROBE, _LATER_PROBES = 0.15, 0.08  # at most; near the optimum a probe wastes the square of its size
@@ -63,13 +64,14 @@ class Modifier:
         self._last: Mismatch | None = None  # at convergence, the last point that was used
         self._probed_from: np.ndarray | None = None
         self._converged = self._probed = False
+        self._probes = 0  # in this search
 
     def choose(self, situation: Situation) -> Choice:
         now, present = self._gauge.read(situation), situation.forecast.present.loads
         base, self._probed_from = self._probed_from, None
         if self._search_is_void(situation, now):
             self._duty, self._converged, self._last = _Duty.of(situation), False, None
-            self._doubt = (self._doubt + self._ignorance) / 2
+            self._doubt, self._probes = (self._doubt + self._ignorance) / 2, 0
         if self._last is None or not situation.continued:
             base = None
         elif not self._converged:
@@ -83,7 +85,7 @@ class Modifier:
         if situation.advisory or (step.loads is not None and not steps.is_allowed(situation, present)):
             return step
         if base is not None:
-            self._converged = steps.gain(model, base, best) < _CONVERGED
+            self._converged = steps.gain(model, base, best) < _CONVERGED or self._probes >= _MOST_PROBES
             if step.loads is not None:
                 return step
         if self._converged:
@@ -96,7 +98,7 @@ class Modifier:
         if (probe := _probe(situation, model, now.noise, best, most)) is None:
             self._converged = step.loads is None
             return step
-        self._probed_from, self._probed = present, True
+        self._probed_from, self._probed, self._probes = present, True, self._probes + 1
         return Choice("probe", "measuring each unit's gradient", probe, best)
 
     def anticipate(self, situation: Situation) -> np.ndarray:

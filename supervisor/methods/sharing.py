@@ -56,13 +56,13 @@ def descend(situation: Situation, model: Forecast, problem: rto.Problem, step: S
         result = step(measurement, curvature)
         if isinstance(result, rto.Failure):
             raise Unsolvable(result.reason)
-        move = result.u - start.loads
+        loads, move = result.u, result.u - start.loads
         rise = np.array([point.cost for point in steps.nudged(model, start.loads, move)]) / start.cost - 1
         needed = np.where(np.abs(move) > 0.01, 2 * (rise - slopes * move) / np.maximum(move**2, 1e-4), 0.0)
         if (needed <= 1.05 * curvature).all():
             break
         curvature = np.maximum(curvature, needed)
-    return result.u
+    return loads
 
 
 def _measure(

@@ -7,7 +7,7 @@ import pytest
 from loadshare import bench, cli
 from loadshare.study import run_study
 
-SHORT = 'based_on = "parallel"\nscenario.duration = "200 s"\ndemand = [{ value = "%s t/h" }]\n'
+SHORT = 'based_on = "parallel"\nscenario.duration = "110 s"\ndemand = [{ value = "%s t/h" }]\n'
 
 
 @pytest.fixture

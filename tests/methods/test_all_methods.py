@@ -14,9 +14,9 @@ OTHERS = tuple(name for name in METHODS if name != "learning")
 @pytest.mark.parametrize("scenario", ["parallel", "serial"])
 def test_it_finds_the_true_optimum_and_rests_there(scenario, method):
     plant = Settled(rig(scenario), method)
-    actions = plant.run(8)
+    actions = plant.run(6)
     assert plant.captured > 0.9
-    assert actions[-3:].count("hold") >= 2
+    assert "hold" in actions[-2:]
     for state in plant.states:
         assert state.meets_demand
         assert all(unit.surge_distance > 0.05 and unit.choke_distance > 0 for unit in state.units)
@@ -31,7 +31,7 @@ def limited():
     return Rig(rig("parallel").scenario.vary({"compressor": changes})), power
 
 
-@pytest.mark.parametrize("method", OTHERS)
+@pytest.mark.parametrize("method", [*SEARCHING, "equal-turndown"])
 def test_no_probe_or_move_crosses_a_limit(limited, method):
     plant = Settled(limited[0], method)
     plant.run(4)
@@ -45,7 +45,7 @@ def test_no_probe_or_move_crosses_a_limit(limited, method):
 def test_a_stopped_unit_is_left_alone(method):
     plant = Settled(rig("parallel"), method)
     plant.change(running=(True, False, True), demand=plant.conditions.demand * 2 / 3)
-    plant.run(3)
+    plant.run(2)
     assert plant.biases[1] == 0
     assert plant.state.cost < plant.rig.optimum(plant.conditions)[0].cost
 

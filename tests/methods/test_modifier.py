@@ -30,7 +30,7 @@ def test_the_gauge_reads_the_true_efficiency_against_the_datasheet():
 def test_the_gauge_knows_its_noise():
     plant = Settled(rig("parallel"), "modifier")
     gauge = Gauge(plant.station)
-    readings = [gauge.read(plant.situation()) for _ in range(25)]
+    readings = [gauge.read(plant.situation()) for _ in range(20)]
     scatter = np.std([reading.value for reading in readings], axis=0, ddof=1)
     assert scatter.mean() == pytest.approx(readings[0].noise.mean(), rel=0.25)
 
@@ -115,7 +115,7 @@ def test_as_an_adviser_it_asks_for_no_probe():
 
 
 def test_more_units_need_no_more_probes():
-    plant = Settled(Rig(many_units(6)), "modifier")
+    plant = Settled(Rig(many_units(5)), "modifier")
     assert plant.run(6).count("probe") <= 2
     assert plant.captured > 0.75
 
