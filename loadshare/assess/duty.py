@@ -13,10 +13,10 @@ from supervisor.model import expressions as out
 from supervisor.model import limits as bounds
 from supervisor.model.limits import Limits
 from supervisor.model.optimizer import Optimizer
-from supervisor.model.station import Forecast, Point, StationModel
+from supervisor.model.station import Forecast, Point, StationModel, Unsolvable
 
 _REACH = 0.6  # in load
-_CORNER = 0.002
+_CORNER, _ROUND_CORNER = 0.003, 0.015
 _LEAST_RECYCLE = 0.02  # of the flow; less is the meters' disagreement, unless a valve says otherwise
 _ON_THE_LINE = 0.04  # the plant's control line may be this far right of the station file's
 _UNSEEN_RECYCLE = 0.2  # of the flow: what a unit on its line may well be recycling
@@ -60,7 +60,7 @@ def as_run(model: StationModel, duty: Duty, *, hidden_recycle: bool = False) -> 
 
     # The control line is where a unit recycled, and left of wherever it did not. Otherwise the model would
     # invent recycle, and then take credit for ending it.
-    shift = np.where(recycling, right_of_line, np.minimum(right_of_line - 4 * _CORNER, 0.0))
+    shift = np.where(recycling, right_of_line, np.minimum(right_of_line - 3 * _CORNER, 0.0))
     corrections[:, slot.LINE] += shift * running
     corrections[running & (shift != 0), slot.LINE_TILT] = 0.0
     return _resting(Forecast(model, corrections, found))
@@ -103,4 +103,11 @@ def cheapest(optimizer: Optimizer, forecast: Forecast, inside: Limits) -> Point:
     """May raise `Unsolvable`."""
     if forecast.conditions.running.sum() < 2:
         return forecast.present
-    return optimizer.best(forecast, inside, _REACH)
+    try:
+        return optimizer.best(forecast, inside, _REACH)
+    except Unsolvable:
+        # A rounder corner at the control line is easier to solve, and errs on the safe side of it.
+        table = forecast.conditions.table.copy()
+        table[:, given.KINK] = _ROUND_CORNER
+        rounder = _resting(replace(forecast, conditions=replace(forecast.conditions, table=table)))
+        return forecast.at(optimizer.best(rounder, inside, _REACH).loads)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loadshare.assess.history import History
-from loadshare.assess.noise import lineups
+from loadshare.assess.noise import Noise, lineups
 from loadshare.assess.screening import Rows
 from station_model import Station, signal_key
 
@@ -31,11 +31,11 @@ class Group:
     time: float  # the mean
     seconds: float
     mean: dict[str, float]
-    samples: float  # how many independent readings the mean is worth
+    samples: tuple[float, ...]  # how many independent draws of fast and of slow noise are in the mean
     spread: float  # of its operating points, as a fraction
 
 
-def periods(station: Station, history: History, rows: Rows, noise: dict[str, float]) -> list[list[Group]]:
+def periods(station: Station, history: History, rows: Rows, noise: Noise) -> list[list[Group]]:
     used = np.flatnonzero(rows.used)
     time = history.time[used]
     count = int(
@@ -47,7 +47,7 @@ def periods(station: Station, history: History, rows: Rows, noise: dict[str, flo
     return [
         sorted(
             (
-                _group(station, history, rows, *found)
+                _group(station, history, rows, noise, *found)
                 for found in _alike(station, history, rows, noise, part, most)
             ),
             key=lambda group: group.time,
@@ -57,7 +57,7 @@ def periods(station: Station, history: History, rows: Rows, noise: dict[str, flo
 
 
 def _alike(
-    station: Station, history: History, rows: Rows, noise: dict[str, float], part: np.ndarray, most: int
+    station: Station, history: History, rows: Rows, noise: Noise, part: np.ndarray, most: int
 ) -> list[tuple[np.ndarray, float]]:
     """Halves the widest group until there are enough. Returns each one's rows and spread."""
     heap: list[tuple[float, int, np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]] = []
@@ -83,7 +83,7 @@ def _alike(
 
 
 def _places(
-    station: Station, history: History, rows: Rows, noise: dict[str, float], own: np.ndarray
+    station: Station, history: History, rows: Rows, noise: Noise, own: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coordinates in which like rows are close, and the noise in each."""
     places, blurs = [_AGEING * history.time[own]], [0.0]
@@ -94,20 +94,22 @@ def _places(
         )
         places += [np.log(history.values[key][own]) for key in (speed, ps)]
         places += [np.log(rows.units[i].flow[own] / history.values[speed][own])]
-        density = np.hypot(noise[ps], noise[ts]) * (station.signals[flow].kind == "mass_flow")
-        blurs += [noise[speed], noise[ps], float(np.hypot(noise[flow], density))]
+        density = np.hypot(noise.fast[ps], noise.fast[ts]) * (station.signals[flow].kind == "mass_flow")
+        blurs += [noise.fast[speed], noise.fast[ps], float(np.hypot(noise.fast[flow], density))]
         if valve in history.values:
             places.append(_RECYCLING * (history.values[valve][own] > 0.01))
             blurs.append(0.0)
     return np.column_stack(places), np.array(blurs)
 
 
-def _group(station: Station, history: History, rows: Rows, own: np.ndarray, spread: float) -> Group:
+def _group(
+    station: Station, history: History, rows: Rows, noise: Noise, own: np.ndarray, spread: float
+) -> Group:
     running, time, mean = rows.running[own[0]], history.time[own], {}
     for key, column in history.values.items():
         unit, values = station.signals[key].unit_index, column[own]
         # The mean of only some of the rows would not match the other signals'.
         if (unit is None or running[unit]) and np.isfinite(values).mean() >= 0.9:
             mean[key] = float(np.nanmean(values, dtype=float))
-    samples = 1 + np.minimum(np.diff(time) / 10, 1).sum()
+    samples = tuple(1 + float(np.minimum(np.diff(time) / apart, 1).sum()) for apart in noise.lasts)
     return Group(own, running, float(time.mean()), float(rows.seconds[own].sum()), mean, samples, spread)

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from loadshare.assess.grouping import Group
-from loadshare.assess.noise import usual
+from loadshare.assess.noise import Noise, usual
 from station_model import Station
+from supervisor.model import corrections as slot
 from supervisor.model.estimator import Estimator, Lesson, Outcome
 from supervisor.model.window import Window
 
@@ -20,6 +21,10 @@ _APART = 400.0  # seconds on that clock, so that no two windows share their slow
 # noise, until the history stops surprising the estimator.
 _WANDER = (0.02, 0.1, 0.3, 0.8, 2.0)
 _SURPRISES = 0.06  # of the windows
+# A probe puts the live method right where it expects too little wear. A history has no second chance, so
+# machines may depart more from their maps with speed, and doubt that no row has removed counts for more.
+_SPEED_EFFECT = 0.025
+_UNSEEN_WEAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -28,11 +33,13 @@ class Knowledge:
 
     corrections: np.ndarray
     covariance: np.ndarray
+    prior: np.ndarray
 
     @cached_property
     def root(self) -> np.ndarray:
-        """The symmetric one, so that the same random numbers err the same way in every period."""
-        variances, directions = np.linalg.eigh(self.covariance)
+        """Of the errors' covariance. Symmetric, so that one draw errs the same way in every period."""
+        from_prior = self.covariance @ np.linalg.solve(self.prior, self.covariance)
+        variances, directions = np.linalg.eigh(self.covariance + (_UNSEEN_WEAR**2 - 1) * from_prior)
         return directions * np.sqrt(np.maximum(variances, 0.0)) @ directions.T
 
 
@@ -47,7 +54,7 @@ class Duty:
 
 
 def learn(
-    station: Station, periods: list[list[Group]], noise: dict[str, float], progress: Callable[[float], None]
+    station: Station, periods: list[list[Group]], noise: Noise, progress: Callable[[float], None]
 ) -> list[Duty]:
     count = sum(map(len, periods))
     for wander in _WANDER:
@@ -60,14 +67,15 @@ def learn(
 def _one_pass(
     station: Station,
     periods: list[list[Group]],
-    noise: dict[str, float],
+    noise: Noise,
     wander: float,
     patience: float,
     progress: Callable[[float], None],
 ) -> list[Duty] | None:
     """None after more surprises than `patience`."""
-    estimator, duties, seen = Estimator(station), list[Duty](), 0
-    knowledge = Knowledge(estimator.corrections, estimator.covariance.copy())
+    estimator, duties, seen = _estimator(station), list[Duty](), 0
+    prior = estimator.covariance.copy()
+    knowledge = Knowledge(estimator.corrections, prior, prior)
     waiting: list[tuple[Group, Window, Lesson]] = []
 
     def settle() -> None:
@@ -88,17 +96,26 @@ def _one_pass(
                 settle()
             if lesson.outcome in (Outcome.LEARNED, Outcome.RELEARNED):
                 waiting.append((group, window, lesson))
-                knowledge = Knowledge(estimator.corrections, estimator.covariance.copy())
+                knowledge = Knowledge(estimator.corrections, estimator.covariance.copy(), prior)
         settle()
         progress((number + 1) / len(periods))
     return duties
 
 
-def _window(station: Station, group: Group, noise: dict[str, float], wander: float, time: float) -> Window:
-    error = {}
-    for key in group.mean.keys() & noise.keys():
+def _estimator(station: Station) -> Estimator:
+    estimator, more = Estimator(station), np.zeros((len(station.compressors), slot.SIZE))
+    with_speed = (slot.shape_terms(0.5, 1.0) != slot.shape_terms(0.5, 0.0)).full().ravel()
+    more[:, slot.EFFICIENCY] = with_speed * _SPEED_EFFECT**2
+    estimator.belief.widen(np.append(more, np.zeros(len(estimator.belief.mean) - more.size)))
+    return estimator
+
+
+def _window(station: Station, group: Group, noise: Noise, wander: float, time: float) -> Window:
+    error, (fast, slow) = {}, group.samples
+    for key in group.mean.keys() & noise.fast.keys():
         # The mean of points on a curve lies off the curve.
         lasting = usual(station, key) * np.hypot(wander, 50 * group.spread**2)
-        error[key] = abs(group.mean[key]) * float(np.hypot(noise[key] / np.sqrt(group.samples), lasting))
+        passing = noise.fast[key] ** 2 / fast + noise.slow[key] ** 2 / slow
+        error[key] = abs(group.mean[key]) * float(np.sqrt(passing + lasting**2))
     running = tuple(group.running.tolist())
     return Window(time, group.mean, error, error, running, running, (0.0,) * len(running), group.seconds)

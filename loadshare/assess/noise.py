@@ -4,8 +4,11 @@ A signal's noise is the part of its change between rows that the other signals' 
 That includes some of their noise, so it errs on the high side.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from loadshare.assess import timeline
 from loadshare.assess.columns import is_analyser
 from loadshare.assess.history import History
 from loadshare.assess.screening import Rows
@@ -15,6 +18,16 @@ _USUAL = {"speed": 0.001, "pressure": 0.003, "temperature": 0.001}  # for a hist
 _USUAL_OTHERWISE = 0.01
 _MOST_PAIRS = 20_000
 _MOST_LINEUPS = 12
+_CLOSEST = 10.0  # seconds; closer rows lie on the straight lines that the historian drew
+_SLOW = 20  # rows
+
+
+class Noise(NamedTuple):
+    """Standard deviations by signal, as fractions of the reading."""
+
+    fast: dict[str, float]
+    slow: dict[str, float]
+    lasts: tuple[float, float]  # seconds after which each is a new draw
 
 
 def lineups(running: np.ndarray) -> np.ndarray:
@@ -27,28 +40,34 @@ def usual(station: Station, key: str) -> float:
     return _USUAL.get(station.signals[key].kind, _USUAL_OTHERWISE)
 
 
-def relative_noise(station: Station, history: History, rows: Rows) -> dict[str, float]:
-    """The standard deviation of one reading, as a fraction of it."""
+def relative_noise(station: Station, history: History, rows: Rows) -> Noise:
+    near, far = (_between_rows(station, history, rows, lag) for lag in (1, _SLOW))
+    fast = {key: usual(station, key) if np.isnan(sd) else sd for key, sd in near.items()}
+    slow = {key: float(np.sqrt(np.fmax(far[key] ** 2 - near[key] ** 2, 0.0))) for key in near}
+    return Noise(fast, slow, (_CLOSEST, 1.5 * _SLOW * max(timeline.usual_step(history.time), _CLOSEST)))
+
+
+def _between_rows(station: Station, history: History, rows: Rows, lag: int) -> dict[str, float]:
+    """NaN where there are too few rows to tell."""
     keys = [key for key in history.values if not is_analyser(key) and station.signals[key].kind != "flag"]
     used = np.flatnonzero(rows.used)
     lineup = lineups(rows.running[used])
     sums = {key: np.zeros(2) for key in keys}
     for code in np.argsort(-np.bincount(lineup))[:_MOST_LINEUPS]:
         own = used[lineup == code]
-        # In a fast export, neighbours lie on the straight lines that the historian drew.
-        own = own[np.unique(history.time[own] // 10, return_index=True)[1]]
-        pairs = np.arange(0, len(own) - 1, len(own) // _MOST_PAIRS + 1)
+        own = own[np.unique(history.time[own] // _CLOSEST, return_index=True)[1]]
+        pairs = np.arange(0, len(own) - lag, len(own) // _MOST_PAIRS + 1)
         changes = {}
         for key in keys:
             unit, values = station.signals[key].unit_index, history.values[key]
-            before, after = values[own[pairs]].astype(float), values[own[pairs + 1]]
+            before, after = values[own[pairs]].astype(float), values[own[pairs + lag]]
             good = (before > 0) & (after > 0)
             if (unit is None or rows.running[own[0], unit]) and good.sum() > 0.9 * len(pairs):
                 changes[key] = np.log(np.divide(after, before, out=np.ones(len(pairs)), where=good))
         if (freedom := len(pairs) - len(changes)) >= 10:
             for key, variance in _unexplained(station, changes).items():
                 sums[key] += variance / 2, freedom
-    return {key: float(np.sqrt(total / n)) if n else usual(station, key) for key, (total, n) in sums.items()}
+    return {key: float(np.sqrt(total / n)) if n else np.nan for key, (total, n) in sums.items()}
 
 
 def _unexplained(station: Station, changes: dict[str, np.ndarray]) -> dict[str, float]:

@@ -68,8 +68,8 @@ class Savings:
         low = value - _Z * np.hypot(doubt, slack)
         high = value + np.hypot(np.quantile(self.best_by_draw, 0.975) / cost - value, _Z * slack)
         high += (self.hidden + 0.05 * self.unsolved) / cost
-        # An optimizer finds a saving in any error, so one no greater than its doubt is mostly taken back.
-        believed = value**2 / (value**2 + (doubt / 2) ** 2) if value > 0 else 0.0
+        # An optimizer finds a saving in any error, so only the part that stands clear of the doubt counts.
+        believed = value**2 / (value**2 + doubt**2) if value > 0 else 0.0
         return Estimate(float(believed * value), float(max(low, 0.0)), float(high))
 
 

@@ -64,11 +64,11 @@ def sampled(tag: Series, times: np.ndarray, *, stepped: bool) -> np.ndarray:
     inside = (times >= tag.time[0]) & (times <= tag.time[-1])
     gap = np.where(inside, tag.time[after] - tag.time[before], 2 * np.abs(times - tag.time[before]))
     cadence = np.quantile(np.diff(tag.time), 0.9) if len(tag.time) > 1 else np.inf
-    value = np.where(gap <= max(1.5 * cadence, _SHORT_GAP), np.interp(times, *tag), np.nan)
+    unchanged = inside & (np.abs(coming - last) <= _UNCHANGED * np.abs(last))
+    bridged = unchanged | (gap <= max(1.5 * cadence, _SHORT_GAP))
+    value = np.where(bridged, np.interp(times, *tag), np.nan)
     resting = stepped | (np.abs(last) <= _AT_REST * np.nanmax(np.abs(tag.value)))
-    held = (resting & (times >= tag.time[0])) | (
-        inside & (np.abs(coming - last) <= _UNCHANGED * np.abs(last))
-    )
+    held = resting & (times >= tag.time[0])
     nearest = _nearest(tag.time, times)
     coincides = np.abs(tag.time[nearest] - times) <= 0.2 * usual_step(times)
     return np.where(coincides, tag.value[nearest], np.where(held, last, value)).astype(np.float32)

@@ -1,0 +1,30 @@
+"""A history from the simulator at equal speeds, and its true saving."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from station_sim import Simulator, load_scenario
+
+OWN_SIGNALS = ("speed", "flow", "suction_pressure", "discharge_pressure", "suction_temperature", "power")
+
+
+def simulate(name, seed, every=10.0):
+    """Returns the station, the table, and the saving in percent."""
+    scenario = load_scenario(name)
+    simulator, rows, usual, best = Simulator(scenario, seed), [], 0.0, 0.0
+    while simulator.time < scenario.duration:
+        values, signals = simulator.measure().values, scenario.station.signals
+        time = pd.Timestamp("2025-01-01") + pd.Timedelta(seconds=simulator.time)
+        rows.append({"time": time} | {key: signals[key].from_si(value) for key, value in values.items()})
+        if simulator.time % 600 == 300:
+            equal, optimum = simulator.optimum()
+            usual, best = usual + equal.cost, best + optimum.cost
+        simulator.step(every)
+    return scenario.station, pd.DataFrame(rows), 100 * (1 - best / usual)
+
+
+def units_only(station):
+    """The station with no signals but those that every unit must have."""
+    signals = {key: s for key, s in station.signals.items() if s.name in OWN_SIGNALS or s.required}
+    return replace(station, signals={key: s for key, s in signals.items() if s.unit_index is not None})

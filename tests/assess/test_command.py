@@ -1,0 +1,65 @@
+import json
+import sys
+
+import pandas as pd
+import pytest
+
+from loadshare.cli import main
+
+PRICES = '[energy]\nelectricity_price = "80 EUR/MWh"\nelectricity_co2 = "400 kg/MWh"'
+
+
+@pytest.fixture
+def loadshare(plant, tmp_path, monkeypatch, capsys):
+    """Twelve hourly rows, and then four with the station stopped."""
+    table = plant.table()[:16]
+    table.loc[12:, ["K1 speed", "K2 speed"]] = 0
+    table["time"] = pd.date_range("2024-04-03", periods=16, freq="1h").strftime("%d/%m/%Y %H:%M")
+    table.to_csv(tmp_path / "history.csv", index=False)
+    files = [str(plant.write_station(tmp_path, PRICES)), str(tmp_path / "history.csv")]
+
+    def run(*options):
+        monkeypatch.setattr(sys, "argv", ["loadshare", "assess", *files, *map(str, options)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_json_gives_a_year_in_energy_money_and_co2(plant, loadshare):
+    status, output, _ = loadshare("--json", "--date-order", "dmy", "--time-zone", "Europe/Oslo")
+    found = json.loads(output)
+    assert (status, found["rows_used"], found["rows_skipped"]) == (0, 12, {"station stopped": 4})
+    assert found["start"] == "2024-04-03T00:00:00+02:00"
+    used, split = found["consumption"]["mwh_per_year"], found["split"]
+    assert used == pytest.approx(plant.power[:12].mean() / 1e6 * 8766 * 12 / 16, rel=0.005)
+    assert split["mwh_per_year"] == pytest.approx(used * found["saving_percent"] / 100, rel=0.005)
+    assert split["money_per_year"] == pytest.approx(80 * split["mwh_per_year"], rel=0.001)
+    assert split["co2_t_per_year_interval"][1] == pytest.approx(
+        0.4 * split["mwh_per_year_interval"][1], abs=0.1
+    )
+
+
+def test_text_and_report(loadshare, tmp_path):
+    status, output, _ = loadshare("--date-order", "dmy", "--out", tmp_path / "report.html")
+    assert status == 0
+    for words in ("Saved by a better split", "EUR", "skipped: station stopped", "only 12.0 hours"):
+        assert words in output
+        assert words in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ((), "--date-order dmy or --date-order mdy"),
+        (("--date-order", "first"), "give dmy or mdy or ymd"),
+        (("--time-zone", "Oslo"), "Europe/Oslo"),
+        (("--time-column", "when"), "no column 'when'"),
+        (("--out", "history.csv"), "ends in .html"),
+    ],
+)
+def test_bad_input_exits_2_with_a_remedy(loadshare, options, message):
+    status, output, error = loadshare("--json", *options)
+    assert (status, output) == (2, "")
+    assert message in error

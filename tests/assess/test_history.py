@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from loadshare.assess.history import read_history
+from station_model import HistoryFormat, InputError
+from station_model.tables import TableOptions
+
+
+@pytest.fixture
+def table(plant):
+    return plant.table()
+
+
+@pytest.fixture
+def read(station, tmp_path):
+    def read(frame, save=lambda frame, path: frame.to_csv(path, index=False), name="history.csv", **stated):
+        save(frame, tmp_path / name)
+        described = replace(station, history=HistoryFormat(**stated))
+        return read_history(described, tmp_path / name, TableOptions(), lambda done: None)
+
+    return read
+
+
+def long(table):
+    return table.melt("time", var_name="tag")[["tag", "time", "value"]]
+
+
+def assert_holds(history, table):
+    assert history.time.tolist() == [time.timestamp() for time in table["time"]]
+    assert history.values["K1.speed"] == pytest.approx(table["K1 speed"] * np.pi / 30)
+    assert history.values["K2.suction_pressure"] == pytest.approx(1e5 * table["K2 suction_pressure"] + 101325)
+
+
+LAYOUTS = {
+    "wide": lambda t: t,
+    "newest first": lambda t: t[::-1],
+    "exported twice over": lambda t: pd.concat([t[:70], t[50:]]),
+    "time last": lambda t: t[t.columns[::-1]],
+    "row numbers first": lambda t: t.reset_index(),
+    "date and time apart": lambda t: pd.concat(
+        [t.time.dt.strftime("%d/%m/%Y").rename("Day"), t.time.dt.time, t.iloc[:, 1:]], axis=1
+    ),
+    "long": long,
+    "long, by time": lambda t: long(t).sort_values("time")[["time", "tag", "value"]],
+    "long, other titles": lambda t: long(t).set_axis(["Point", "When", "PV"], axis=1),
+    "long, other tags too": lambda t: long(t.assign(lube_oil=3.0)),
+    "long, in capitals": lambda t: long(t.rename(columns=lambda c: c if c == "time" else c.upper())),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_history(table, read, layout):
+    assert_holds(read(LAYOUTS[layout](table)), table)
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("h.xlsx", lambda t, path: t.to_excel(path, index=False, startrow=2)),
+        ("h.parquet", lambda t, path: t.to_parquet(path)),
+        ("h.txt", lambda t, path: t.to_csv(path, index=False, sep=";", decimal=",", encoding="utf-16")),
+    ],
+)
+def test_every_kind_of_file(table, read, layout, name, save):
+    assert_holds(read(LAYOUTS[layout](table[:20]), save, name), table[:20])
+
+
+@pytest.mark.parametrize("layout", ["wide", "long", "newest first"])
+@pytest.mark.parametrize("start", ["2024-03-30", "2024-10-26"])
+def test_daylight_saving_loses_no_row(table, read, layout, start):
+    table["time"] = pd.date_range(start, periods=len(table), freq="20min", tz="UTC")
+    local = table.assign(time=table.time.dt.tz_convert("Europe/Oslo").dt.tz_localize(None))
+    assert_holds(read(LAYOUTS[layout](local), time_zone="Europe/Oslo"), table)
+
+
+def test_offsets_in_the_file_win_over_the_stated_zone(table, read):
+    table["time"] = pd.date_range("2024-10-26", periods=len(table), freq="20min", tz="Europe/Oslo")
+    assert_holds(read(table, time_zone="America/Chicago"), table)
+
+
+def test_rows_with_no_place_in_time_are_counted(table, read):
+    table = table.astype({"time": str})
+    table.loc[3, "time"], table.loc[5, "time"] = "Total", table.time[4]
+    history = read(table)
+    assert (history.skipped["no readable time"], history.skipped["repeated time"]) == (1, 1)
+    assert len(history.time) == len(table) - 2
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_tags_logged_at_their_own_times_are_interpolated(table, read, sparse):
+    rng, tags = np.random.default_rng(0), []
+    for title in table.columns[1:]:
+        seconds = np.cumsum(rng.integers(40, 80, 50))
+        time = table.time[0] + pd.to_timedelta(seconds, "s")
+        tags.append(pd.DataFrame({"tag": title, "time": time, "value": 9000.0 + seconds / 100}))
+    export = pd.concat(tags)
+    history = read(
+        export.pivot(index="time", columns="tag", values="value").reset_index() if sparse else export
+    )
+    seconds = history.time[2:40] - table.time[0].timestamp()
+    assert history.values["K2.power"][2:40] / 1e3 == pytest.approx(9000 + seconds / 100, abs=0.13)
+
+
+def test_a_gap_is_not_bridged_but_a_stopped_unit_stays_stopped(table, read):
+    table.loc[50, "K2 speed"] = 0.0
+    export = long(table)
+    silent = export.tag.isin(["K1 flow", "K2 speed"]) & export.time.between(table.time[51], table.time[70])
+    history = read(export[~silent])
+    assert np.flatnonzero(np.isnan(history.values["K1.flow"])).tolist() == list(range(51, 71))
+    assert np.flatnonzero(history.values["K2.speed"] == 0).tolist() == list(range(50, 71))
+
+
+def test_a_value_of_bad_quality_is_no_value(table, read):
+    export = long(table).assign(Quality="Good")
+    export.loc[7, "Quality"] = "Bad_CommFailure"
+    assert np.flatnonzero(np.isnan(read(export).values["K1.speed"])).tolist() == [7]
+
+
+def test_a_header_that_contradicts_the_station_file_is_pointed_out(table, read):
+    titles = {"K1 power": "K1 power [MW]", "K1 suction_pressure": "K1 suction_pressure [bar]"}
+    assert read(table.rename(columns=titles)).warnings == [
+        "Check the station file's units: K1.power is in MW by its header, but was read as kW."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda t: t.rename(columns={"K2 flow": "K2 flw"}), "no column 'K2 flow'. Did you mean 'K2 flw'"),
+        (lambda t: long(t.rename(columns={"K2 flow": "K2 flw"})), "no row of the tag 'K2 flow'.*'K2 flw'"),
+        (lambda t: t.drop(columns="time"), "not a time.*--time-column"),
+        (lambda t: t.assign(time="noon"), "no readable time"),
+        (lambda t: t[:0], "no rows"),
+        (lambda t: t[:9].assign(time=[f"03/04/2024 0{h}:00" for h in range(9)]), "ambiguous.*--date-order"),
+        (lambda t: long(t).rename(columns={"value": "min"}).assign(max=1.0), "value_column"),
+    ],
+)
+def test_what_cannot_be_read_is_named_with_its_remedy(table, read, spoil, message):
+    with pytest.raises(InputError, match=f"history.csv.*{message}"):
+        read(spoil(table))

@@ -1,0 +1,120 @@
+"""The truth comes from a direct search on the invented machines, or from the simulator's own optimum."""
+
+import importlib.util
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from loadshare.assess import as_json, assess, grouping, savings
+from station_model import load_station, parse_station
+from tests.assess.plants import Machine, Plant
+from tests.assess.simulated import simulate, units_only
+
+
+@pytest.fixture(autouse=True)
+def few_groups(monkeypatch):
+    """For speed. benchmarks/assess_accuracy.py measures with the usual number."""
+    monkeypatch.setattr(grouping, "_MOST_GROUPS", 10)
+    monkeypatch.setattr(grouping, "_LEAST_GROUPS", 2)
+    monkeypatch.setattr(grouping, "_GROUPS", 20)
+    monkeypatch.setattr(savings, "_MOST_DUTIES", 10)
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(station, table=None):
+        if isinstance(station, Plant):
+            table = station.table() if table is None else table
+            station = load_station(station.write_station(tmp_path))
+        table.to_csv(tmp_path / "history.csv", index=False)
+        return as_json(assess(station, tmp_path / "history.csv"))
+
+    return run
+
+
+def assert_finds(found, truth):
+    low, high = found["saving_interval_percent"]
+    assert low <= max(truth, 0) <= high
+    assert abs(found["saving_percent"] - truth) <= 0.15 + truth / 4
+
+
+@pytest.mark.parametrize("change", [{"power_meter": False}, {"offsets": (-150, 150), "step": "1min"}])
+def test_the_saving_of_a_worn_station(plant, run, change):
+    plant = replace(plant, **change)
+    assert (truth := plant.saving()) > 0.4
+    found = run(plant)
+    assert_finds(found, truth)
+    assert found["verdict"] == "worthwhile"
+
+
+def test_the_simulators_mismatched_station_from_minutes_of_its_units_signals(run):
+    station, table, truth = simulate("mismatched", seed=0, every=60.0)
+    assert_finds(run(units_only(station), table), truth)
+
+
+def test_noise_is_no_saving(run):
+    found = run(Plant([Machine(), Machine()], noise=0.02, meter_error=0.005))
+    assert found["saving_percent"] < 0.03
+    assert (found["saving_interval_percent"][0], found["verdict"]) == (0, "too_small")
+
+
+def test_one_load_cannot_tell(plant, run):
+    plant = replace(plant, loads=(1.05, 1.05))
+    found = run(plant)
+    low, high = found["saving_interval_percent"]
+    assert low <= plant.saving() <= high
+    assert found["verdict"] == "cannot_tell"
+    assert found["summary"].startswith("The data cannot tell")
+
+
+def test_recycle_and_the_unit_that_should_stop(run):
+    plant = Plant([Machine(), Machine(), Machine()], rows=60, loads=(0.62, 0.68), total_meter=True)
+    unit = plant.true["K1"]
+    through = unit["flow"] * unit["suction_pressure"] / (415.72 * unit["suction_temperature"])
+    lost = 100 * (unit["power"] * (1 - plant.nets[0] / through)).sum() / unit["power"].sum()
+    two = Machine().at(net := 1.5 * plant.nets[0], Machine().speed(net, *plant.headers), *plant.headers)[0]
+    found = run(plant)
+    assert found["recycle"]["percent"] == pytest.approx(lost, rel=0.05)
+    low, high = found["other_units"]["percent_interval"]
+    assert 10 < low < 100 * (1 - 2 * two["power"].sum() / plant.power.sum()) < high
+    assert "stopping K" in found["other_units_advice"]
+    assert found["saving_percent"] < 0.15
+
+
+def test_recycle_that_no_meter_shows_is_not_called_zero(run):
+    found = run(Plant([Machine(loss=0), Machine(loss=0, capacity=0.97)], rows=60, loads=(0.7, 0.8)))
+    assert found["recycle"] is None
+    assert any("surge control line" in warning for warning in found["warnings"])
+
+
+def test_a_wash_shows_in_the_efficiency_over_time(run):
+    fouled = Plant([Machine(), Machine(efficiency=(-0.05, 0, 0))], rows=120, step="6h")
+    washed = Plant([Machine(), Machine()], rows=120, step="6h", seed=5).table()
+    found = run(fouled, pd.concat([fouled.table(), washed.assign(time=washed.time + pd.Timedelta("30D"))]))
+    first, second = (
+        [p["efficiency_change_points"] for p in u["efficiency_over_time"]] for u in found["units"]
+    )
+    assert np.abs(first).max() < 0.4
+    assert second[:4] + second[5:] == pytest.approx([-4.1] * 4 + [0] * 4, abs=0.4)
+    assert found["rows_used"] == 240
+
+
+def test_one_row_gives_a_number_and_a_wide_interval(plant, run):
+    found = run(plant, plant.table()[:1])
+    low, high = found["saving_interval_percent"]
+    assert low <= found["saving_percent"] < 1 < high
+
+
+def test_the_real_five_unit_history(shared_data):
+    path = Path(__file__).parents[2] / "examples/ccp_history.py"
+    spec = importlib.util.spec_from_file_location("ccp_history", path)
+    spec.loader.exec_module(example := importlib.util.module_from_spec(spec))
+    history = shared_data / "ccp" / example.HISTORY
+    found = as_json(assess(parse_station(example.station_file(), history.parent), history))
+    assert found["rows_used"] + sum(found["rows_skipped"].values()) == len(pd.read_csv(history))
+    assert found["rows_used"] > 300
+    assert all(0.7 < unit["overall"]["efficiency"] < 0.8 for unit in found["units"])
+    assert found["saving_percent"] < 1
