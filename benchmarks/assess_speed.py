@@ -54,7 +54,7 @@ def main(years: float, layout: str, folder: Path) -> None:
         found = json.loads(process.stdout.read() if process.stdout else "")
         usage = os.wait4(process.pid, 0)[2]
     print(
-        f"{years:g} years, {layout}, {history.stat().st_size / 1e6:,.0f} MB: {found['rows_used']:,} rows used, "
+        f"{years:g} years, {layout}, {history.stat().st_size / 1e6:,.0f} MB: {found['rows_used']:,} rows, "
         f"{usage.ru_utime + usage.ru_stime:.0f} s of CPU, {time.monotonic() - start:.0f} s in all, "
         f"{usage.ru_maxrss / 1024:,.0f} MB at the peak; saving {found['saving_percent']} % "
         f"{found['saving_interval_percent']}"

@@ -11,9 +11,10 @@ from loadshare.assess.duty import recycle_is_metered
 from loadshare.assess.history import History, read_history
 from loadshare.assess.learning import learn
 from loadshare.assess.noise import relative_noise
-from loadshare.assess.result import Assessment, Period, UnitResult, Yearly
+from loadshare.assess.result import Assessment, Trend, Yearly
 from loadshare.assess.savings import Savings, add_up
 from loadshare.assess.screening import MISFIT, STOPPED, Rows, screen
+from loadshare.assess.units import unit_result
 from station_model import InputError, Station
 from station_model.tables import TableOptions
 from supervisor.messages import Estimate
@@ -21,9 +22,6 @@ from supervisor.messages import Estimate
 Progress = Callable[[str, float], None]  # what is being done, and how much of it is
 
 _YEAR = 365.25 * 86400
-_PERIODS = (3600.0, 6 * 3600.0, 86400.0, 7 * 86400.0, 30 * 86400.0, 91 * 86400.0, 365 * 86400.0)
-_MOST_PERIODS = 30
-_POINTS_SHOWN = 2000
 
 
 def assess(
@@ -66,8 +64,8 @@ def _require_rows(history: History, rows: Rows) -> None:
         causes = "".join(f"\n  {count:,} rows: {cause}" for cause, count in rows.causes.most_common(4))
         raise InputError(
             f"{history.name}: none of its {len(history.time):,} rows can be used, so the data cannot tell "
-            f"the saving.{causes}\nCheck each signal's column and unit in the station file (gauge or absolute "
-            "pressure; actual, standard or mass flow), and export a period in which the station ran."
+            f"the saving.{causes}\nCheck the columns and units in the station file (gauge or absolute "
+            "pressure; actual, standard or mass flow), and export a time when the station ran."
         )
 
 
@@ -95,7 +93,9 @@ def _assessment(
     split = yearly(savings.split.saved, savings.from_the_split())
     other_units = yearly(savings.other_units.saved, savings.other_units.estimate(cost))
     verdict, summary = caveats.verdict(split.percent, savings, rows)
-    units = tuple(_unit(station, history, rows, savings, i) for i in range(len(station.compressors)))
+    units = tuple(
+        unit_result(station, history, rows, savings.solved, i) for i in range(len(station.compressors))
+    )
     return Assessment(
         station=station,
         source=history.name,
@@ -115,31 +115,16 @@ def _assessment(
         advice=caveats.advice(station, savings),
         recycle=yearly(savings.recycle) if metered or savings.on_the_line <= 0.02 * savings.seconds else None,
         units=units,
+        trend=_trend(history, savings, split.percent.value / 100),
         warnings=(*history.warnings, *caveats.doubts(station, rows, savings, units)),
     )
 
 
-def _unit(station: Station, history: History, rows: Rows, savings: Savings, index: int) -> UnitResult:
-    own, measured = np.flatnonzero(rows.used & rows.running[:, index]), rows.units[index]
-
-    def period(some: np.ndarray, start: float, stop: float) -> Period:
-        means = (
-            float(np.average(values[some], weights=rows.seconds[some]))
-            for values in (measured.efficiency, measured.efficiency_change, measured.head_ratio)
-        )
-        return Period(float(start), float(stop), len(some), *means)
-
-    first, last = history.time[rows.used][[0, -1]]
-    length = next((p for p in _PERIODS if last - first <= _MOST_PERIODS * p), _PERIODS[-1])
-    starts = first + (history.time[own] - first) // length * length
-    changes = [(change[index], time) for time, change in savings.speed_changes if np.isfinite(change[index])]
-    shown = own[:: len(own) // _POINTS_SHOWN + 1]
-    return UnitResult(
-        name=station.compressors[index].name,
-        seconds=float(rows.seconds[own].sum()),
-        whole=period(own, first, last) if len(own) else None,
-        periods=tuple(period(own[starts == t], t, min(t + length, last)) for t in np.unique(starts)),
-        speed_change=float(sum(x * t for x, t in changes) / sum(t for _, t in changes)) if changes else None,
-        flow=measured.flow[shown],
-        head=measured.head[shown],
-    )
+def _trend(history: History, savings: Savings, believed: float) -> Trend:
+    """Each row has its group's values, scaled so that they add up to the `believed` fraction."""
+    values = np.full((3, len(history.time)), np.nan, np.float32)
+    scale = believed * savings.spent[0] / savings.split.saved[0] if believed else 0.0
+    for duty, _, present, best in savings.solved:
+        power, saved = present.rates[1], scale * (present.rates - best.rates)
+        values[:, duty.group.rows] = [[power], [power - saved[1]], [100 * saved[0] / present.cost]]
+    return Trend(history.time, *values)

@@ -47,9 +47,7 @@ def advice(station: Station, savings: Savings) -> str:
         return f"{what if stop else f'starting {start}'} ({share:.2g} % of the time)".replace("1e+02", "100")
 
     commonest = sorted(savings.changes, key=lambda change: -savings.changes[change])[:3]
-    return (
-        f"Mostly from {', '.join(map(words, commonest))}. Starts, spare capacity and outages are not counted."
-    )
+    return f"Mostly from {', '.join(map(words, commonest))}. Starts and outages are not counted."
 
 
 def doubts(station: Station, rows: Rows, savings: Savings, units: tuple[UnitResult, ...]) -> Iterator[str]:
@@ -65,27 +63,29 @@ def doubts(station: Station, rows: Rows, savings: Savings, units: tuple[UnitResu
         yield f"The yearly figures rest on only {span}, and miss the seasons."
     if savings.on_the_line > 0.02 * savings.seconds:
         yield (
-            f"For {100 * savings.on_the_line / savings.seconds:.0f} % of the time a unit ran on its surge control "
-            "line, and with no total flow its recycle is uncertain. The interval's high end allows for that."
+            f"For {100 * savings.on_the_line / savings.seconds:.0f} % of the time a unit ran on its surge "
+            "control line, where recycle is uncertain with no total flow. The high end allows for that."
         )
     if savings.unsolved > 0.02 * savings.spent[0]:
         yield (
             f"No better split could be computed for {100 * savings.unsolved / savings.spent[0]:.0f} % of the "
             "energy. It counts as no saving, and widens the interval."
         )
+    far = []
     for unit in units:
         if unit.whole is None:
             yield f"{unit.name} does not run in any row that was used, so nothing is known of it."
         elif (
             abs(unit.whole.head_ratio - 1) > _FAR_HEAD or abs(unit.whole.efficiency_change) > _FAR_EFFICIENCY
         ):
-            yield (
-                f"{unit.name} is far from its map: {100 * (unit.whole.head_ratio - 1):+.0f} % in head and "
-                f"{100 * unit.whole.efficiency_change:+.0f} points in efficiency. "
-                "Check its flow meter, the gas, the map's basis, and whether the pressures are gauge."
-            )
+            far.append(unit.name)
+    if far:
+        yield (
+            f"Far from the map, by more than wear usually explains: {', '.join(far)}. "
+            "Check the flow meters, the gas, the map's basis, and whether the pressures are gauge."
+        )
     heat = [station.signal(i, heat_signal(station, i)) for i in range(len(units))]
     if any(signal and signal.name != "power" for signal in heat):
-        yield "With no power meter, power comes from the temperature rise, and leaves out the bearings' losses."
+        yield "With no power meter, power comes from the temperature rise, without the bearings' losses."
     for compressor in station.compressors:
         yield from (f"{compressor.name}'s map: {warning}" for warning in compressor.map.warnings)

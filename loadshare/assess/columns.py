@@ -13,6 +13,7 @@ _HELPFUL = ("running", "recycle_valve", "net_flow", "fuel", "surge_distance")
 _OF_THE_STATION = ("station_flow", "suction_header", "discharge_header", "ambient_temperature")
 
 _TIME = re.compile(r"_?(date ?)?time ?(stamp)?( .*)?|date|ts|zeit(stempel)?|datum|data|fecha|horodatage")
+_DATE = re.compile(r"\d[-/.]\w+[-/.]\d")
 _VALUE = re.compile(r"_?(val|value|wert|valor|valeur|verdi|waarde|average|avg|mean|reading)")
 _QUALITY = re.compile(r"(opc ?)?quality|status|qualität|qualidade")
 
@@ -75,7 +76,8 @@ def wide(station: Station, table: Table) -> dict[str, int]:
     found = {}
     for signal in wanted(station):
         if signal.column:
-            found[signal.key] = table.index(signal.column)
+            alike = [i for i, title in enumerate(table.columns) if _words(title) == _words(signal.column)]
+            found[signal.key] = alike[0] if len(alike) == 1 else table.index(signal.column)
         elif places := [i for i in map(table.find, titles(signal)) if i is not None]:
             found[signal.key] = places[0]
         elif is_needed(station, signal):
@@ -109,11 +111,10 @@ def long(station: Station, table: Table) -> Long | None:
 
 def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int = 0) -> TimeColumn:
     """Two columns where the date and the time of day are apart."""
-    named = [i for i in _titled(table, _TIME) if i not in taken]
-    column = table.index(stated.time_column) if stated.time_column else next(iter(named), first)
-    dated = any(re.search(r"\d[-/.]\w+[-/.]\d", cell) for cell in _cells(table, first))
-    if dated and not stated.time_column and first not in taken:
-        column = first
+    dated = [i for i in range(min(len(table.columns), 200)) if any(map(_DATE.search, _cells(table, i)))]
+    likely = [i for i in (*_titled(table, _TIME), *dated) if i not in taken]
+    column = first if first in likely else next(iter(likely), first)
+    column = table.index(stated.time_column) if stated.time_column else column
     if column in taken:
         raise InputError(
             f"{table.name} starts with {table.columns[column]!r}, which is not a time. "
@@ -139,6 +140,10 @@ def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> li
         if abs(theirs.scale / ours.scale - 1) > 1e-3 or (theirs.to_si(0) and not ours.to_si(0)):
             conflicts.append(f"{key} is in {unit} by its header, but was read as {signal.unit}")
     return [f"Check the station file's units: {'; '.join(conflicts[:4])}."] if conflicts else []
+
+
+def _words(title: str) -> str:
+    return plain(title.replace("_", " "))
 
 
 def _titled(table: Table, pattern: re.Pattern[str]) -> list[int]:

@@ -72,7 +72,8 @@ def _alike(
 
     lineup = lineups(rows.running[part])
     for code in range(lineup.max() + 1):
-        add(own := part[lineup == code], *_places(station, history, rows, noise, own))
+        own = part[lineup == code]
+        add(own, *_places(station, history, rows, noise, own))
     for _ in range(max(most - len(heap), most // 2)):
         if not heap[0][0]:
             break

@@ -25,11 +25,21 @@ def write(found: Assessment, path: Path) -> None:
         stop=found.stop,
         achieved=False,
         percent=found.split.percent,
+        against="how the station ran",
+        shaft=found.split.shaft,
+        money=found.split.money,
+        co2=found.split.co2,
+        per="a year",
+        utc=found.trend.time,
+        trends={name: getattr(found.trend, name) for name in ("power", "best_power", "saving_percent")},
         method=_METHOD,
         facts=(("Verdict", found.summary), ("Rows used", f"{found.rows_used:,}")),
         states={"Used": found.seconds_used}
         | {f"Skipped: {why}": t for why, t in found.seconds_skipped.items()},
-        units=tuple(UnitHealth(flow=unit.flow, head=unit.head) for unit in found.units),
+        units=tuple(
+            UnitHealth(flow=unit.flow, head=unit.head, learned_line=unit.learned_line, speed=unit.speed)
+            for unit in found.units
+        ),
         warnings=tuple(text.notes(found)),
         advice=found.advice,
         tables=tuple(

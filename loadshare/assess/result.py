@@ -52,6 +52,18 @@ class UnitResult:
     speed_change: float | None  # the mean from how it ran to the better split
     flow: np.ndarray  # some of its operating points
     head: np.ndarray
+    speed: float | None  # its median
+    learned_line: tuple[tuple[float, float], ...]  # flow and head at that speed, as last learned
+
+
+@dataclass(frozen=True)
+class Trend:
+    """By row of the history; NaN where none was worked out."""
+
+    time: np.ndarray
+    power: np.ndarray
+    best_power: np.ndarray
+    saving_percent: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,7 @@ class Assessment:
     advice: str  # on which units
     recycle: Yearly | None  # None where the history cannot show it
     units: tuple[UnitResult, ...]
+    trend: Trend
     warnings: tuple[str, ...]
 
     def clock(self, time: float) -> datetime:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ _LEAST_GAIN = 0.005  # nobody starts or stops a machine for less
 
 def _rates() -> np.ndarray:
     return np.zeros(len(out.RATES))
+
+
+class Solved(NamedTuple):
+    duty: Duty
+    seconds: float  # that it stands for
+    present: Point
+    best: Point
 
 
 @dataclass
@@ -54,7 +62,7 @@ class Savings:
     other_units: Account = field(default_factory=Account)
     changes: dict[tuple[tuple[int, ...], tuple[int, ...]], float] = field(default_factory=dict)  # stop, start
     recycle: np.ndarray = field(default_factory=_rates)
-    speed_changes: list[tuple[float, np.ndarray]] = field(default_factory=list)  # seconds; NaN if stopped
+    solved: list[Solved] = field(default_factory=list)
 
     def from_the_split(self) -> Estimate:
         """As a fraction of the cost.
@@ -125,7 +133,7 @@ def _enter(
     total.split.saved += seconds * (present.rates - best.rates)
     total.split.error += seconds * errors[1]
     total.best_by_draw += seconds * (gains[:, None] + errors).max(axis=0)
-    total.speed_changes.append((seconds, np.where(running, best.speeds - present.speeds, np.nan)))
+    total.solved.append(Solved(duty, seconds, present, best))
 
     if model.station.layout == "parallel" and (found := _other_units(optimizer, forecast, best, has_run)):
         other, point = found

@@ -64,7 +64,7 @@ def screen(station: Station, history: History) -> Rows:
         for name in (*NEEDED, heat_signal(station, i)):
             key = signal_key(station.compressors[i].name, name)
             rows.skip(running[:, i] & np.isnan(history.values[key]), MISSING, f"{key} has no good value")
-    rows.skip(~running.any(axis=1), STOPPED, "every speed is below half of its speed_range")
+    rows.skip(running.sum(axis=1) == 0, STOPPED, "every speed is below half of its speed_range")
     for i, unit in enumerate(station.compressors):
         slow = reading(station, history, i, "speed") < _LOADED * unit.speed_range[0]
         rows.skip(running[:, i] & slow, STARTING, f"{unit.name} turns well below its speed_range")
@@ -102,7 +102,7 @@ def _runs(station: Station, history: History, index: int) -> np.ndarray:
 
 def _all_silent(station: Station, history: History) -> np.ndarray:
     speeds = [reading(station, history, i, "speed") for i in range(len(station.compressors))]
-    return np.isnan(speeds).all(axis=0)
+    return np.isfinite(speeds).sum(axis=0) == 0
 
 
 def _skip_implausible(station: Station, history: History, rows: Rows, index: int) -> None:

@@ -1,4 +1,4 @@
-"""Steady histories of invented parallel stations, and their true saving. No code is shared with the product."""
+"""Steady histories of invented parallel stations, and their true saving. They use none of the product."""
 
 from dataclasses import dataclass, field
 

@@ -9,15 +9,17 @@ from station_sim import Simulator, load_scenario
 OWN_SIGNALS = ("speed", "flow", "suction_pressure", "discharge_pressure", "suction_temperature", "power")
 
 
-def simulate(name, seed, every=10.0):
+def simulate(name, seed, every=10.0, shortened=1.0):
     """Returns the station, the table, and the saving in percent."""
     scenario = load_scenario(name)
+    demands = tuple(demand._replace(at=demand.at * shortened) for demand in scenario.demands)
+    scenario = replace(scenario, demands=demands)
     simulator, rows, usual, best = Simulator(scenario, seed), [], 0.0, 0.0
-    while simulator.time < scenario.duration:
+    while simulator.time < scenario.duration * shortened:
         values, signals = simulator.measure().values, scenario.station.signals
         time = pd.Timestamp("2025-01-01") + pd.Timedelta(seconds=simulator.time)
         rows.append({"time": time} | {key: signals[key].from_si(value) for key, value in values.items()})
-        if simulator.time % 600 == 300:
+        if (simulator.time / shortened - 300) % 600 < every / shortened:
             equal, optimum = simulator.optimum()
             usual, best = usual + equal.cost, best + optimum.cost
         simulator.step(every)

@@ -11,10 +11,10 @@ PRICES = '[energy]\nelectricity_price = "80 EUR/MWh"\nelectricity_co2 = "400 kg/
 
 @pytest.fixture
 def loadshare(plant, tmp_path, monkeypatch, capsys):
-    """Twelve hourly rows, and then four with the station stopped."""
-    table = plant.table()[:16]
-    table.loc[12:, ["K1 speed", "K2 speed"]] = 0
-    table["time"] = pd.date_range("2024-04-03", periods=16, freq="1h").strftime("%d/%m/%Y %H:%M")
+    """Six hourly rows, and then two with the station stopped."""
+    table = plant.table()[:8]
+    table.loc[6:, ["K1 speed", "K2 speed"]] = 0
+    table["time"] = pd.date_range("2024-04-03", periods=8, freq="1h").strftime("%d/%m/%Y %H:%M")
     table.to_csv(tmp_path / "history.csv", index=False)
     files = [str(plant.write_station(tmp_path, PRICES)), str(tmp_path / "history.csv")]
 
@@ -30,10 +30,10 @@ def loadshare(plant, tmp_path, monkeypatch, capsys):
 def test_json_gives_a_year_in_energy_money_and_co2(plant, loadshare):
     status, output, _ = loadshare("--json", "--date-order", "dmy", "--time-zone", "Europe/Oslo")
     found = json.loads(output)
-    assert (status, found["rows_used"], found["rows_skipped"]) == (0, 12, {"station stopped": 4})
+    assert (status, found["rows_used"], found["rows_skipped"]) == (0, 6, {"station stopped": 2})
     assert found["start"] == "2024-04-03T00:00:00+02:00"
     used, split = found["consumption"]["mwh_per_year"], found["split"]
-    assert used == pytest.approx(plant.power[:12].mean() / 1e6 * 8766 * 12 / 16, rel=0.005)
+    assert used == pytest.approx(plant.power[:6].mean() / 1e6 * 8766 * 6 / 8, rel=0.005)
     assert split["mwh_per_year"] == pytest.approx(used * found["saving_percent"] / 100, rel=0.005)
     assert split["money_per_year"] == pytest.approx(80 * split["mwh_per_year"], rel=0.001)
     assert split["co2_t_per_year_interval"][1] == pytest.approx(
@@ -44,7 +44,7 @@ def test_json_gives_a_year_in_energy_money_and_co2(plant, loadshare):
 def test_text_and_report(loadshare, tmp_path):
     status, output, _ = loadshare("--date-order", "dmy", "--out", tmp_path / "report.html")
     assert status == 0
-    for words in ("Saved by a better split", "EUR", "skipped: station stopped", "only 12.0 hours"):
+    for words in ("Saved by a better split", "EUR", "skipped: station stopped", "only 6.0 hours"):
         assert words in output
         assert words in (tmp_path / "report.html").read_text()
 

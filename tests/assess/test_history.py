@@ -39,6 +39,8 @@ LAYOUTS = {
     "newest first": lambda t: t[::-1],
     "exported twice over": lambda t: pd.concat([t[:70], t[50:]]),
     "time last": lambda t: t[t.columns[::-1]],
+    "untitled time last": lambda t: t[t.columns[::-1]].rename(columns={"time": ""}),
+    "titles in words": lambda t: t.rename(columns=lambda c: c.replace("_", " ").title()),
     "row numbers first": lambda t: t.reset_index(),
     "date and time apart": lambda t: pd.concat(
         [t.time.dt.strftime("%d/%m/%Y").rename("Day"), t.time.dt.time, t.iloc[:, 1:]], axis=1

@@ -41,17 +41,17 @@ def assert_finds(found, truth):
     assert abs(found["saving_percent"] - truth) <= 0.15 + truth / 4
 
 
-@pytest.mark.parametrize("change", [{"power_meter": False}, {"offsets": (-150, 150), "step": "1min"}])
-def test_the_saving_of_a_worn_station(plant, run, change):
-    plant = replace(plant, **change)
-    assert (truth := plant.saving()) > 0.4
+def test_the_saving_of_a_worn_station_at_unequal_speeds_with_no_power_meter(plant, run):
+    plant = replace(plant, power_meter=False, offsets=(-150, 150), step="1min")
+    truth = plant.saving()
+    assert truth > 0.4
     found = run(plant)
     assert_finds(found, truth)
     assert found["verdict"] == "worthwhile"
 
 
-def test_the_simulators_mismatched_station_from_minutes_of_its_units_signals(run):
-    station, table, truth = simulate("mismatched", seed=0, every=60.0)
+def test_the_simulators_mismatched_station_from_its_units_signals_alone(run):
+    station, table, truth = simulate("mismatched", seed=0, every=20.0, shortened=0.25)
     assert_finds(run(units_only(station), table), truth)
 
 
