@@ -53,7 +53,7 @@ def explain(station: Station, values: Values, running: Sequence[int]) -> list[Fi
         impossible, unusual = _beyond(before, 1), _beyond(before, 0)
         if not unusual:
             break
-        # Readings that are merely unusual may be true, so only a mistake that is small itself is tried on them.
+        # Readings that are merely unusual may be true, so only small mistakes are tried on them.
         candidates = [m for m in (*_wrong_units(station, values), *_swaps(values)) if impossible or m.small]
         threshold, failing = (1, impossible) if impossible else (0, unusual)
         trials = [(m, compare(station, {**values, **m.mended}, running)) for m in candidates]

@@ -119,7 +119,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def _plant(station: Station, tags: Mapping[str, Tag], watch: _Watch, advisory: bool) -> Iterator[Finding]:
-    good = {key: values for key, samples in watch.samples.items() if (values := good_values(samples))}
+    good = {key: found for key, samples in watch.samples.items() if (found := good_values(samples))}
     values = {key: typical(tags[key].signal, series) for key, series in good.items()}
     stopped = stopped_units(station, values)
     moving = {key for key, series in good.items() if len(set(series)) > 1}

@@ -205,8 +205,7 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
             yield _drop(names[i], f"{side} against header", own, header, sign, f"the {side} header")
         keys = [signal_key(names[j], f"{side}_pressure") for j in running if j != i]
         if parallel and (others := [values[key].si for key in keys if key in values]):
-            nearest = min(others, key=lambda other: abs(other - own.si))
-            typical = statistics.median([*others, nearest])
+            typical = statistics.median([*others, _nearest(others, own.si)])
             apart = own.si / typical - 1 if typical else math.inf
             yield Comparison(
                 names[i],
@@ -222,6 +221,10 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
             yield _drop(names[i], "suction against upstream", own, source, 1, f"the discharge of {before}")
 
 
+def _nearest(others: Sequence[float], own: float) -> float:
+    return min(others, key=lambda other: abs(other - own))
+
+
 def _drop(unit: str, what: str, own: Value, other: Value, sign: int, where: str) -> Comparison:
     loss = sign * (other.si - own.si) / other.si if other.si > 0 else math.inf
     text = f"{own.si / _BAR:.4g} bar absolute, and {other.si / _BAR:.4g} at {where}"
@@ -235,7 +238,7 @@ def _suction_temperature(
     found = {j: values.get(signal_key(station.compressors[j].name, "suction_temperature")) for j in running}
     own, others = found[i], [value.si for j, value in found.items() if value and j != i]
     if station.layout == "parallel" and own and others:
-        nearest = min(others, key=lambda other: abs(other - own.si))
+        nearest = _nearest(others, own.si)
         yield Comparison(
             station.compressors[i].name,
             "suction temperature against others",

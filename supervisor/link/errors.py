@@ -34,9 +34,9 @@ class NoAnswer(LinkError):
 class Refused(LinkError):
     """The server answered a whole request with a bad status."""
 
-    def __init__(self, status: str) -> None:
-        remedy = _REMEDIES.get(status)
-        super().__init__(f"the server refused with {status}" + (f": {remedy}" if remedy else ""))
+    def __init__(self, status: ua.StatusCode) -> None:
+        remedy = _REMEDIES.get(status.name)
+        super().__init__(f"the server refused with {status.name}" + (f": {remedy}" if remedy else ""))
         self.status = status
 
 
@@ -48,7 +48,7 @@ def link_error(error: Exception, timeout: float) -> LinkError:
         case TimeoutError():
             return NoAnswer(f"no answer within {timeout:g} s")
         case ua.UaStatusCodeError():
-            return Refused(ua.StatusCode(error.code).name)
+            return Refused(ua.StatusCode(error.code))
         case ConnectionRefusedError():
             return LinkError("connection refused: check the address and port, and that the server is running")
         case socket.gaierror():

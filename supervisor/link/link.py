@@ -40,7 +40,7 @@ class PlantLink:
         self._restarted = False
         self._trouble = "not connected yet"
         self._reconnecting: asyncio.Task[None] | None = None
-        self._time = 0.0
+        self._time = self._read_at = 0.0
 
     async def __aenter__(self) -> Self:
         return self
@@ -55,17 +55,12 @@ class PlantLink:
     @property
     def watching(self) -> bool:
         """Connected, but not yet sure that the heartbeat is ours to write."""
-        heartbeat = self._heartbeat
-        return (
-            bool(self._writer)
-            and self.connected
-            and not (heartbeat.rival or heartbeat.may_write(time.monotonic()))
-        )
+        return bool(self._writer) and self.connected and not (self._heartbeat.rival or self.in_charge)
 
     @property
     def in_charge(self) -> bool:
-        """Whether a write would go out now."""
-        return bool(self._writer) and self.connected and self._heartbeat.may_write(time.monotonic())
+        """Whether the last reading may be answered with a write."""
+        return bool(self._writer) and self.connected and self._heartbeat.may_write(self._read_at)
 
     async def connect(self) -> None:
         """Open a session and find every tag anew. Raises LinkError with all that is wrong."""
@@ -117,7 +112,7 @@ class PlantLink:
     async def _read(self, session: Session) -> Reading:
         start = time.monotonic()
         results = await session.read(self._request)
-        wall = time.monotonic()
+        wall = self._read_at = time.monotonic()
         self._round_trips.append(wall - start)
         values, quality, stamps = {}, {}, {}
         for (key, tag), result in zip(self._tags.items(), results, strict=True):
@@ -162,7 +157,7 @@ class PlantLink:
             return []
         # After a pause of this process as long as the watchdog, the gate has dropped what we would write.
         current = reading.values and time.monotonic() - reading.wall < self._access.plant.watchdog
-        if self._session is None or not current or not self._heartbeat.may_write(reading.wall):
+        if self._session is None or not current or not self.in_charge:
             self._writer.forget()
             return []
         return await self._writer.send(self._session, self._tags, reading, output)

@@ -55,8 +55,9 @@ async def _built_in(session: Session, data_type: object, variant: ua.Variant) ->
     for _ in range(_DEEPEST_TYPE):
         if not isinstance(data_type, ua.NodeId):
             break
-        if data_type.NamespaceIndex == 0 and data_type.Identifier in range(1, 22):
-            return ua.VariantType(data_type.Identifier)
+        number = data_type.Identifier
+        if data_type.NamespaceIndex == 0 and isinstance(number, int) and 1 <= number <= 21:
+            return ua.VariantType(number)
         if variant.VariantType != ua.VariantType.Null:
             break
         (parents,) = await session.browse([data_type], ua.ObjectIds.HasSubtype, ua.BrowseDirection.Inverse)

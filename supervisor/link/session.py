@@ -117,7 +117,7 @@ class Session:
             try:
                 answers = await self._request(partial(send, batch))
             except Refused as error:
-                if error.status != "BadTooManyOperations" or len(batch) == 1:
+                if error.status.name != "BadTooManyOperations" or len(batch) == 1:
                     raise
                 self._limits[service] = len(batch) // 2  # a limit that the server did not publish
                 continue

@@ -17,7 +17,7 @@ from supervisor.link.session import Session
 from supervisor.messages import Quality
 
 _Type = ua.VariantType
-_INTEGERS = {
+_INTEGERS: dict[ua.VariantType, np.iinfo] = {
     _Type.SByte: np.iinfo(np.int8),
     _Type.Byte: np.iinfo(np.uint8),
     _Type.Int16: np.iinfo(np.int16),

@@ -14,6 +14,7 @@ from supervisor.link.session import Session
 from supervisor.link.tags import Tag
 from supervisor.messages import Notice, Output, Reading
 
+_MOST_REPEATS = 4
 _OVERSPEED = 1.1  # of top speed: a master that asks for more is misread
 
 
@@ -40,6 +41,7 @@ class Writer:
         ]
         self._absolute = any(key.endswith(".speed_setpoint") for key in self._keys)
         self._in_force: tuple[float, ...] | None = None  # biases written since the heartbeat last lapsed
+        self._repeats = 0  # polls since the biases were last written
         self._failure: tuple[Notice, float] | None = None
 
     def forget(self) -> None:
@@ -62,7 +64,11 @@ class Writer:
             if values is None:
                 self.forget()
                 return writes
-            writes.append(Write(biases, reason, *await _write(session, tags, values)))
+            if self._tags_hold(values, tags, reading):
+                self._repeats += 1
+            else:
+                writes.append(Write(biases, reason, *await _write(session, tags, values)))
+                self._repeats = 0
             self._in_force = biases
         if output.heartbeat and all(write.outcome == "ok" for write in writes):
             count = tags["heartbeat"].encode_count(self._heartbeat.next(time.monotonic()))
@@ -75,6 +81,14 @@ class Writer:
         if failed or not output.heartbeat or not output.status.enabled:
             self.forget()
         return writes
+
+    def _tags_hold(self, values: Mapping[str, ua.Variant], tags: Mapping[str, Tag], reading: Reading) -> bool:
+        """Then a round trip can be spared; but not for long, since a gate may forget what its tags show."""
+        return (
+            self._in_force is not None
+            and self._repeats < _MOST_REPEATS
+            and all(reading.values[key] == tags[key].signal.to_si(v.Value) for key, v in values.items())
+        )
 
     def _biases(self, output: Output) -> tuple[tuple[float, ...] | None, str]:
         if output.command:
@@ -122,7 +136,7 @@ async def _write(
     try:
         results = await session.write([(tags[key].variable.node, variant) for key, variant in values.items()])
     except Refused as error:
-        results = [ua.StatusCode(getattr(ua.StatusCodes, error.status, ua.StatusCodes.Bad))] * len(values)
+        results = [error.status] * len(values)
     except LinkError as error:
         return "unknown", f"{', '.join(values)}: {error}"
     failed = {key: result.name for key, result in zip(values, results, strict=True) if not result.is_good()}

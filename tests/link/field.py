@@ -1,4 +1,4 @@
-"""A stranger's station: two worn compressors in parallel, with physics and units that share no code with ours.
+"""A stranger's station: two worn compressors in parallel. Its physics shares no code with ours.
 
 Its bias gate is the crudest that works: it keeps old values in its tags, so a heartbeat alone revives them.
 """

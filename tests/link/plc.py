@@ -61,7 +61,7 @@ class Plc:
         self._run(self._load(**program))
 
     async def _load(self, index=3, limit=0, published=True, types=(), units=(), ranges=(), read_only=()):
-        """`limit` is the most nodes in a request. `units` and `ranges` are what the tags say of themselves."""
+        """`limit` is the most nodes in a request. `units` and `ranges` become the tags' properties."""
         server, self.limit = self.server, limit
         for transport in list(server.iserver.asyncio_transports):
             transport.abort()
@@ -92,6 +92,21 @@ class Plc:
                 where = ua.NodeId(f"{key}.{name}", index)
                 self._nodes.append(await node.add_property(where, ua.QualifiedName(name, 0), value))
         self.index = index
+
+    def add(self, name, value, derived_from=None):
+        """A writable variable that asyncua serves by itself, perhaps of a type of the controller's own."""
+
+        async def add():
+            kind = None
+            if derived_from:
+                base = self.server.get_node(derived_from)
+                kind = (await base.add_data_type(ua.NodeId(f"type of {name}", 1), name)).nodeid
+            node = await self._nodes[0].add_variable(ua.NodeId(name, self.index), name, value, datatype=kind)
+            await node.set_writable()
+            self._nodes.append(node)
+
+        self._run(add())
+        return {"node": f"s={name}"}
 
     def variant(self, key):
         kind = self.types[key]

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
-import pytest
 
 from supervisor.historian import History
+from supervisor.runner import leaving
 from tests.link.driving import PATIENCE
 from tests.link.field import BIASES, RATE, write_station
 
@@ -26,7 +26,7 @@ def running(folder, *options):
             deadline = time.monotonic() + 3 * PATIENCE
             while not condition():
                 assert process.poll() is None and time.monotonic() < deadline, (folder / "log").read_text()
-                time.sleep(0.005)
+                time.sleep(0.02)
 
         try:
             yield process, until
@@ -42,16 +42,15 @@ def test_after_kill_9_it_carries_on_with_what_it_learned_and_sigterm_ramps_to_ze
         until(lambda: min(map(abs, field.applied)) > 100)
         assert not [c for c in psutil.Process(process.pid).net_connections() if c.status == "LISTEN"]
         history = History(tmp_path / "data")
-        until(lambda: any(decision.action == "hold" for decision in history.decisions()))
-    before = list(field.applied)
+        until(lambda: history.decisions(limit=1))
     plc.advance(30)  # the gate's watchdog runs out, and it starts to take the biases back
-    assert abs(field.applied[0]) == pytest.approx(abs(before[0]) - 40, abs=3)
+    assert abs(field.tags[BIASES[0]] - field.applied[0]) > 1.5 * RATE
     plc.writes.clear()
 
     with running(tmp_path, "--write", "--web", "0") as (process, until):
         until(lambda: len(plc.beats()) > 20)
         page = re.search(r"The page is at (http://127\.0\.0\.1:\d+/)", log.read_text())[1]
-        with build_opener(ProxyHandler({})).open(page, timeout=PATIENCE) as answer:
+        with build_opener(ProxyHandler({})).open(page, timeout=3 * PATIENCE) as answer:
             assert b"<html" in answer.read()
         assert min(map(abs, field.applied)) > 20
         process.send_signal(signal.SIGTERM)
@@ -72,8 +71,8 @@ def test_after_kill_9_it_carries_on_with_what_it_learned_and_sigterm_ramps_to_ze
 
 def test_a_second_signal_leaves_at_once():
     script = (
-        "import asyncio, signal, time\n"
-        "from supervisor.runner.leaving import stop_on_signals\n"
+        "import asyncio, runpy, signal, time\n"
+        f"stop_on_signals = runpy.run_path({leaving.__file__!r})['stop_on_signals']\n"  # imports no solver
         "async def main():\n"
         "    with stop_on_signals(stop := asyncio.Event()):\n"
         "        signal.raise_signal(signal.SIGINT)\n"

@@ -70,24 +70,24 @@ async def test_it_resumes_from_the_applied_biases_after_each_kind_of_outage(plc,
         proxy.cut()
         plc.restart(index=6)
 
-    async with Proxy(plc.port) as proxy:
-        async with Run(
-            station(proxy.endpoint, plant={"timeout": "1 s"}), tmp_path, wait_for_jobs=True
-        ) as run:
-            await outage(proxy.cut, 45)  # the gate is half way down
-            assert tuple(plc.writes[0]) == BIASES
-            await outage(restart, 200)
-            assert tuple(plc.writes[0]) == BIASES
-            await run.until(biased(plc))
-            plc.refuse = {BIASES[1]: "BadUserAccessDenied"}
-            await run.until(lambda: "write_refused" in run.faults)
-            await run.between_polls(lambda: plc.advance(45))
-            plc.refuse = {}
-            await run.until(biased(plc))
-            proxy.hang()
-            await run.until(lambda: run.state == "released")
-            proxy.mend()
-            await run.until(lambda: run.state != "released")
+    async with (
+        Proxy(plc.port) as proxy,
+        Run(station(proxy.endpoint, plant={"timeout": "1 s"}), tmp_path, wait_for_jobs=True) as run,
+    ):
+        await outage(proxy.cut, 45)  # the gate is half way down
+        assert tuple(plc.writes[0]) == BIASES
+        await outage(restart, 200)
+        assert tuple(plc.writes[0]) == BIASES
+        await run.until(biased(plc))
+        plc.refuse = {BIASES[1]: "BadUserAccessDenied"}
+        await run.until(lambda: "write_refused" in run.faults)
+        await run.between_polls(lambda: plc.advance(45))
+        plc.refuse = {}
+        await run.until(biased(plc))
+        proxy.hang()
+        await run.until(lambda: run.state == "released")
+        proxy.mend()
+        await run.until(lambda: run.state != "released")
     assert plc.worst_jump < NO_JUMP
     assert field.worst_upset < 0.02
     assert {"link_lost", "server_restarted", "write_refused"} <= {f.code for f in History(tmp_path).faults()}
@@ -96,9 +96,9 @@ async def test_it_resumes_from_the_applied_biases_after_each_kind_of_outage(plc,
 
 @in_loop
 async def test_a_second_supervisor_writes_nothing_and_does_not_disturb_the_first(plc, station, tmp_path):
-    async with Run(station(), tmp_path / "first") as first:
+    async with Run(station(plant={"poll": "50 ms"}), tmp_path / "first") as first:
         await first.until(plc.beats)
-        async with Run(station(plant={"poll": "0.5 s"}), tmp_path / "second") as second:
+        async with Run(station(plant={"poll": "0.3 s"}), tmp_path / "second") as second:
             await second.until(lambda: len(second.outputs) > 1)
         assert second.faults == ["second_supervisor"]
     assert History(tmp_path / "second").writes() == []

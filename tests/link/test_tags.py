@@ -1,6 +1,7 @@
 """Signals on a stranger's server: finding, reading and writing them."""
 
 import math
+from datetime import UTC, datetime
 
 import pytest
 from asyncua import ua
@@ -98,6 +99,19 @@ async def test_the_heartbeat_wraps_inside_its_tag(plc, station, kind, limits, en
         assert not faults(await link.read())
     assert (min(plc.beats()), max(plc.beats())) == ends
     assert plc.field.time == ends[1] + 3  # each one was a change
+
+
+@in_loop
+async def test_a_date_as_clock_and_a_controller_s_own_data_type(plc, station):
+    moment = datetime(2030, 1, 1, tzinfo=UTC)
+    real = ua.Variant(0.0, ua.VariantType.Float)
+    signals = {key: plc.add(key, real, derived_from=ua.ObjectIds.Float) for key in BIASES}
+    signals["clock"] = plc.add("Now", moment)
+    async with connected(station(signals=signals)) as link:
+        await poll(link, asking(12.5, 0))
+        reading = await link.read()
+    assert (reading.time, reading.quality) == (moment.timestamp(), {})
+    assert reading.values[ONE] == pytest.approx(12.5 * RPM)
 
 
 @in_loop

@@ -28,6 +28,16 @@ async def test_old_biases_are_overwritten_before_the_first_heartbeat(plc, statio
     assert (plc.field.time, plc.field.applied) == (1, [0, 0])
 
 
+@in_loop
+async def test_unchanged_biases_are_written_every_fifth_poll_and_when_a_tag_loses_them(plc, station):
+    async with connected(station()) as link:
+        requests = [len(await poll(link, asking(33.3, -33.3))) for _ in range(7)]
+        plc.field.tags[OTHER] = 0.0
+        requests.append(len(await poll(link, asking(33.3, -33.3))))
+    assert requests == [2, 1, 1, 1, 1, 2, 1, 2]
+    assert plc.field.applied == pytest.approx([33.3, -33.3])
+
+
 @pytest.mark.parametrize(("status", "outcome"), [("BadOutOfRange", "refused"), ("BadTimeout", "unknown")])
 @in_loop
 async def test_no_heartbeat_follows_a_write_that_failed_in_part(plc, station, status, outcome):
@@ -58,7 +68,7 @@ async def test_a_setpoint_follows_the_master_and_stays_in_the_speed_range(plc, s
         plc.field.tags["master_speed"] = master
         plc.writes.clear()
         await poll(link, output)
-        return [plc.writes[0][key] for key in BIASES] if plc.writes else None
+        return [plc.field.tags[key] for key in BIASES] if plc.writes else None
 
     async with connected(station(absolute=True)) as link:
         assert await written(9000, asking(100, -50)) == pytest.approx([9100, 8950])
