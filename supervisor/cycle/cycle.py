@@ -155,6 +155,12 @@ class Cycle:
             self._phase = "probing" if decision.action == "probe" else "moving"
             self._sentence = f"{self._phase.capitalize()}: {decision.reason}"
             self._events.append(Event(decision.action, self._sentence))
+        elif decision.insight is not None and sample.advisory:
+            best = decision.insight.best_saving.percent
+            self._phase = "converged"
+            self._sentence = (
+                f"The advised biases would save {best.value:.2f} % ({best.low:.2f} to {best.high:.2f} %)"
+            )
         elif decision.insight is not None:
             self._phase, self._sentence = "converged", f"Holding still: {decision.reason}"
         else:

@@ -54,7 +54,7 @@ class Learning:
             best = usual
             target = usual if np.abs(usual.loads - present.loads).max() > 0.01 else present
             reason = "a meter's error alone could explain the saving"
-        elif not situation.allows(present, situation.limits(present)):
+        elif not situation.allows(present, situation.present_limits):
             target = best if np.abs(best.loads - present.loads).max() > 0.003 else present
             reason = "keeping clear of a limit"
         else:

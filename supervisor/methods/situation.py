@@ -55,6 +55,10 @@ class Situation:
         table[:, given.KINK] = np.sqrt(table[:, given.KINK] ** 2 + 0.3 * doubt)  # a logistic of that variance
         return replace(self.forecast, conditions=replace(self.forecast.conditions, table=table))
 
+    @cached_property
+    def present_limits(self) -> Limits:
+        return self.limits(self.forecast.present)
+
     def limits(self, near: Point) -> Limits:
         """Every limit, backed off by the doubt about it near this point."""
         forecast = self.forecast
@@ -69,7 +73,7 @@ class Situation:
 
     def optimum(self, forecast: Forecast, reach: float | np.ndarray, **terms: Any) -> tuple[Point, Limits]:
         """`Optimizer.best` inside the limits as they are at the answer, and those limits."""
-        point = self.optimizer.best(forecast, self.limits(self.forecast.present), reach, **terms)
+        point = self.optimizer.best(forecast, self.present_limits, reach, **terms)
         limits = self.limits(self.forecast.at(point.loads))
         if limits.excess(point).max() > TOLERANCE:
             point = self.optimizer.best(forecast, limits, reach, **terms)

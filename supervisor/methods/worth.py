@@ -5,10 +5,11 @@ from scipy import linalg
 
 from supervisor.methods.probes import Room, away_from_kink
 from supervisor.methods.situation import Situation
+from supervisor.model import corrections as slot
 from supervisor.model import equations as eq
 from supervisor.model import expressions as out
 from supervisor.model.limits import Limits
-from supervisor.model.station import Point
+from supervisor.model.station import Forecast, Point
 
 HORIZON = 3600.0  # a probe must repay itself within this long
 _SIZES = (0.07, 0.15)
@@ -25,17 +26,11 @@ class Doubt:
         forecast = situation.cautious
         self.units = np.flatnonzero(forecast.conditions.free)
         weights = forecast.conditions.weights[self.units]
-        steps = _SPAN * np.eye(len(point.loads))[self.units]
-        above, below = ([forecast.at(point.loads + sign * step) for step in steps] for sign in (1, -1))
-        high, low = (np.array([p.cost / point.cost for p in points]) for points in (above, below))
-        self._gradients = np.array(
-            [
-                forecast.rate_gradients(a)[0] - forecast.rate_gradients(b)[0]
-                for a, b in zip(above, below, strict=True)
-            ]
-        ) / (2 * _SPAN * point.cost)
+        (high, above), (low, below) = (_one_by_one(forecast, point, self.units, s) for s in (_SPAN, -_SPAN))
+        gradients = (above - below) / (2 * _SPAN)
         curvature = np.maximum((high + low - 2) / _SPAN**2, _LEAST_CURVATURE * weights)
-        self._covariance = self._gradients @ situation.estimator.covariance @ self._gradients.T
+        self._cross = gradients @ situation.estimator.belief.covariance[: gradients.shape[1]]
+        self._covariance = self._cross[:, : gradients.shape[1]] @ gradients.T
 
         # A unit that is pressed hard against a limit stays there, whatever more is learned about it.
         marginal = (high - low) / (2 * _SPAN) / weights
@@ -65,9 +60,26 @@ class Doubt:
         for column, values in columns.items():
             v[on, column] = values[on]
         return (
-            float(np.sum(self._response * situation.estimator.would_remove(evidence, value, self._gradients)))
-            / 2
+            float(np.sum(self._response * situation.estimator.would_remove(evidence, value, self._cross))) / 2
         )
+
+
+def _one_by_one(
+    forecast: Forecast, point: Point, units: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cost with each unit's load moved alone, and its gradients in the corrections, as fractions."""
+    own = np.eye(len(point.loads))[units]
+    if forecast.model.station.layout == "serial":
+        moved = [forecast.at(point.loads + step * row) for row in own]
+        costs, gradients = (
+            np.array([p.cost for p in moved]),
+            np.array([forecast.rate_gradients(p)[0] for p in moved]),
+        )
+    else:  # units in parallel do not feel each other's loads, so one move serves them all
+        together = forecast.at(point.loads + step)
+        costs = point.cost + (together.units - point.units)[units, out.COST]
+        gradients = own.repeat(slot.SIZE, axis=1) * forecast.rate_gradients(together)[0]
+    return costs / point.cost, gradients / point.cost
 
 
 _SAME = (
@@ -95,13 +107,15 @@ def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Poi
     directions = [away_from_kink(situation, target), np.sign(worst), np.sign(onward)]
     patterns = dict.fromkeys(tuple(sign * d + 0.0) for d in directions for sign in (1, -1))
     anyway, found, most = doubt.removed_at(target), None, _LEAST_GAIN
+    if doubt.loss - anyway < most:
+        return None
     for pattern in patterns:
         for size in (tuning.probe_size,) if tuning.probe_size else _SIZES:
             if (probe := room.probe(size * np.array(pattern))) is None:
                 continue
             ramp = situation.seconds_per_load * np.abs(probe.loads - target.loads).max()
             waste = max(probe.cost / target.cost - 1, 0.0) * (1.3 * situation.window.duration + ramp * 2 / 3)
-            gain = doubt.removed_at(probe) - anyway - waste / (tuning.horizon or HORIZON)
-            if gain > most:
+            price = anyway + waste / (tuning.horizon or HORIZON)
+            if doubt.loss - price > most and (gain := doubt.removed_at(probe) - price) > most:
                 found, most = probe, gain
     return None if found is None else (found, most)

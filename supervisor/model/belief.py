@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import linalg, special
 
 # Slow noise over the scatter within a window; drift over the usual; log odds before any data.
 _ASSUMPTIONS = ((0.4, 1.0, 0.0), (0.1, 1.0, -1.0), (1.5, 1.0, -2.0), (0.3, 100.0, -5.0))
@@ -47,10 +47,14 @@ class _Filter:
 
     def compare(self, seen: Observation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The prediction error, its Cholesky factor, and its covariance with the state."""
-        design = sparse.hstack([seen.lasting, self.slow_noise * seen.slow], format="csr")
-        cross = design @ self.covariance
-        root = linalg.cholesky(design @ cross.T + seen.covariance, lower=True)
-        return seen.value - design @ self.mean, root, cross
+        size = seen.lasting.shape[1]
+
+        def observed(state: np.ndarray) -> np.ndarray:
+            return seen.lasting @ state[:size] + self.slow_noise * (seen.slow @ state[size:])
+
+        cross = observed(self.covariance)
+        root = linalg.cholesky(observed(cross.T) + seen.covariance, lower=True)
+        return seen.value - observed(self.mean), root, cross
 
 
 class Belief:
@@ -131,8 +135,6 @@ class Belief:
     def would_remove(self, seen: Observation, cross: np.ndarray) -> np.ndarray:
         """What `seen` would take off the covariance of quantities that vary with the unknowns by `cross`."""
         slow = self.slow_noise * seen.slow
-        total = (
-            seen.lasting @ (seen.lasting @ self.covariance).T + (slow @ slow.T).toarray() + seen.covariance
-        )
+        total = seen.lasting @ (seen.lasting @ self.covariance).T + slow @ slow.T + seen.covariance
         shared = seen.lasting @ cross.T
-        return shared.T @ linalg.solve(total, shared, assume_a="pos", check_finite=False)
+        return shared.T @ np.linalg.solve(total, shared)

@@ -4,6 +4,7 @@ Corrections are an array with one row a unit. Head and efficiency are corrected 
 the flow coefficient and the speed, not on pressures, so it carries over to other headers and demands.
 """
 
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -36,9 +37,15 @@ _SHARED_LOSS = 0.025  # pipework is much alike within a station, whatever its si
 
 def shape_terms(x: Any, n: Any) -> Any:
     """`x` runs from -1 at surge to 1 at choke, and `n` from -1 at the lowest speed to 1 at the highest."""
-    x = x / ca.sqrt(1 + (x / 3) ** 2)  # a polynomial must not run away far off the map
+    return _traced_terms()(x, n)
+
+
+@cache
+def _traced_terms() -> Any:
+    place, n = ca.SX.sym("x"), ca.SX.sym("n")
+    x = place / ca.sqrt(1 + (place / 3) ** 2)  # a polynomial must not run away far off the map
     bumps = [ca.exp(-0.5 * ((x - centre) / _BUMP_WIDTH) ** 2) for centre in _BUMPS]
-    return ca.horzcat(1, x, x**2, n, n * x, *bumps)
+    return ca.Function("terms", [place, n], [ca.horzcat(1, x, x**2, n, n * x, *bumps)])
 
 
 def datasheet(units: int) -> np.ndarray:

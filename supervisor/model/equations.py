@@ -79,8 +79,7 @@ def build(station: Station) -> Kernel:
     everything = ca.vertcat(*errors, (delivered - variables[TOTAL]) / throughput)
     return Kernel(
         [corrections, variables, gases, running],
-        [everything],
-        [ca.jacobian(everything, ca.vec(corrections.T)), ca.jacobian(everything, variables)],
+        [everything, ca.jacobian(everything, ca.vec(corrections.T)), ca.jacobian(everything, variables)],
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -74,7 +75,9 @@ class Estimator:
 
     def deviation(self, gradient: np.ndarray) -> np.ndarray:
         """The standard deviation of quantities with these gradients in the corrections, one a row."""
-        return np.sqrt(np.maximum(((gradient @ self.covariance) * gradient).sum(axis=-1), 0.0))
+        rows = gradient.reshape(-1, self._size)
+        variance = ((rows @ self.covariance) * rows).sum(axis=1)  # one product, not one a unit
+        return np.sqrt(np.maximum(variance, 0.0)).reshape(gradient.shape[:-1])
 
     def deviation_from_meters(self, gradient: np.ndarray) -> float:
         """The part of `deviation` that knowing every meter's error would remove."""
@@ -111,10 +114,13 @@ class Estimator:
         self.windows += 1
         return Lesson(outcome, evidence, reconciled, changed)
 
-    def would_remove(self, evidence: Evidence, value: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """What a window like `evidence`, but at `value`, would take off the covariance of some quantities."""
+    def would_remove(self, evidence: Evidence, value: np.ndarray, cross: np.ndarray) -> np.ndarray:
+        """What a window like `evidence`, but at `value`, would take off the covariance of some quantities.
+
+        `cross` is their covariance with the unknowns of the belief.
+        """
         seen = self._observe(replace(evidence, value=value), self.belief.mean, value)[0]
-        return self.belief.would_remove(seen, gradient @ self.belief.covariance[: self._size])
+        return self.belief.would_remove(seen, cross)
 
     def _fit(self, evidence: Evidence) -> tuple[Observation | None, Verdict | None, np.ndarray]:
         lasting, point = self.belief.mean, evidence.value
@@ -135,14 +141,14 @@ class Estimator:
         """The equations, linear about `lasting` and `point`; and their Jacobian in the variables."""
         corrections = lasting[: self._size]
         error, *jacobians = self._equations(corrections, point, evidence.gases, evidence.running)
-        by_correction, by_variable = (jacobian.toarray()[evidence.holds] for jacobian in jacobians)
+        by_correction, by_variable = (jacobian[evidence.holds] for jacobian in jacobians)
         value = by_correction @ corrections - error[evidence.holds] - by_variable @ (evidence.value - point)
         by_meter = -by_variable[:, self._metered]
         white = by_variable * evidence.error
         seen = Observation(
             value,
-            sparse.csr_array(np.hstack([by_correction, by_meter * self._scales(evidence)])),
-            sparse.csr_array(by_meter * evidence.scatter[self._metered]),
+            _compact(np.hstack([by_correction, by_meter * self._scales(evidence)])),
+            _compact(by_meter * evidence.scatter[self._metered]),
             white @ white.T + np.diag(eq.looseness(self._units)[evidence.holds] ** 2),
         )
         return seen, by_variable
@@ -194,6 +200,11 @@ class Estimator:
             sd = np.sqrt(self.belief.covariance[index, index])
             if sd > _LINE_KNOWN and right_of_line[unit] < 2 * sd:
                 self.belief.learn_upper_bound(index, self.belief.mean[index] + right_of_line[unit])
+
+
+def _compact(matrix: np.ndarray) -> Any:
+    """Sparse where that pays for its overhead."""
+    return sparse.csr_array(matrix) if matrix.size > 30_000 else matrix
 
 
 def _meter_error(signal: Signal) -> float:

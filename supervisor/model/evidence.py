@@ -18,6 +18,7 @@ _VALVE_REGULATING = 0.02  # a shut valve may read nearly this much
 _VALVE_MOVED = 0.002  # above the least that it has been seen to read
 _NEAR_LINE = 0.1  # wear and the controller's own line put the plant's within this of the station file's
 _CLEAR_RECYCLE = 0.04  # more than flow meters disagree by
+_NO_RECYCLE = 0.007  # the flow balance closes
 _NO_DELIVERY = 0.1  # of the flow through the machine: its check valve may be shut
 _NOT_FOLLOWING = 0.015  # of top speed
 
@@ -130,7 +131,8 @@ def _guess_recycle(
     holds[:, eq.LINE] = regulating | known[:, eq.DISTANCE]
     # A net flow meter is no more than a second flow meter while nothing recycles.
     error[metered & has_valve & ~opened, eq.RECYCLE] = 0.0
-    evidence.shut[:] = running & np.where(has_valve, ~opened, ~near)
+    balanced = (metered | evidence.measured[eq.TOTAL]) & (np.abs(recycle) < _NO_RECYCLE * mass)
+    evidence.shut[:] = running & np.where(has_valve, ~opened, ~near | balanced)
 
 
 def _guess_the_rest(station: Station, window: Window, evidence: Evidence, mass: np.ndarray) -> None:

@@ -13,7 +13,7 @@ _ASSUMED_ABSENCE = 86400.0  # the core has no calendar, and a wash in between is
 
 def save(estimator: Estimator) -> bytes:
     belief, file = estimator.belief, io.BytesIO()
-    np.savez_compressed(
+    np.savez(
         file,
         format=FORMAT,
         windows=estimator.windows,

@@ -54,7 +54,7 @@ class StationModel:
         e = out.build(station, steps=1)  # started at the answer, one step has the right derivatives
         inputs, flat = [e.loads, e.corrections, e.table], ca.vec(e.corrections.T)
         self.rate_gradients = Kernel(inputs, [ca.jacobian(e.rates, flat), ca.jacobian(e.rates, e.loads)])
-        self.limit_gradients = Kernel(inputs, [], [ca.jacobian(ca.vec(e.units[:, : out.LIMITED].T), flat)])
+        self.limit_gradients = Kernel(inputs, [ca.jacobian(ca.vec(e.units[:, : out.LIMITED].T), flat)])
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Forecast:
 
     def limit_gradients(self, point: Point) -> np.ndarray:
         """Of each unit's limited quantities in the flattened corrections, at fixed loads."""
-        gradients = self.model.limit_gradients(*self._started_at(point))[0].toarray()
+        gradients = self.model.limit_gradients(*self._started_at(point))[0]
         return gradients.reshape(len(point.loads), out.LIMITED, -1)
 
     def settled_gradients(self, point: Point, biases: np.ndarray) -> np.ndarray:
