@@ -6,6 +6,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +33,11 @@ def main(
     parser.add_argument("--no-plot", action="store_true", help="save no plot")
     options = parser.parse_args()
 
-    runs, best = study(), optimum()
+    runs, best = study(), cache(optimum)
     if options.json:
         print(json.dumps({name: summary(run, notes.get(name)) for name, run in runs.items()}, indent=2))
     else:
-        print(table(runs, best, notes))
+        print(table(runs, best(), notes))
     if options.no_plot:
         return
     from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ def main(
     if plot:
         plot(figure, runs)
     else:
-        convergence(figure, {n if n in notes else f"{n} (ours)": run for n, run in runs.items()}, best)
+        convergence(figure, {n if n in notes else f"{n} (ours)": run for n, run in runs.items()}, best())
     if options.plot is None:
         folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp())
         options.plot = folder / f"{Path(script).stem}.png"

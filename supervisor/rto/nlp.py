@@ -106,10 +106,10 @@ class Nlp:
             "lbg": sized("lbg", lbg, ng),
             "ubg": sized("ubg", ubg, ng),
         }
-        lower, upper = np.r_[a["lbx"], a["lbg"]], np.r_[a["ubx"], a["ubg"]]
-        if not np.isfinite(np.r_[a["x0"], a["p"]]).all() or np.isnan(np.r_[lower, upper]).any():
+        lower, upper = np.concatenate([a["lbx"], a["lbg"]]), np.concatenate([a["ubx"], a["ubg"]])
+        if not np.isfinite(np.concatenate([a["x0"], a["p"]])).all() or np.isnan([lower, upper]).any():
             return Failure("the start, a parameter or a limit is not a number", "Invalid_Number_Detected")
-        if (lower > upper).any() or np.isposinf(lower).any() or np.isneginf(upper).any():
+        if (lower > upper).any() or (lower == np.inf).any() or (upper == -np.inf).any():
             return Failure("a lower limit lies above its upper limit", "Crossed_Bounds")
         try:
             result = self._solver(**a)
@@ -123,7 +123,7 @@ class Nlp:
         )
         if not exact and status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
             return Failure(_REASONS.get(status, f"the solver stopped with {status}"), status)
-        if not np.isfinite(np.r_[x, cost, g]).all():
+        if not np.isfinite(np.concatenate([x, cost, g])).all():
             return Failure(_REASONS["Invalid_Number_Detected"], "Invalid_Number_Detected")
         return Solution(x, float(cost[0]), g, multipliers)
 

@@ -84,17 +84,18 @@ def test_the_adaptive_bound_is_quicker_than_a_large_one_and_calmer_than_a_small_
     assert np.abs(np.diff(adaptive[20:], axis=0)).mean() < np.abs(np.diff(small[20:], axis=0)).mean() / 4
 
 
-def test_tennessee_eastman_reaches_rickers_optimum(report, need):
+def test_tennessee_eastman_reaches_rickers_optimum(need):
     need(find_spec("tep_studio"), "tep-studio, from the tep extra")
-    runs = report("tennessee_eastman")
     from tep_studio.simulation.validation.steady_state import REPORTED_STEADY_STATES
+
+    from examples import tennessee_eastman as e
 
     [ricker] = [state.measurements for state in REPORTED_STEADY_STATES if state.key == "mode_1_50_50"]
     a, c = ricker[22], ricker[24]
-    for name in "internal_a", "internal_b":
-        assert runs[name]["u"] == pytest.approx(
-            [ricker[16], ricker[39], 100 * a / (a + c), a + c, ricker[8]], abs=0.05
-        )
+    run = rto.run(
+        rto.InternalModifiers(e.model, "B", gain=e.GAIN), e.Process(e.model), e.START, iterations=13
+    )
+    assert run.u == pytest.approx([ricker[16], ricker[39], 100 * a / (a + c), a + c, ricker[8]], abs=0.05)
 
 
 def test_tennessee_eastman_names_its_extra(example, monkeypatch, capfd):

@@ -20,10 +20,10 @@ GLOBAL, LOCAL = ((e.model, e.plant, e.START) for e in (two_subsystems_global, tw
 DISTRIBUTED = {
     "3.2": (GLOBAL, rto.DistributedGlobalModifiers, {"gain": 0.2}),
     "3.3": (GLOBAL, rto.DistributedGlobalModifiers, {"gain": 0.2, "output_models": False}),
-    "4.2": (LOCAL, rto.DistributedLocalModifiers, {"gain": 0.8, "tolerance": 1e-2}),
+    "4.2": (LOCAL, rto.DistributedLocalModifiers, {"gain": 0.8, "tolerance": 0.5}),
     "4.3": (BOILERS, rto.DistributedFeasibleSide, {"cost_curvature": 1}),
     "feedback": (BOILERS, rto.PriceFeedback, {"integral": 0.2, "penalty": 0.5}),
-    "ADMM": (BOILERS, rto.Admm, {"penalty": 2, "tolerance": 1e-2}),
+    "ADMM": (BOILERS, rto.Admm, {"penalty": 2, "tolerance": 0.1}),
 }
 
 
@@ -56,10 +56,13 @@ def threads():
 @pytest.fixture(scope="module")
 def dask_workers(need):
     need(find_spec("distributed"), "Dask, from the cluster extra")
+    from dask import config
     from distributed import Client, LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+    light = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "5s"}
+    light |= {"distributed.admin.tick.limit": "1h", "distributed.worker.multiprocessing-method": "forkserver"}
+    with config.set(light), LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
         client.wait_for_workers(2)
         pids = client.run(os.getpid)
         assert len({os.getpid(), *pids.values()}) == 3

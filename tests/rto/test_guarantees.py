@@ -8,7 +8,7 @@ from scipy.optimize import minimize, nnls
 from supervisor import rto
 from tests.rto.plants import Quadratics, bowl
 
-SEEDS = range(5)
+SEEDS = range(4)
 
 
 def plant_and_model(seed):

@@ -31,4 +31,4 @@ def test_a_fixed_price_step_clears_only_if_it_is_short_enough():
 
 def test_a_price_is_zero_between_the_limits_and_signed_beyond_them():
     price, residual = rto.update_price([0.1, 0, 0], used=[1, 3, -1], lower=0, upper=2, penalty=0.5)
-    assert (price.tolist(), residual.tolist()) == ([0, 0.5, -0.5], [-0.2, 1, -1])
+    assert [*price, *residual] == pytest.approx([0, 0.5, -0.5, -0.2, 1, -1])
