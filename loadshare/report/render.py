@@ -73,6 +73,7 @@ def render(report: Report) -> str:
             for name, total in totals.items()
             if total
         ],
+        dearer=any(total and total["value"] < 0 for total in totals.values()),
         states=[(name, words.duration(s), 100 * s / whole) for name, s in report.states.items() if s > 0],
         judged=any(health.head_ratio or health.efficiency_change for _, health in units),
         health=[(unit.name, *_health(health)) for unit, health in units],

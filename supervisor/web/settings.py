@@ -33,7 +33,7 @@ class Settings:
 class Poll(NamedTuple):
     reading: Reading
     status: Status
-    basis: Reading  # the reading with which the status's insight came
+    basis: Reading  # the reading from which the status's insight was worked out
     truth: DemoView | None
     taken: float  # time.monotonic(), which processes share
 

@@ -49,7 +49,9 @@ def read_series(
     fresh |= (trend.low["equal_speed_power"] != trend.high["equal_speed_power"])[recorded]
     demand = series["demand"][recorded]
     then = demand[_last_where(fresh)]
-    outdated = np.flatnonzero(recorded)[np.abs(demand - then) > NEW_DEMAND[station.controls] * np.abs(then)]
+    moved = np.abs(demand - then) > NEW_DEMAND[station.controls] * np.abs(then)
+    moved[1:] |= moved[:-1].copy()  # the next interval still has some of the old estimate
+    outdated = np.flatnonzero(recorded)[moved]
     for name in ("power", "equal_speed_power", "saving_percent"):
         series[name][outdated] = np.nan
     # An interval that a late poll left empty is no gap.

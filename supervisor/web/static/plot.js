@@ -10,7 +10,7 @@ const SHAPES = {
   target: RING,
   optimum: "M0,-7L7,0L0,7L-7,0Z",
   probe: dot(2.8),
-  move: "M-4,-3.5H4L0,4Z",
+  move: dot(3.4),
   between: "M-10,-5h20v10h-20Z",
 };
 

@@ -2,6 +2,7 @@
 "use strict";
 
 const MOST_LINE_STYLES = 6;
+const SIGNS = { alarm: "■", warning: "▲" };
 const known = (values) => (values ?? []).some((value) => value != null);
 
 // The plots that the data can fill. `least` is the smallest range shown, so that noise looks like noise.
@@ -117,8 +118,7 @@ class Trends {
       under.append("rect").attr("class", `spell ${level}`).attr("x", at(start)).attr("y", top + 0.5)
         .attr("width", Math.max(at(stop) - at(start), 1.5)).attr("height", bottom - top - 1);
       if (first && Math.abs(at(start) - lastSign) > 12) {
-        const sign = level === "alarm" ? "■" : "▲";
-        write(svg, (lastSign = at(start)), top - 3, at(stop) - at(start) > 50 ? `${sign} ${level}` : sign);
+        write(svg, (lastSign = at(start)), top - 3, SIGNS[level]);
       }
     }
     if (plot.between?.every(Boolean)) {
@@ -144,7 +144,7 @@ class Trends {
     if (plot.named) this.nameLines(svg, plot.lines, y, right);
     for (const kind of plot.marks ? ["probe", "move"] : []) {
       let previous = -Infinity;
-      for (const place of data[`${kind}s`].map(at)) if (place - previous > 7) mark(svg, kind, (previous = place), 7);
+      for (const place of data[`${kind}s`].map(at)) if (place - previous > 9) mark(svg, kind, (previous = place), 7);
     }
     const cursor = svg.append("path").attr("class", "cursor");
     return { plot, figure, legend, cursor, top, bottom, width, first };
@@ -190,6 +190,10 @@ class Trends {
       const items = plot.lines.filter((line) => line.style !== "line-many").map((line) =>
         legendItem(line.style, line.name, i == null ? null : element("b", "", ` ${fixed(line.values[i], decimals)}`)));
       if (plot.marks && i == null) items.push(legendItem("probe", "Probe"), legendItem("move", "Move"));
+      if (first && i == null) {
+        const levels = new Set(this.data.faults?.map((fault) => fault.level));
+        items.push(...[...levels].map((level) => element("li", "", `${SIGNS[level]} ${capital(level)}`)));
+      }
       if (first && i != null) items.unshift(element("li", "", element("b", "", this.format("%-d %b %H:%M:%S")(this.date(times[i])))));
       legend.replaceChildren(...items);
     }
