@@ -32,4 +32,6 @@ def give_way(
             result[i] = max(wanted[i], least) if wants > 0 else min(wanted[i], least)
         if plant.overloaded[i]:
             result[i] = min(result[i], towards_zero(now, _OVERLOADED * step))
+        elif plant.free[i] and now >= 0 and not plant.has_room(unit):
+            result[i] = min(result[i], now)
     return result

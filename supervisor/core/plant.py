@@ -13,7 +13,7 @@ from supervisor.core.signals import SignalChecks
 from supervisor.core.unit import Unit
 
 _START_TIME = 120.0  # process seconds from reaching speed to taking a bias
-_OVERLOAD, _FULL_LOAD = 1.005, 0.98  # of the power limit
+_OVERLOAD, _NO_ROOM, _FULL_LOAD = 1.005, 0.995, 0.98  # of the power limit
 _FIRST_RETRY, _LAST_RETRY = 300.0, 4 * 3600.0
 
 
@@ -140,6 +140,10 @@ class PlantChecks:
                 self._ledger.report("bias_overwritten", unit.name, unit=unit.name, linger=LINGER)
             self._overwritten_at[i] = now
 
+    def has_room(self, unit: Unit) -> bool:
+        """Whether it can take more power."""
+        return self._loads[unit.index] < _NO_ROOM
+
     def _check_load(self, unit: Unit, values: Mapping[str, float], bias: float, dt: float) -> None:
         i = unit.index
         power, speed = values.get(unit.power), values.get(unit.speed)
@@ -150,7 +154,7 @@ class PlantChecks:
             self._loads[i] = 0.0
         else:
             self._loads[i] += (power / float(most) - self._loads[i]) * min(dt / 3.0, 0.5)
-        self.overloaded[i] = bias > 0 and self._loads[i] > (1.0 if self.overloaded[i] else _OVERLOAD)
+        self.overloaded[i] = bias > 0 and self._loads[i] > (_NO_ROOM if self.overloaded[i] else _OVERLOAD)
         if self.overloaded[i]:
             self._ledger.report("unit_overloaded", unit.name, unit=unit.name, linger=LINGER)
 

@@ -14,7 +14,7 @@ _STOP_WITHIN = 40.0  # wall seconds
 class Retreat:
     def __init__(self, station: Station, cycle: Cycle, biases: tuple[float, ...]) -> None:
         zero = (0.0,) * len(biases)
-        self._path = [biases, *(tuple(point) for point in cycle.retreat(biases)), zero]
+        self._path = (biases, *(tuple(point) for point in cycle.retreat(biases)), zero)
         self._ramp = Ramp(self._path, station)
         self._rates = [compressor.max_bias_rate for compressor in station.compressors]
         self._marks = [0.0]  # seconds to each point at the rate limits

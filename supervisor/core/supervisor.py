@@ -208,7 +208,7 @@ class Supervisor:
         checks, worker, plant = self._checks, self._worker, self._checks.plant
         advisory = state in ("advising", "disabled")
         wants = plant.master.wants if any(self._biases) else 0
-        situation = (advisory, *plant.running, *plant.free, *plant.overloaded, wants)
+        situation = (advisory, *plant.running, *plant.free, wants)
         if situation != self._situation:
             self._situation = situation
             worker.interrupt()
