@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -68,19 +69,19 @@ def _read(path: Path, limit: int) -> bytes:
 def decode(data: bytes, name: str) -> str:
     """UTF-8, UTF-16 or UTF-32, or else Windows' Western code page."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            if "\0" not in (text := data.decode(encoding)):
-                return text
-        except UnicodeError:
-            continue
+        encoding = "utf-8"
+    with suppress(UnicodeError):
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
+        # Byte by byte, since one letter may have been typed into a UTF-8 file with another editor.
+        text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), text)
+        if "\0" not in text:
+            return text
     raise InputError(f"{name} is not a text file; save it as UTF-8")
 
 

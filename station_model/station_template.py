@@ -60,7 +60,7 @@ max_bias = "300 rpm"  # the same as in the plant's gate
 
 [compressor.signals]
 speed               = {{ node = "s={name}.Speed", unit = "rpm" }}
-flow                = {{ node = "s={name}.Flow", unit = "m3/h" }}  # through the machine, at suction; or a mass flow
+flow                = {{ node = "s={name}.Flow", unit = "m3/h" }}  # at suction, with recycle; or a mass flow
 suction_pressure    = {{ node = "s={name}.Ps", unit = "barg" }}  # barg is gauge; bar and bara are absolute
 discharge_pressure  = {{ node = "s={name}.Pd", unit = "barg" }}
 suction_temperature = {{ node = "s={name}.Ts", unit = "degC" }}

@@ -58,14 +58,15 @@ _WORDS = {
         "K": "k °k degk deg_k kelvin",
         "percent": "% pct percent",
         "revolution/minute": "rpm",
+        "(1000*revolution/minute)": "krpm",
         "revolution/second": "rps",
         "revolution": "rev u tr",
         "kilowatt": "kw",
         "kWh": "kwh",
         "MWh": "mwh",
         "GJ": "gj",
-        "kJ": "kj",
-        "hp": "hp bhp shp",
+        "kJ": "kj knm",
+        "hp": "hp bhp ghp shp",
         "Btu": "btu",
         "megaBtu": "mmbtu",
         "Pa": "pa",
@@ -119,6 +120,7 @@ _COMMON_TEMPERATURES = {"K": (1.0, 0.0), "°C": (1.0, 273.15)}
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ANGLE = r"rp[ms]|rev|rad|deg|turn|cycle|^(r|u|tr)/"
 _AMBIGUOUS = r"\b(tons?|mt|mbtu|gal|gallons?)\b"  # each differs between countries or trades
+_THOUSANDS = re.compile(r"(?:[x*]? ?(?:1000|10\^3|103|1e3)[ *]|k(?=[ai]?cfm))(.+)", re.I)  # 103 was 10³
 _PRESSURE = re.compile(r"(m?bar|[hkm]?pa|psi|atm|kgf?/cm2)[ _-]?\(?(g|gauge|ü|a|abs|absolute)?\)?", re.I)
 
 
@@ -206,14 +208,21 @@ def _tidy(unit: str) -> str:
 def _convert(
     text: str, kind: str, atmosphere: float, standard: tuple[float, float] | None
 ) -> tuple[float, float] | None:
+    if kind.endswith("flow") and (thousands := _THOUSANDS.fullmatch(text)):
+        found = _convert(thousands[1], kind, atmosphere, standard)
+        return found and (1000 * found[0], found[1])
+    if kind == "volume_flow":
+        text = re.sub(r"(?i)^act(ual)?[ ._]+| act(ual)?\.?$", "", text)
     lower, volume = text.lower(), _standard_volume(text)
     if volume is not None:
         rate, (temperature, pressure) = volume[0], standard or volume[1]
         return (rate * pressure / (GAS_CONSTANT * temperature), 0.0) if kind == "standard_flow" else None
     if kind == "fraction":
-        if lower in ("", "-", "1", "frac", "fraction", "pu", "mol/mol"):
+        if lower in ("", "-", "1", "frac", "fraction", "decimal", "0-1", "pu", "mol/mol"):
             return 1.0, 0.0
-        percent = re.fullmatch(r"(mole?[ -]?)?(%|pct|percent)( ?mole?)?", lower)
+        percent = re.fullmatch(
+            r"(mole?[ -]?)?(%|pct|percent)( ?mole?| ?(of )?(rated|design|nominal))?", lower
+        )
         return (0.01, 0.0) if percent else (1e-6, 0.0) if lower == "ppm" else None
     if kind in ("speed", "speed_rate"):
         # 1/min and Hz count revolutions here; pint would count radians.
@@ -228,6 +237,8 @@ def _convert(
         return found and (found[0], atmosphere if gauge else 0.0)
     if kind == "head":
         text = re.sub(r"(?i)^(ft|n)[ .*-]?(lbf?|m)/", lambda m: "N*m/" if m[1] in "Nn" else "ft*lbf/", text)
+        text = re.sub(r"(?i)^lbf?[ .*-]?ft/", "ft*lbf/", text)
+        text = re.sub(r"(?i)^(kgf?[ .*-]?m|m[ .*-]?kgf?)/kg$", "m", text)
         if height := _measure("m" if text == "M" else text, "length"):
             return height[0] * GRAVITY, 0.0
     found = _measure(text, kind)

@@ -18,6 +18,5 @@ def command(
 
     station, sample_map = write_template(path, units, layout)
     print(f"Wrote {station}. Its map, {sample_map}, is an invented sample: replace it with the vendor's.")
-    print(
-        f"Fill in your plant's nodes (`loadshare browse ENDPOINT` lists them), then: loadshare check {station}"
-    )
+    print("Fill in your plant's nodes: `loadshare browse ENDPOINT` lists them.")
+    print(f"Then run: loadshare check {station}")

@@ -174,7 +174,7 @@ def _report(shown: _Shown) -> dict[str, Any]:
         "left_out_head_rms_percent": left_out and round(100 * left_out.head_rms, 4),
         "left_out_efficiency_rms_points": left_out and round(100 * left_out.efficiency_rms, 4),
         "notes": list(fitted.notes),
-        "warnings": list(fitted.warnings),
+        "warnings": [*fitted.warnings, *(left_out.warnings if left_out else ())],
         "plot": None,
     }
 
@@ -195,10 +195,8 @@ def _text(report: dict[str, Any]) -> str:
         return None if head is None else f"{head:.2f} % of head, {efficiency:.2f} points of efficiency (rms)"
 
     rows = [
-        (
-            "Points",
-            f"{report['points']} on {report['speed_lines']} speed line(s), {report['basis'] or 'basis not stated'}",
-        ),
+        ("Points", f"{report['points']} on {report['speed_lines']} speed line(s)"),
+        ("Basis", report["basis"] or "not stated"),
         ("Speed", span("speed_rpm", 1, "rpm")),
         ("Flow", span("flow_m3_s", 1, "m3/s at suction")),
         ("Head", span("head_kj_kg", 1, "kJ/kg")),

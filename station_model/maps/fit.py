@@ -62,7 +62,7 @@ def _best_surface(frame: Frame, points: Points, *, is_head: bool) -> Surface:
 
 
 def _other_edges(scale: SpeedScale, speeds: np.ndarray, flows: np.ndarray, side: int) -> Iterator[np.ndarray]:
-    """Speeds and flows of edges that disregard lines which stop short. `side` is -1 for surge, 1 for choke."""
+    """Speeds and flows of edges that pass over lines which stop short. `side`: -1 surge, 1 choke."""
     ends = np.array([speeds, flows])
     if len(speeds) < 2:
         return
@@ -147,7 +147,9 @@ def fit_map(
     choke_points = np.array((speeds, highest) if choke is None else choke, float)
     surge_line = fit_line(scale, *surge_points)
     if (crossed := surge_line(*scale(choke_points[0], ARRAYS), ARRAYS) >= choke_points[1]).any():
-        raise InputError(f"At {choke_points[0, crossed][0] / RPM:.0f} rpm the surge line is not left of choke.")
+        raise InputError(
+            f"At {choke_points[0, crossed][0] / RPM:.0f} rpm the surge line is not left of choke."
+        )
     fitted = CompressorMap(
         basis=basis,
         measured=points,
@@ -162,7 +164,7 @@ def fit_map(
     if fitted.head_rms <= POOR_HEAD and fitted.efficiency_rms <= POOR_EFFICIENCY:
         return fitted
     warning = (
-        f"The fit is poor: {100 * fitted.head_rms:.1f} % of head and {100 * fitted.efficiency_rms:.1f} points "
-        "of efficiency (rms). Look for a mistyped point, a wrong speed, or points left of surge."
+        f"The fit is poor: {100 * fitted.head_rms:.1f} % of head and {100 * fitted.efficiency_rms:.1f} "
+        "points of efficiency (rms). Look for a mistyped point, a wrong speed, or points left of surge."
     )
     return replace(fitted, warnings=(warning,))

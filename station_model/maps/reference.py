@@ -67,8 +67,9 @@ class Reference:
                 else ""
             )
             raise InputError(
-                f"{spec.file or 'The map'} gives {what}, so it needs the suction conditions and the gas that it was "
-                f"drawn for. Add {self.settings(*missing)}, with the datasheet's values.{either}"
+                f"{spec.file or 'The map'} gives {what}, so it needs the suction conditions "
+                f"and the gas that it was drawn for. Add {self.settings(*missing)}, "
+                f"with the datasheet's values.{either}"
             )
         if gas is None:  # density does not depend on the exponent
             molar_mass = parse_quantity(spec.molar_mass, "molar_mass")

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from station_model.errors import InputError
+from station_model.maps.engauge import from_engauge, is_engauge
 from station_model.maps.fit import fill_gaps, fit_map, speed_lines
 from station_model.maps.model import CompressorMap, Points
-from station_model.maps.readings import Readings, read_file
+from station_model.maps.readings import Readings, from_table
 from station_model.maps.reference import Reference
 from station_model.maps.spec import UNIT_KINDS
-from station_model.maps.suspects import missed, refuse, refuse_slips
-from station_model.maps.titles import UNIT_KEYS, fits
-from station_model.tables import TableOptions
+from station_model.maps.suspects import missed, refuse, refuse_slips, unusual_sizes
+from station_model.maps.titles import UNIT_KEYS, fits, recognise
+from station_model.tables import TableOptions, open_table
 from station_model.thermo import Basis
 from station_model.units import UnitError, conversion, parse_quantity
 
@@ -21,6 +22,13 @@ _RISES, _LOSSES = ("head", "pressure_ratio", "discharge_pressure"), ("efficiency
 _ROLES = ("speed", "flow", "head", "pressure_ratio", "efficiency", "power", "surge_flow", "choke_flow")
 
 Columns = dict[str, np.ndarray]
+
+
+def _read_file(data: bytes, name: str, reference: Reference, role: str) -> Readings:
+    spec = reference.spec
+    options = TableOptions(spec.sheet, spec.encoding, spec.decimal, as_flags=reference.as_flags)
+    table = open_table(data, options, expect=lambda title: recognise(title) is not None, name=name)
+    return from_engauge(table, spec, role) if is_engauge(table) else from_table(table, spec)
 
 
 def _rows(file: Readings, which: np.ndarray) -> str:
@@ -62,7 +70,8 @@ def _units(file: Readings, reference: Reference) -> dict[str, str]:
             kind = conversion(unit, kinds).kind
         except UnitError as error:
             raise InputError(
-                f"{file.name}, the {role} column: {error}. Mend the header, or give {reference.settings(key)}."
+                f"{file.name}, the {role} column: {error}. Mend the header, or give the file's own unit, "
+                f"as in {reference.settings(key)}."
             ) from None
         if title.standard and kind == "volume_flow" and not given:
             raise InputError(
@@ -71,9 +80,11 @@ def _units(file: Readings, reference: Reference) -> dict[str, str]:
             )
         units[role] = unit
     if missing := list(dict.fromkeys(missing)):
-        names = " and ".join(key.removesuffix("_unit") for key in missing)
+        *first, last = (key.removesuffix("_unit") for key in missing)
+        names = f"{', '.join(first)} and {last}" if first else last
         raise InputError(
-            f"{file.name} states no unit for {names}. Give the file's own, as in {reference.settings(*missing)}."
+            f"{file.name} states no unit for {names}. "
+            f"Give the file's own, as in {reference.settings(*missing)}."
         )
     return units
 
@@ -82,7 +93,8 @@ def _speeds(file: Readings, reference: Reference, unit: str | None) -> np.ndarra
     if unit is None:
         if not reference.spec.speed:
             raise InputError(
-                f"{file.name} has no speed column. Add one or, for a single line, give {reference.settings('speed')}."
+                f"{file.name} has no speed column. "
+                f"Add one or, for a single line, give {reference.settings('speed')}."
             )
         return np.full(len(file.rows), parse_quantity(reference.spec.speed, "speed"))
     speed = file.values["speed"] * reference.speed_scale(unit)
@@ -116,7 +128,7 @@ def _in_si(file: Readings, reference: Reference) -> Columns:
         "place": np.array([f"{file.name}, row {row}" for row in file.rows], object),
     }
 
-    filled = {role: np.nan_to_num(values) != 0 for role, values in file.values.items()}
+    filled = {role: ~np.isin(np.nan_to_num(values), (0, -1)) for role, values in file.values.items()}
     rise = np.any([filled[role] for role in _RISES if role in filled] or [filled["flow"]], axis=0)
     placeholder = ~filled["flow"] & ~rise
     table = np.nan_to_num(
@@ -131,7 +143,9 @@ def _in_si(file: Readings, reference: Reference) -> Columns:
     ):
         if which.any():
             file.notes.append(note.format(_rows(file, which)))
-    keep = ~placeholder & ~repeated & (file.limits != "control")
+    # The control line is the station file's to set. Its points count only where they lie on a speed line.
+    stray = (file.limits == "control") & ~np.isin(columns["speed"], columns["speed"][file.limits == ""])
+    keep = ~placeholder & ~repeated & ~stray
     return {role: values[keep] for role, values in columns.items()}
 
 
@@ -141,8 +155,9 @@ def _refuse_impossible(columns: Columns, reference: Reference) -> None:
     if len(given) and ((given < 0.011).all() or (given > 1.5).all()):
         unit = "fraction" if given[0] < 1 else "%"
         raise InputError(
-            f"{places[np.isfinite(efficiency)][0]} has an efficiency of {100 * given[0]:.4g} %, and the other rows "
-            f"are alike. Mend the header's unit, or give {reference.settings('efficiency_unit', value=unit)}."
+            f"{places[np.isfinite(efficiency)][0]} has an efficiency of {100 * given[0]:.4g} %, "
+            "and the other rows are alike. Mend the header's unit, or give "
+            f"{reference.settings('efficiency_unit', value=unit)}."
         )
     refuse(np.isnan(columns["speed"]) & (columns["limit"] == ""), places, "no speed")
     refuse(np.isnan(columns["flow"]), places, "no flow")
@@ -160,7 +175,8 @@ def _basis(files: list[Readings], reference: Reference) -> Basis | None:
         raise InputError(f"{files[0].name} mixes polytropic and isentropic columns. Give both on one basis.")
     if stated and reference.spec.basis not in (None, *stated):
         raise InputError(
-            f"The header of {files[0].name} says {stated.pop()}, but the basis is given as {reference.spec.basis}. Mend one."
+            f"The header of {files[0].name} says {stated.pop()}, "
+            f"but the basis is given as {reference.spec.basis}. Mend one."
         )
     return reference.spec.basis or next(iter(stated), None)
 
@@ -200,12 +216,12 @@ def _limit_line(name: str, columns: Columns, plain: CompressorMap, reference: Re
 def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[CompressorMap, Basis | None]:
     """The map, and its basis if anything states it. A map with none is fitted as isentropic."""
     spec = reference.spec
-    options = TableOptions(spec.sheet, spec.encoding, spec.decimal, as_flags=reference.as_flags)
     roles = {spec.curves or "head": spec.file, "efficiency": spec.efficiency_file, "power": spec.power_file}
-    files = [read_file(read(name), name, spec, options, role) for role, name in roles.items() if name]
+    files = [_read_file(read(name), name, reference, role) for role, name in roles.items() if name]
     if not any(role in files[0].values for role in _RISES):
         raise InputError(
-            f"{spec.file} has no column of head, pressure ratio or discharge pressure. Title one head [kJ/kg]."
+            f"{spec.file} has no column of head, pressure ratio or discharge pressure. "
+            "Title one head [kJ/kg]."
         )
     parts = [_in_si(file, reference) for file in files]
     if not any(role in file.values for file in files for role in _LOSSES):
@@ -218,7 +234,8 @@ def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Com
     basis = _basis(files, reference)
     if basis is None and np.isfinite(columns["pressure_ratio"]).any():
         raise InputError(
-            f"Head from the pressures of {spec.file} depends on the efficiency's basis. Give {reference.settings('basis')}, or isentropic."
+            f"Head from the pressures of {spec.file} depends on the efficiency's basis. "
+            f"Give {reference.settings('basis')}, or isentropic."
         )
 
     has_value = np.any([np.isfinite(columns[role]) for role in _ROLES[2:6]], axis=0)
@@ -237,4 +254,5 @@ def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Com
             fitted = fit_map(*points, fitted.basis, surge=surge, choke=choke, notes=notes)
     except InputError as error:
         raise InputError(f"{spec.file}: {error}") from None
-    return replace(fitted, warnings=(*fitted.warnings, *missed(fitted, points, usable["place"]))), basis
+    doubts = *missed(fitted, points, usable["place"]), *unusual_sizes(points, str(spec.file))
+    return replace(fitted, warnings=(*fitted.warnings, *doubts)), basis

@@ -24,16 +24,18 @@ _NAMES = {
     name.replace("+", " "): role
     for role, names in {
         "speed": "speed n omega ω drehzahl rotacao vitesse velocidad velocita turtall",
-        "flow": "flow flowrate massflow volumeflow volflow rate capacity volume q qs q1 qv qm v vdot m mdot "
-        "volumenstrom massenstrom durchfluss vazao debit caudal portata",
+        "flow": "flow flowrate massflow volumeflow volflow rate capacity volume q qs q1 qv qm qa qact qin "
+        "v vdot m mdot volumenstrom massenstrom durchfluss vazao debit caudal portata",
         "surge_flow": "surge surge+flow surge+q q+surge flow+surge",
         "choke_flow": "choke choke+flow choke+q q+choke flow+choke stonewall stonewall+flow",
-        "head": "head h y enthalpy+rise forderhohe forderarbeit altura hauteur prevalenza",
-        "pressure_ratio": "ratio pressure+ratio compression+ratio pr rp pi π pd+ps p2+p1 druckverhaltnis",
-        "discharge_pressure": "discharge+pressure outlet+pressure pressure+discharge pressure+out pd p2 pout "
-        "disch+pressure discharge+press enddruck",
-        "efficiency": "efficiency eff effy effic eta η wirkungsgrad eficiencia rendement rendimiento rendimento",
-        "power": "power p pwr leistung potencia puissance potenza",
+        "head": "head h y dh δh enthalpy+rise forderhohe forderarbeit altura hauteur prevalenza",
+        "pressure_ratio": "ratio pressure+ratio press+ratio compression+ratio pressureratio pratio pr rp rc "
+        "pi π pd+ps p2+p1 pout+pin druckverhaltnis",
+        "discharge_pressure": "discharge+pressure outlet+pressure pressure+discharge pressure+out "
+        "pd p2 pout p+out pdis pdisch p+discharge disch+pressure disch+press discharge+press enddruck",
+        "efficiency": "efficiency eff effy effic eta η wirkungsgrad eficiencia "
+        "rendement rendimiento rendimento",
+        "power": "power p pwr horsepower leistung potencia puissance potenza",
         "line": "line type kind limit label point+type curve",
     }.items()
     for name in names.split()
@@ -43,55 +45,20 @@ _BASES: dict[str, Basis] = {
     **dict.fromkeys(("isentropic", "adiabatic", "isen", "is", "ad", "s"), "isentropic"),
 }
 _STANDARD = {"standard", "std", "normal"}
-_QUALIFIERS = _STANDARD | set(
-    [
-        "actual",
-        "act",
-        "inlet",
-        "suction",
-        "volume",
-        "volumetric",
-        "vol",
-        "mass",
-        "shaft",
-        "gas",
-        "brake",
-        "absorbed",
-        "coupling",
-        "rotational",
-        "rotation",
-        "rotor",
-        "compressor",
-        "specific",
-        "total",
-        "rate",
-        "line",
-        "curve",
-        "of",
-        "at",
-        "in",
-    ]
-)
-_OTHER_PLACES = set(
-    [
-        "discharge",
-        "outlet",
-        "surge",
-        "choke",
-        "control",
-        "recycle",
-        "tip",
-        "sound",
-        "design",
-        "rated",
-        "min",
-        "max",
-        "motor",
-        "driver",
-    ]
-)
+_QUALIFIERS = _STANDARD | {
+    *("actual", "act", "inlet", "suction", "volume", "volumetric", "vol", "mass", "shaft", "gas", "brake"),
+    *("absorbed", "coupling", "rotational", "rotation", "rotor", "compressor", "specific", "total", "rate"),
+    *("line", "curve", "of", "at", "in"),
+}
+# With one of these, a title is about something else than the point: a motor's efficiency, the rated speed.
+_ELSEWHERE = {
+    *("discharge", "outlet", "surge", "choke", "control", "recycle", "tip", "sound", "design", "rated"),
+    *("min", "max", "motor", "driver", "turbine", "mechanical", "mech", "gear", "gearbox", "thermal"),
+    *("fuel", "loss", "losses", "error", "tolerance", "margin"),
+}
 # Titles that are only a unit
 _UNIT_TITLES = {"speed": ("speed",), "flow": UNIT_KINDS["flow_unit"], "power": ("power",)}
+_RUN_TOGETHER = {"kjkg": "kJ/kg", "m3s": "m3/s", "kgs": "kg/s", "kgh": "kg/h", "ft/lbf/lbm": "ft-lbf/lbm"}
 
 
 class Title(NamedTuple):
@@ -110,7 +77,7 @@ def fits(unit: str, kinds: tuple[str, ...]) -> bool:
 
 
 def _words(name: str) -> list[str]:
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?i:(?<=^poly)(?=head|eff))", " ", name)
     letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     text = re.sub(r"\b(h|y|eta|η|eff)(p|pol|poly|is|s|ad)\b", r"\1 \2", letters.lower().replace("_", " "))
     return re.findall(r"[^\W_]+", text)
@@ -123,14 +90,12 @@ def _named(name: str, unit: str | None) -> Title | None:
     choices = (words, core, [word for word in core if word not in _BASES], [] if core else words[-1:])
     role = next((_NAMES[key] for choice in choices if (key := " ".join(choice)) in _NAMES), None)
     exact = role is not None
-    if (
-        not role and unit and _OTHER_PLACES.isdisjoint(words)
-    ):  # words that we do not know, but a unit that fits
+    if not role and unit and _ELSEWHERE.isdisjoint(words):  # unknown words, but a unit that fits
         roles = (_NAMES[word] for word in words if len(word) > 3 and _NAMES.get(word) in UNIT_KEYS)
         role = next((role for role in roles if fits(unit, UNIT_KINDS[UNIT_KEYS[role]])), None)
     if role == "power" and unit and fits(unit, ("pressure",)):
         role = "discharge_pressure" if words == ["p"] else None
-    if role is None:
+    if role is None or (role == "pressure_ratio" and "volume" in words):
         return None
     basis = basis if role in ("head", "efficiency") else None
     return Title(role, unit, basis, not _STANDARD.isdisjoint(words), exact)
@@ -140,19 +105,20 @@ def recognise(title: str, unit: str | None = None) -> Title | None:
     """`unit` is from a row of units. Otherwise it is in brackets, or ends the title, as in flow_m3_h."""
     name, bracketed = split_title(title)
     if bracketed and bracketed.lower() in _BASES and len(bracketed) > 1:  # "efficiency (polytropic)"
-        name, unit, bracketed = f"{name} {bracketed}", None if unit == bracketed else unit, None
+        unit = None if unit == bracketed else unit
+        name, bracketed = split_title(f"{bracketed} {name}")
     if len(name) > 80:
         return None
     if (found := _named(name, unit or bracketed)) and (found.unit or "%" not in name):
         return found
-    for gap in re.finditer(r"(?:\s+in\s|[\s_,:/])+|(?=%)", name):
+    for gap in re.finditer(r"(?:\s+in\s|[\s_,:/])+|(?=%|RPM)", name):
         if (found := _named(name[: gap.start()], None)) and found.role in UNIT_KEYS:
             rest = re.sub(r"(?i)_per_|_", "/", name[gap.end() :])
-            rest = {"kjkg": "kJ/kg", "m3s": "m3/s", "kgs": "kg/s", "kgh": "kg/h"}.get(rest.lower(), rest)
+            rest = _RUN_TOGETHER.get(rest.lower(), rest)
             if fits(rest, UNIT_KINDS[UNIT_KEYS[found.role]]):
                 return found._replace(unit=unit or rest)
     if re.fullmatch(r"(?i)% ?(speed|n)", name):
         return Title("speed", "%")
-    if re.fullmatch(r"(?i)rpm|1/min|[ais]?cfm|mmscfd|kw|bhp|\w+[3³]?/(s|h|hr|min|d)", name):
+    if re.fullmatch(r"(?i)rpm|1/min|[ais]?cfm|mmscfd|kw|[bgs]hp|\w+[3³]?/(s|h|hr|min|d)", name):
         return next((Title(role, name) for role, kinds in _UNIT_TITLES.items() if fits(name, kinds)), None)
     return None

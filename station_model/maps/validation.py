@@ -9,11 +9,22 @@ from station_model.maps.fit import fit_map, speed_lines
 from station_model.maps.model import CompressorMap
 
 MAX_LINES = 12  # each costs a fit
+UNEVEN = 0.02  # of head, or in efficiency; measured maps stay under 0.015
 
 
 class LeftOut(NamedTuple):
     head_rms: float
     efficiency_rms: float
+
+    @property
+    def warnings(self) -> list[str]:
+        """A fit passes through a few lines even where one has a wrong speed. Only this test shows that."""
+        if max(self) <= UNEVEN:
+            return []
+        return [
+            f"The speed lines disagree: the others miss one by {100 * self.head_rms:.1f} % of head and "
+            f"{100 * self.efficiency_rms:.1f} points of efficiency (rms). Check each line's speed."
+        ]
 
 
 def leave_one_line_out(fitted: CompressorMap) -> LeftOut | None:

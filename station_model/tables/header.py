@@ -67,7 +67,7 @@ def _is_unit(cell: str) -> bool:
 
 
 def _units_row(cells: list[str]) -> list[str | None] | None:
-    cells = _bare(cells)
+    cells = _bare([cell.lstrip("#") for cell in cells])
     filled = [cell for cell in cells if cell not in ("", "-", "1")]
     if (
         not filled
@@ -109,7 +109,10 @@ def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
     for below, cells in head[index + 1 : index + 4]:
         if stated := _units_row(cells):
             stated += [None] * len(titles)
-            return Header(titles, [row or title for row, title in zip(stated, units, strict=False)], below)
+            pairs = zip(stated, units, strict=False)  # a dash in the row gives way to a unit in the title
+            return Header(
+                titles, [title or row if row in (None, "-") else row for row, title in pairs], below
+            )
         if any(map(is_value, cells)):
             break
     return Header(titles, units, number + sum(cell.count("\n") for cell in head[index][1]))

@@ -34,8 +34,9 @@ def _check_archive(file: BinaryIO, name: str) -> None:
         if unpacked > MAX_UNPACKED or held > MAX_HELD or packing > MAX_PACKING or len(parts) > MAX_PARTS:
             raise InputError(
                 f"{name} unpacks to {unpacked / 1e6:,.0f} MB in {len(parts)} parts. A workbook's limits are "
-                f"{MAX_UNPACKED // 10**6:,} MB, {MAX_HELD // 10**6} MB besides the sheets, {MAX_PARTS:,} parts "
-                f"and {MAX_PACKING} times its own size. Export the data as CSV or Parquet."
+                f"{MAX_UNPACKED // 10**6:,} MB, {MAX_HELD // 10**6} MB besides the sheets, "
+                f"{MAX_PARTS:,} parts and {MAX_PACKING} times its own size. "
+                "Export the data as CSV or Parquet."
             )
         for part in parts:
             with archive.open(part) as content, suppress(ParseError):  # pictures are no XML

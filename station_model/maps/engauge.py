@@ -1,0 +1,82 @@
+"""Curves as Engauge Digitizer exports them: no header, no units, and one quantity a file."""
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from station_model.errors import InputError
+from station_model.maps.readings import BLANK, MAX_POINTS, Readings, limit_named, one_unit, too_long
+from station_model.maps.spec import MapSpec
+from station_model.maps.titles import Title, recognise
+from station_model.tables import Table
+
+
+def is_engauge(table: Table) -> bool:
+    has_header = any(recognise(title) for title in table.columns[1:]) and table.columns[0].lower() != "x"
+    return not has_header and any(cells[0].lower() == "x" and len(cells) > 1 for _, cells in table.head)
+
+
+def _curve_speed(table: Table, row: int, label: str, spec: MapSpec) -> tuple[str, str | None]:
+    """The number and the unit in the name of a digitized curve. A limit line has neither."""
+    found = re.fullmatch(r"(?i)(?:n|speed)?[ =_]*([0-9][0-9.,'\s]*(?:e\+?\d+)?)[ _]*(\D*|1/min|min-1)", label)
+    if found and not limit_named(label):
+        return found[1].strip(), found[2] or None
+    if limit_named(label) or spec.speed:
+        return "", None
+    raise InputError(
+        f"{table.name}, row {row}: the curve {label[:40]!r} does not name its speed. "
+        f"Rename it, as in x,9000; or, for one line, give {table.options.setting('speed', '9000 rpm')}."
+    )
+
+
+def from_engauge(table: Table, spec: MapSpec, role: str) -> Readings:
+    """A row `x,NAME` starts each curve. With several names in it, the curves share their flows.
+
+    `role` is what the curves are, which the file does not say.
+    """
+    lines = list(islice(table.all_rows(max(len(cells) for _, cells in table.head) + 1), MAX_POINTS + 1))
+    if len(lines) > MAX_POINTS:
+        raise too_long(table.name)
+    points: list[tuple[int, str, str, str]] = []
+    units, limits = set[str](), []
+    start, names = 0, list[str]()
+    for row, (first, *cells) in lines:
+        if first.lower() == "x":
+            start, names = row, cells
+        elif start and re.search(r"\d", first) and not first.startswith("#"):
+            if any(cell and not name for name, cell in zip(names, cells, strict=True)):
+                raise InputError(
+                    f"{table.name}, row {row}: more cells than curves. Put a number with a comma in quotes."
+                )
+            for name, cell in zip(names, cells, strict=True):
+                if not BLANK.fullmatch(cell):
+                    speed, unit = _curve_speed(table, start, name, spec)
+                    points.append((row, speed, first, cell))
+                    limits.append(limit_named(name))
+                    units |= {unit} if unit else set()
+    if not points:
+        raise InputError(f"{table.name} names a curve but has no points.")
+    rows = np.array([point[0] for point in points])
+    texts = [[str(point[i]) for point in points] for i in (1, 2, 3)]
+    values = dict(zip(("speed", "flow", role), table.as_numbers(texts, rows), strict=True))
+    if (unreadable := np.isnan(values["flow"] + values[role])).any():
+        raise InputError(
+            f"{table.name}, row {rows[unreadable][0]}: not a pair of numbers. Mend or remove it."
+        )
+    readings = Readings(
+        table.name, rows, {key: Title(key) for key in values}, values, np.array(limits, object)
+    )
+    if np.isnan(values["speed"]).all():
+        del values["speed"], readings.titles["speed"]
+    elif units:
+        readings.titles["speed"] = Title("speed", one_unit(table, units))
+    elif not spec.speed_unit and np.nanmin(values["speed"]) > 1000:
+        readings.titles["speed"] = Title("speed", "rpm")
+        readings.notes.append("Took the names of the curves as speeds in rpm.")
+    if len(set(rows)) < len(rows):
+        readings.notes.append(
+            f"The curves of {table.name} share their flows. Engauge extrapolates them past surge and choke "
+            "in such an export: choose raw X and Y values instead."
+        )
+    return readings
