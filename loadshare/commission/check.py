@@ -36,6 +36,16 @@ class _Watch:
 
 async def check(station: Station, *, seconds: float = 5.0, advisory: bool = False) -> list[Finding]:
     """`advisory`: the plant only has to be fit to be read."""
+    return [*await _live(station, seconds, advisory), *_maps(station)]
+
+
+def _maps(station: Station) -> Iterator[Finding]:
+    for unit in station.compressors:
+        yield from (Finding("warning", f"{unit.name} map", text) for text in unit.map.warnings)
+        yield from (Finding("ok", f"{unit.name} map", text) for text in unit.map.notes)
+
+
+async def _live(station: Station, seconds: float, advisory: bool) -> list[Finding]:
     plant = station.require_live()
     try:
         access = Access(plant)

@@ -63,6 +63,9 @@ async def supervise(
                 await asyncio.wait([building], timeout=_IDLE_POLL)
             core = building.result()
             _log.info("Supervising %s, %s.", station.name, "writing biases" if write else "advising only")
+            for unit in station.compressors:
+                for warning in unit.map.warnings:
+                    _log.warning("The map of %s: %s", unit.name, warning)
             polls = _Polls(link, core, recorder, worker, observers)
             gc.freeze()  # a full collection through all that is loaded by now would hold up a heartbeat
             try:

@@ -131,6 +131,13 @@ def test_a_stopped_unit_is_not_compared_with_its_map(plc, check):
     assert found["warning"]["C-102"].startswith("stopped")
 
 
+def test_a_map_with_a_mistyped_row_is_a_warning(plc, loadshare, tmp_path):
+    path, table = write_station(tmp_path, plc.endpoint), tmp_path / "map.csv"
+    table.write_text(table.read_text().replace("9000,3.0000,50.000", "9000,3.0000,56.000"))
+    _, out, _ = loadshare("check", path, "--seconds", 0)
+    assert ["warning", "C-101", "map"] in [line.split()[:3] for line in out.splitlines()]
+
+
 def test_a_dead_endpoint_is_a_row_of_the_table(loadshare, tmp_path):
     with dead_endpoint() as endpoint:
         status, out, _ = loadshare("check", write_station(tmp_path, endpoint))
