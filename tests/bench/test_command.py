@@ -6,6 +6,7 @@ import pytest
 
 from loadshare import bench, cli
 from loadshare.study import run_study
+from station_sim import Score
 
 SHORT = 'based_on = "parallel"\nscenario.duration = "110 s"\ndemand = [{ value = "%s t/h" }]\n'
 
@@ -60,7 +61,7 @@ def test_on_a_dask_cluster_a_failed_run_costs_no_other(loadshare, tmp_path, need
 
 def test_ctrl_c_keeps_what_has_finished(loadshare, monkeypatch):
     def interrupted(plan, executor):
-        yield bench.runs.run_reference("short", plan.scenarios["short"], 1).run
+        yield bench.Run("short", "equal-speed", 1, Score(0, 2, 0, 0, False, (), 0.1, 1, 1, 0.98, 110))
         raise KeyboardInterrupt
 
     monkeypatch.setattr(bench, "run_plan", interrupted)

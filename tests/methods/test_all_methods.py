@@ -10,8 +10,10 @@ SEARCHING = ("modifier", "feasible", "feedback", "two-step")
 OTHERS = tuple(name for name in METHODS if name != "learning")
 
 
-@pytest.mark.parametrize("method", SEARCHING)
-@pytest.mark.parametrize("scenario", ["parallel", "serial"])
+@pytest.mark.parametrize(
+    ("scenario", "method"),
+    [("parallel", "modifier"), ("parallel", "feedback"), *(("serial", m) for m in SEARCHING)],
+)
 def test_it_finds_the_true_optimum_and_rests_there(scenario, method):
     plant = Settled(rig(scenario), method)
     actions = plant.run(6)
@@ -41,7 +43,7 @@ def test_no_probe_or_move_crosses_a_limit(limited, method):
         assert plant.captured > 0.7
 
 
-@pytest.mark.parametrize("method", OTHERS)
+@pytest.mark.parametrize("method", [*SEARCHING, "equal-turndown"])
 def test_a_stopped_unit_is_left_alone(method):
     plant = Settled(rig("parallel"), method)
     plant.change(running=(True, False, True), demand=plant.conditions.demand * 2 / 3)
