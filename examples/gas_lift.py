@@ -34,7 +34,10 @@ def well(masses, lift_gas, gas_oil_ratio, oil_density, reservoir_bar):
     column = g * height * ca.fmax(0, mass - oil_density * bottom * area) / (area * length)
     p_valve = p_head + column + friction * length * produced / density
     p_bottom = p_valve + oil_density * g * bottom + friction * bottom * oil_out / oil_density
-    injected = 1e-4 * ca.sqrt(ca.fmax(mw * p_annulus / rt_annulus * (p_annulus - p_valve), 1e-6))
+    drive = mw * p_annulus / rt_annulus * (p_annulus - p_valve)
+    injected = (
+        1e-4 * drive / (drive**2 + 1) ** 0.25
+    )  # a root that keeps its sign, so a solver finds its way back
     inflow = 3.5e-6 * (1e5 * reservoir_bar - p_bottom)
     rates = ca.vertcat(lift_gas - injected, injected + gas_oil_ratio * inflow - gas_out, inflow - oil_out)
     return rates / 1000, ca.vertcat(oil_out, gas_out, p_annulus / 1e5, p_head / 1e5, p_bottom / 1e5)

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401  its BLAS must be loaded before it can be limited
+from threadpoolctl import threadpool_limits
 
 from supervisor.rto import Measurement, Run
 
@@ -33,7 +35,8 @@ def main(
     parser.add_argument("--no-plot", action="store_true", help="save no plot")
     options = parser.parse_args()
 
-    runs, best = study(), cache(optimum)
+    with threadpool_limits(1):  # on matrices this small, more threads only spin
+        runs, best = study(), cache(optimum)
     if options.json:
         print(json.dumps({name: summary(run, notes.get(name)) for name, run in runs.items()}, indent=2))
     else:
@@ -44,7 +47,8 @@ def main(
 
     figure = Figure(figsize=(9, 9), layout="constrained")
     if plot:
-        plot(figure, runs)
+        with threadpool_limits(1):
+            plot(figure, runs)
     else:
         convergence(figure, {n if n in notes else f"{n} (ours)": run for n, run in runs.items()}, best())
     if options.plot is None:

@@ -1,6 +1,6 @@
 """What the plant answers at one operating point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -46,8 +46,8 @@ class Measurement:
     def with_slopes(self, total: ArrayLike | None = None, local: list[np.ndarray] | None = None) -> Self:
         """The same point with these derivatives and no others."""
         shape = len(self.values), len(self.u)
-        slopes = {
-            "total": None if total is None else np.array(total, dtype=float).reshape(shape),
-            "local": None if local is None else tuple(np.array(a, dtype=float) for a in local),
-        }
-        return type(self)(**(vars(self) | slopes))
+        return replace(
+            self,
+            total=None if total is None else np.array(total, dtype=float).reshape(shape),
+            local=None if local is None else tuple(np.array(a, dtype=float) for a in local),
+        )

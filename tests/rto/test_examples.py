@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from examples import adaptive_bound, serial_compressors, williams_otto
+from examples import adaptive_bound, gas_lift, serial_compressors, williams_otto
 from supervisor import rto
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -52,6 +52,13 @@ def report(example):
 def test_every_method_reaches_the_optimum(report, name, optimum, cost):
     for run in report(name).values():
         assert [*run["u"], run["cost"]] == pytest.approx([*optimum, cost], abs=6e-4)
+
+
+def test_the_wells_have_a_steady_state_with_little_lift_gas():
+    """The plot needs it: at the paper's limit of 4 kg/s one injection valve is nearly shut."""
+    ratios, limit = gas_lift.disturbances(hours=8)
+    best = rto.Plant(gas_lift.describe(ratios)).optimum(gas_lift.START, limit)
+    assert best.u.sum() == pytest.approx(4) and best.u.min() < 0.2
 
 
 def test_the_reactor_is_optimized_from_the_feasible_side():
