@@ -82,12 +82,10 @@ def _assessment(
         share = total / np.where(savings.spent > 0, savings.spent, 1.0)
         fraction = fraction or Estimate(share[0], share[0], share[0])
         centre = share * (fraction.value / share[0] if share[0] > 0 else 0.0)
-        percent, shaft, money, co2 = (
-            Estimate(
-                *(float(whole * (part + (x - centre[0]))) for x in (centre[0], fraction.low, fraction.high))
-            )
-            for whole, part in zip([100, *spent[1:]], centre, strict=True)
-        )
+        least = centre * (fraction.low / fraction.value if fraction.value > 0 else 0.0)
+        ends = np.sort([least, centre, centre + (fraction.high - fraction.value)], axis=0)[[0, -1]]
+        table = np.vstack([centre, ends]) * np.append(100, spent[1:])
+        percent, shaft, money, co2 = (Estimate(*column) for column in table.T.tolist())
         return Yearly(percent, shaft, money if spent[2] else None, co2 if spent[3] else None)
 
     split = yearly(savings.split.saved, savings.from_the_split())
