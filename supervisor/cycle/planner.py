@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station_model import Station
-from supervisor.cycle import ledger, path
+from supervisor.cycle import anticipation, ledger, path
 from supervisor.cycle.advice import Adviser
 from supervisor.cycle.insight import Health
 from supervisor.cycle.ledger import Ledger, Trail
 from supervisor.cycle.ramp import LEG, PACE, Path
 from supervisor.messages import Decision, Event, Insight, Notice
 from supervisor.methods import Choice, Method, Situation
-from supervisor.methods.situation import Anticipating
 from supervisor.model import conditions, saved
 from supervisor.model import limits as bounds
 from supervisor.model.estimator import Estimator, Lesson, Outcome
@@ -22,7 +21,6 @@ from supervisor.model.station import Forecast, StationModel, Unsolvable
 from supervisor.model.window import Window
 
 _SAVE_EVERY = 600.0
-_HARMFUL = 0.002  # more cost than at equal speeds
 _SHORT = 0.002  # of demand
 _AT_LIMIT = 0.01  # of the master's range
 
@@ -128,31 +126,15 @@ class Planner:
         self._continued = False
         if last is None or last.window.free != window.free or sum(window.free) < 2:
             return Decision("hold", "nothing is known to go by")
-        now, expected = (
-            replace(
-                last.forecast,
-                conditions=conditions.shifted(
-                    self._station, last.forecast.conditions, last.window, window, ahead=ahead
-                ),
-            )
-            for ahead in (False, True)
-        )
         try:
+            now = anticipation.shifted(last, window)
             self._ledger.enter(now, self._estimator, request.trail, ledger.equal_speed_gradients(now))
-            usual = expected.equal_speeds
-            if isinstance(self._method, Anticipating):
-                situation = replace(last, forecast=expected, steady=last.forecast)
-                target = expected.at(self._method.anticipate(situation))
-            elif expected.present.cost > (1 + _HARMFUL) * usual.cost:
-                target = usual
-            else:
-                return Decision("hold", "the biases do no harm at the new demand")
+            biases = anticipation.biases(self._method, last, window, now)
         except Unsolvable as error:  # no fault: a transient may lie where the station could never stay
             return Decision("hold", str(error))
-        master = path.inside(usual.master, bounds.masters_for(expected, target))
-        most = np.array([unit.max_bias for unit in self._station.compressors])
-        biases = np.clip(expected.biases_for(target, master), -most, most)
-        return Decision("move", "following a change in demand", (window.biases, tuple(biases.tolist())))
+        if biases is None:
+            return Decision("hold", "the biases do no harm at the new demand")
+        return Decision("move", "following a change in demand", (window.biases, biases))
 
     def _at_capacity(self, forecast: Forecast, window: Window) -> Decision | None:
         """With the master loop out of range there is nothing to optimize; the guards give it the biases."""

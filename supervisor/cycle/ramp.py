@@ -14,8 +14,9 @@ PACE = 0.3  # legs a second
 UPSET_LIMIT = 0.003
 _SMOOTHING = 4.0  # seconds
 _SLOWEST = 0.04  # of the pace; a ramp must end, even on a plant that does not hold its demand
-_FASTEST = 4.0
-_QUICKENING = 15.0  # seconds in which the pace grows e-fold while delivery does not stray
+# While delivery does not stray the pace grows: up to this factor, and e-fold in these seconds. A header's
+# pressure is slow to show a mismatch in flow.
+_QUICKENING = {"flow": (4.0, 15.0), "discharge_pressure": (2.0, 40.0), "suction_pressure": (2.0, 40.0)}
 _IN_BAND = 0.7
 _RATE_ROOM = 0.95
 _LONGEST_STEP = 10.0  # seconds; a gap in the samples is not time that we watched
@@ -38,7 +39,7 @@ class Ramp:
         self._position = 0.0
         self._time: float | None = None
         self._stray = self._slow_stray = self._variance = 0.0
-        self._boost = 1.0
+        self._boost, (self._fastest, self._quickening) = 1.0, _QUICKENING[station.controls]
         self._last: float | None = None
         self._seen = 0
 
@@ -82,5 +83,5 @@ class Ramp:
         in_band = any(low < sample.values.get(key, 0.0) < high for key, (low, high) in self._bands)
         self._slow_stray += (1 - math.exp(-seconds / (2.5 * _SMOOTHING))) * (stray - self._slow_stray)
         room = max(1 - abs(self._slow_stray) / (0.5 * self._limit), -3.0)
-        self._boost = min(max(self._boost * math.exp(room * seconds / _QUICKENING), 1.0), _FASTEST)
+        self._boost = min(max(self._boost * math.exp(room * seconds / self._quickening), 1.0), self._fastest)
         return max(self._boost * (1 - slowing), _IN_BAND if in_band else _SLOWEST)

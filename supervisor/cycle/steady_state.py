@@ -16,6 +16,7 @@ _CONFIDENCE = 0.998  # many signals are tested at once
 _MOST_CRITICAL = 5.0  # standard errors, however few samples are independent
 _POWER = 1.3  # more standard errors, to see such a drift nine times in ten
 _SWING = 0.015  # slow scatter beyond this is hunting, not noise
+_ASTRAY = 1.3  # scatters, or standard errors, in a long window whose end had a trend
 _LEAST_SAMPLES = 10
 _LENGTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # times the shortest window
 SHORTEST = 30.0
@@ -78,11 +79,13 @@ class SteadyState:
             return None
         self._tested = self._times[-1]
         times, rows = np.array(self._times), _bridged(np.array(self._rows))
-        age = times[-1] - times
+        age, trending = times[-1] - times, False
         for length in _LENGTHS:
+            longest = length == _LENGTHS[-1]
             if age[0] + age[-2] < length * self.shortest:
                 return None
-            longest = length == _LENGTHS[-1]
+            if trending and not longest:
+                continue
             count = max(int((age < length * self.shortest).sum()), _LEAST_SAMPLES * (3 if longest else 1))
             found = trends(times[-count:], rows[-count:])
             use = tested & (np.abs(found.mean) > 0)
@@ -90,14 +93,19 @@ class SteadyState:
                 return None
             size = np.abs(found.mean[use])
             slope, error = np.abs(found.slope[use]) / size, found.slope_error[use] / size
-            swing = found.scatter[use] / size * np.sqrt(found.correlation[use])
-            critical = np.minimum(special.stdtrit(found.freedom[use], _CONFIDENCE), _MOST_CRITICAL)
-            if (slope > self._limit + critical * error).any() or (swing > _SWING).any():
+            if (found.scatter[use] / size * np.sqrt(found.correlation[use]) > _SWING).any():
                 return None
+            if trending:  # slow noise looks like a trend in any short window, but leads nowhere
+                latest = np.abs(rows[-(count // 10) :].mean(axis=0) - found.mean)[use]
+                astray = np.median(latest / np.maximum(found.scatter[use], 1e-9 * size)) > _ASTRAY
+                return None if astray or (slope > self._limit + _ASTRAY * error).any() else found
+            critical = np.minimum(special.stdtrit(found.freedom[use], _CONFIDENCE), _MOST_CRITICAL)
+            trending = bool((slope > self._limit + critical * error).any())
             # A plant's drift shows in most signals; one signal alone may be twice as hard to see.
             # An error that rests on a wiggle or two may be far too small.
             hidden = (critical + _POWER) * error * np.where(found.freedom[use] < 3, 2.0, 1.0)
-            if longest or max(np.quantile(hidden, 0.75), hidden.max() / 2) < _VISIBLE * self._limit:
+            visible = max(np.quantile(hidden, 0.75), hidden.max() / 2) < _VISIBLE * self._limit
+            if not trending and (longest or visible):
                 return found
         return None
 

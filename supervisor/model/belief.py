@@ -1,7 +1,7 @@
 """A Kalman filter over lasting unknowns and the slow noise on each signal.
 
-How much slow noise a plant has, and how fast it fouls, cannot be told from one window. So a few filters run
-side by side on different assumptions, and the one that has predicted best is believed.
+How much slow noise a plant has, how fast it fouls and how far its datasheet can be trusted cannot be told from
+one window. So a few filters run side by side on different assumptions, and the best predictor is believed.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-# Slow noise over the scatter within a window; drift over the usual; log odds before any data.
-_ASSUMPTIONS = ((0.4, 1.0, 0.0), (0.1, 1.0, -1.0), (1.5, 1.0, -2.0), (0.3, 100.0, -5.0))
+# Slow noise over the scatter within a window; drift over the usual; a strange datasheet; log odds at first.
+_ASSUMPTIONS = (
+    (0.4, 1.0, False, 0.0),
+    (0.1, 1.0, False, -1.0),
+    (1.5, 1.0, False, -2.0),
+    (0.3, 100.0, False, -5.0),
+    (0.15, 1.0, True, -1.0),
+)
 _SLOW_NOISE_TIME = 180.0
 _SCORE_MEMORY = 0.98  # a window
 
@@ -40,6 +46,7 @@ class Verdict:
 class _Filter:
     slow_noise: float
     drift: float
+    strange: bool
     odds: float
     mean: np.ndarray
     covariance: np.ndarray
@@ -58,7 +65,15 @@ class _Filter:
 
 
 class Belief:
-    def __init__(self, mean: np.ndarray, covariance: np.ndarray, signals: int, drift: np.ndarray) -> None:
+    def __init__(
+        self,
+        mean: np.ndarray,
+        covariance: np.ndarray,
+        signals: int,
+        drift: np.ndarray,
+        strangeness: np.ndarray,
+    ) -> None:
+        """`drift` is the variance gained a second, and `strangeness` that of a datasheet of the wrong shape."""
         self._size = len(mean)
         self._drift = drift
         self._ceiling = np.diag(covariance).copy()
@@ -66,11 +81,10 @@ class Belief:
             _Filter(*assumed, np.zeros(self._size + signals), np.eye(self._size + signals))
             for assumed in _ASSUMPTIONS
         ]
+        self._best = self._filters[0]
         self.assume(mean, covariance)
-
-    @property
-    def _best(self) -> _Filter:
-        return max(self._filters, key=lambda each: each.score + each.odds)
+        for each in self._filters:
+            np.einsum("ii->i", each.covariance)[: self._size] += each.strange * strangeness
 
     @property
     def mean(self) -> np.ndarray:
@@ -104,6 +118,17 @@ class Belief:
         for each in self._filters:
             np.einsum("ii->i", each.covariance)[: self._size] += variance
 
+    def reconsider(self, seen: Observation) -> bool:
+        """Believes the filter that would be best with `seen` counted in. True if that is another one."""
+
+        def merit(each: _Filter) -> float:
+            error, root, _ = each.compare(seen)
+            error = linalg.solve_triangular(root, error, lower=True)
+            return each.score + each.odds - 0.5 * error @ error - np.log(np.diag(root)).sum()
+
+        before, self._best = self._best, max(self._filters, key=merit)
+        return self._best is not before
+
     def weigh(self, seen: Observation) -> Verdict:
         best = self._best
         error, root, cross = best.compare(seen)
@@ -121,6 +146,7 @@ class Belief:
             each.mean += gain.T @ error
             each.covariance -= gain.T @ gain
             each.score = _SCORE_MEMORY * each.score - 0.5 * error @ error - np.log(np.diag(root)).sum()
+        self._best = max(self._filters, key=lambda each: each.score + each.odds)
 
     def learn_upper_bound(self, index: int, bound: float) -> None:
         """One unknown is below `bound`: keep the mean and variance of its truncated distribution."""

@@ -93,19 +93,18 @@ def shifted(
 ) -> Conditions:
     """`found` at the steady window `then`, moved to the headers and flow of the unsteady `now`.
 
-    With `ahead`, a setpoint that asks for less is taken as reached. One that asks for more is not: biases
-    that got there before the master loop would push a unit into recycle.
+    With `ahead`, the master loop is taken to have reached its setpoint.
     """
     suction, discharge, flow = _boundary(station, found, now)
     if ahead:
         to_go = now.mean["demand"] / now.mean["delivered"] * then.mean["delivered"] / then.mean["demand"]
         lift = np.log(discharge / suction)
         if station.controls == "flow":
-            flow *= min(to_go, 1.0)
+            flow *= to_go
         elif station.controls == "discharge_pressure":
-            discharge *= min(to_go, 1.0)
+            discharge *= to_go
         else:
-            suction *= max(to_go, 1.0)
+            suction *= to_go
         flow *= np.sqrt(max(np.log(discharge / suction) / lift, 0.1))  # as through a fixed resistance
     table = found.table.copy()
     table[:, [PS, PD, NET_FLOW]] *= np.array([suction, discharge, flow]) / _boundary(station, found, then)

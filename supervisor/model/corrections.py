@@ -59,9 +59,17 @@ def spread() -> np.ndarray:
     """One unit's standard deviations before anything is measured: wear of several percent is ordinary."""
     sd = np.zeros(SIZE)
     sd[HEAD] = [0.04, 0.025, 0.012, 0.005, 0.004] + [0.003] * len(_BUMPS)
-    sd[EFFICIENCY] = [0.07, 0.045, 0.02, 0.006, 0.005] + [0.005] * len(_BUMPS)
+    sd[EFFICIENCY] = [0.07, 0.045, 0.02, 0.01, 0.007] + [0.005] * len(_BUMPS)
     sd[[SUCTION_LOSS, DISCHARGE_LOSS, LINE, LINE_TILT]] = 0.015, 0.015, 0.03, 0.01
     sd[[COOLER_OUTLET, COOLER_SLIP, SPEED_OFFSET, FUEL]] = 0.4, 0.35, 0.003, 0.05
+    return sd
+
+
+def strangeness() -> np.ndarray:
+    """More standard deviation, for a datasheet that is wrong in shape and not merely worn away from."""
+    sd = np.zeros(SIZE)
+    sd[HEAD] = [0.0, 0.03, 0.03, 0.02, 0.015] + [0.008] * len(_BUMPS)
+    sd[EFFICIENCY] = [0.0, 0.08, 0.06, 0.04, 0.04] + [0.015] * len(_BUMPS)
     return sd
 
 

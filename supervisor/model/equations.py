@@ -98,5 +98,5 @@ def _machine(
     error[LINE] = ca.log(flow / machine.surge_flow(v[SPEED]) / (1 + v[DISTANCE]))
     if fuel_curve:
         c0, c1, c2 = fuel_curve
-        error[BURN] = ca.log(v[FUEL] / (c0 + c1 * v[POWER] + c2 * v[POWER] ** 2)) - row[slot.FUEL]
+        error[BURN] = ca.log(v[FUEL] / (c0 + c1 * v[POWER] + c2 * v[POWER] ** 2)) - machine.burn
     return error

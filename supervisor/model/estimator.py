@@ -54,7 +54,8 @@ class Estimator:
         self._prior = np.diag(covariance).copy()
         drift = np.append(np.tile(slot.drift(), count), self._prior[self._size :] / (365 * 86400))
         mean = np.append(slot.datasheet(count), np.zeros(meters))
-        self.belief = Belief(mean, covariance, meters, drift)
+        strangeness = np.append(np.tile(slot.strangeness() ** 2, count), np.zeros(meters))
+        self.belief = Belief(mean, covariance, meters, drift, strangeness)
         self.windows = 0
         self._time: float | None = None
         self._doubted = False
@@ -92,6 +93,8 @@ class Estimator:
         self.belief.advance(0.0 if self._time is None else abs(window.time - self._time))
         self._time = window.time
         seen, verdict, reconciled = self._fit(evidence)
+        if seen and verdict and np.abs(verdict.surprise).max() > _SURPRISE and self.belief.reconsider(seen):
+            seen, verdict, reconciled = self._fit(evidence)
         if seen is None or verdict is None:
             return Lesson(Outcome.REFUSED, evidence, evidence.value)
         surprise = self._by_equation(evidence, np.abs(verdict.surprise))

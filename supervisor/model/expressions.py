@@ -36,12 +36,13 @@ def build(station: Station, steps: int) -> Expressions:
     corrections = ca.SX.sym("corrections", count, slot.SIZE)
     table = ca.SX.sym("table", count, given.COLUMNS)
     arrange = _serial if station.layout == "serial" else _parallel
-    rows = arrange(machines(station.compressors, corrections), loads, corrections, table, steps)
+    units = machines(station.compressors, corrections)
+    rows = arrange(units, loads, corrections, table, steps)
     rates = ca.SX.zeros(len(RATES), count)
     for i, row in enumerate(rows):
         for j, objective in enumerate((station.objective, "power", "money", "co2")):
             c0, c1, c2 = station.cost_curve(i, objective) or (0.0, 0.0, 0.0)
-            burn = 1.0 if objective == "power" else ca.exp(corrections[i, slot.FUEL])
+            burn = 1.0 if objective == "power" else ca.exp(units[i].burn)
             rates[j, i] = table[i, given.RUNNING] * burn * (c0 + c1 * row[POWER] + c2 * row[POWER] ** 2)
     return Expressions(
         loads, corrections, table, ca.horzcat(ca.vertcat(*rows), rates[0, :].T), ca.sum2(rates)

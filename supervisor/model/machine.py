@@ -52,6 +52,11 @@ class Machine:
     def control_flow(self, speed: Any) -> Any:
         return self.surge_flow(speed) * (1 + self.unit.surge_margin)
 
+    @property
+    def burn(self) -> Any:
+        """Logarithm of what the driver takes over its curve. A motor keeps to it far better than a turbine."""
+        return self._row[slot.FUEL] * (1.0 if self.unit.driver.kind == "gas_turbine" else 0.05)
+
     def suction_loss(self, gas: LocalGas, net_flow: Any, p: Any, t: Any) -> Any:
         return self._loss(self._row[slot.SUCTION_LOSS], net_flow, gas.density(p, t))
 
