@@ -128,7 +128,7 @@ def _take_secrets(node: Any, place: Place) -> Iterator[Place]:
     if len(place) > 6 or not isinstance(node, dict | list):
         return
     for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
-        if isinstance(key, str) and _SECRET.fullmatch(key):
+        if isinstance(node, dict) and _SECRET.fullmatch(str(key)):
             del node[key]
             yield (*place, key)
         else:

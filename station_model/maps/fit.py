@@ -61,9 +61,9 @@ def _best_surface(frame: Frame, points: Points, *, is_head: bool) -> Surface:
     return surface
 
 
-def _other_edges(scale: SpeedScale, speeds: np.ndarray, flows: np.ndarray, side: int) -> Iterator[np.ndarray]:
+def _other_edges(scale: SpeedScale, ends: np.ndarray, side: int) -> Iterator[np.ndarray]:
     """Speeds and flows of edges that pass over lines which stop short. `side`: -1 surge, 1 choke."""
-    ends = np.array([speeds, flows])
+    speeds, flows = ends
     if len(speeds) < 2:
         return
     yield ends[:, [np.argmax(side * flows / speeds)]]  # the longest line and the fan laws
@@ -89,7 +89,7 @@ def _best_frame(points: Points, surfaces: Sequence[bool] = (True, False)) -> Fra
     edges = {-1: np.array([speeds, flows[0]]), 1: np.array([speeds, flows[1]])}
     first = best = attempt(edges)
     for side in (1, -1):
-        for edge in _other_edges(scale, *edges[side], side) if best[0] > 0.004 else ():
+        for edge in _other_edges(scale, edges[side], side) if best[0] > 0.004 else ():
             if (other := attempt(edges | {side: edge}))[0] < 0.9 * best[0]:
                 best, edges = other, edges | {side: edge}
     return best[1] if best[0] < 0.7 * first[0] else first[1]

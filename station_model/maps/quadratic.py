@@ -24,8 +24,8 @@ def _at_speed(coefficients: tuple[float, ...], w: float) -> Polynomial:
 
 def falling_root(curve: Polynomial) -> float | None:
     """The positive x where a parabola or a straight line falls through zero."""
-    roots = [root.real for root in curve.trim().roots() if root.imag == 0 and root.real > 0]
-    return next((float(root) for root in roots if curve.deriv()(root) < 0), None)
+    roots = [root.real for root in map(complex, curve.trim().roots()) if root.imag == 0 and root.real > 0]
+    return next((root for root in roots if curve.deriv()(root) < 0), None)
 
 
 def _ends(spec: MapSpec, ratio: Polynomial, where: str) -> tuple[float, float]:

@@ -30,7 +30,7 @@ _GAP = re.compile(r'("[^"\n]*")|(?<=\S) +(?![ \[(\n]|\d\d?:\d\d|[AP]M\b)')
 # Bytes that are not UTF-8 are a legacy code page's, and may first turn up anywhere in a long file.
 codecs.register_error(
     "windows",
-    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined]
+    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined, union-attr]
 )
 
 

@@ -181,10 +181,10 @@ def test_a_title_in_another_code_page_is_found():
 
 
 def repacked(part, change):
-    with zipfile.ZipFile(io.BytesIO(SAVED["xlsx"])) as old:
-        with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as new:
-            for name in old.namelist():
-                new.writestr(name, change(old.read(name)) if name.endswith(part) else old.read(name))
+    old = zipfile.ZipFile(io.BytesIO(SAVED["xlsx"]))
+    with old, zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name.endswith(part) else old.read(name))
     return file.getvalue()
 
 

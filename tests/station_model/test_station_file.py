@@ -123,7 +123,8 @@ def test_drivers_price_each_objective():
         ),
         in_table("[station]", 'objective = "money"'),
         in_k1(
-            'driver = { kind = "gas turbine", curve = [["2 MW", "9.4 MW"], ["5 MW", "17.5 MW"], ["10 MW", "35 MW"]],'
+            'driver = { kind = "gas turbine",'
+            ' curve = [["2 MW", "9.4 MW"], ["5 MW", "17.5 MW"], ["10 MW", "35 MW"]],'
             ' start_cost = "500 EUR", min_run_time = "4 h" }'
         ),
         ('name = "K2"', 'name = "K2"\ndriver = { kind = "electric", efficiency = "90 %" }'),
@@ -255,3 +256,9 @@ def test_the_templates_commented_keys_work_when_switched_on():
     ridge = station(text=text)
     assert (ridge.plant.security, ridge.influxdb.bucket) == ("Basic256Sha256", "loadshare")
     assert ridge.compressors[1].power_limit(None, 400) == 25e6
+
+
+def test_one_legacy_letter_does_not_garble_a_utf8_file(tmp_path):
+    (tmp_path / "k.csv").write_bytes(FILES["k.csv"])
+    (tmp_path / "s.toml").write_bytes(TEXT.encode().replace(b"My station", "Köln ".encode() + b"S\xfcd"))
+    assert load_station(tmp_path / "s.toml").name == "Köln Süd"
