@@ -1,5 +1,6 @@
 """Where the biases should be while the station is on its way to a new demand."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,21 +23,32 @@ def shifted(last: Situation, window: Window, *, ahead: bool = False) -> Forecast
 
 def biases(method: Method, last: Situation, window: Window, now: Forecast) -> tuple[float, ...] | None:
     """None to leave them as they are. `last` is the last steady state, and `now` is `shifted` from it."""
-    situation = replace(last, forecast=shifted(last, window, ahead=True), steady=last.forecast)
-    final = situation.forecast.present
-    over = final.units[:, : out.LIMITED] / situation.present_limits.high - 1
-    threatened = over.max() > TOLERANCE
-    # On a rise, biases that got there before the master loop would push a unit into recycle.
-    if not threatened and situation.forecast.equal_speeds.master > now.equal_speeds.master:
-        situation = replace(situation, forecast=now)
+    final = replace(last, forecast=shifted(last, window, ahead=True), steady=last.forecast)
+    # On a rise, biases that got there before the master loop would push a unit into recycle. So they keep
+    # step with it, unless that leaves a unit heading for a limit.
+    if final.forecast.equal_speeds.master > now.equal_speeds.master:
+        in_step = _wanted(method, replace(final, forecast=now))
+        if not _overloads(final, in_step or window.biases):
+            return in_step
+    return _wanted(method, final)
+
+
+def _wanted(method: Method, situation: Situation) -> tuple[float, ...] | None:
     forecast = situation.forecast
     usual = forecast.equal_speeds
     if isinstance(method, Anticipating):
         target = forecast.at(method.anticipate(situation))
-    elif threatened or forecast.present.cost > (1 + _HARMFUL) * usual.cost:
+    elif forecast.present.cost > (1 + _HARMFUL) * usual.cost or _overloads(
+        situation, forecast.conditions.biases
+    ):
         target = usual
     else:
         return None
     master = path.inside(usual.master, bounds.masters_for(forecast, target))
-    most = np.array([unit.max_bias for unit in last.station.compressors])
+    most = np.array([unit.max_bias for unit in situation.station.compressors])
     return tuple(np.clip(forecast.biases_for(target, master), -most, most).tolist())
+
+
+def _overloads(situation: Situation, biases: Sequence[float] | np.ndarray) -> bool:
+    point = situation.forecast.settle(np.array(biases))
+    return bool((point.units[:, : out.LIMITED] > (1 + TOLERANCE) * situation.limits(point).high).any())

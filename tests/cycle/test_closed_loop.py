@@ -23,7 +23,7 @@ def test_the_biases_go_along_with_a_deep_cut_in_demand():
 def test_they_follow_the_pipeline_where_the_setpoint_stays():
     scenario = load_scenario("serial")
     pressure = scenario.demands[0].value
-    study = run_study(scenario.vary(duration=640, demands=[(0, pressure), (450, pressure, 1.2)]))
+    study = run_study(scenario.vary(duration=640, demands=[(0, pressure), (450, pressure, 0.75)]))
     assert any(450 < time < 510 and "following" in event.text for time, event in study.events)
     assert saving_between(study, 450, 640) > 2
 
@@ -35,3 +35,11 @@ def test_faster_and_slower_plants(slowness):
     assert saving_between(study, 640, 700) > 0.85 * study.score.available_percent
     assert study.score.upset_percent < 0.5
     assert not study.score.surged and not study.score.limits_crossed
+
+
+def test_a_unit_at_its_power_limit_gives_way_before_a_rise_in_demand():
+    scenario = load_scenario("turbines")
+    first, second = (demand.value for demand in scenario.demands[:2])
+    study = run_study(scenario.vary(duration=500, demands=[(0, first), (400, second)]))
+    assert study.trace.biases[400, 2] > 2 * study.trace.biases[-1, 2] > 0
+    assert not study.score.limits_crossed

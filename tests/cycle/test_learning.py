@@ -73,7 +73,9 @@ def test_a_wash_is_noticed_and_learned():
     fouled = plant.decisions[-1].insight.units[0].efficiency_change.value
     plant.run(6)
     washed = plant.decisions[-1].insight.units[0].efficiency_change.value
-    assert washed - fouled == pytest.approx(0.06 * plant.state.units[0].efficiency, abs=0.01)
+    true, new = plant.states[-2].units[0], plant.station.compressors[0].map
+    assert washed == pytest.approx(true.efficiency - new.efficiency(true.flow, true.speed), abs=0.005)
+    assert washed > fouled + 0.03
     assert any("K1 has changed" in event.text for d in plant.decisions for event in d.events)
     assert plant.captured > 0.9
 
