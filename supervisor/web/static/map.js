@@ -10,8 +10,10 @@ function drawMap(box, name, sheet, measures, now, height) {
     ...[...sheet.choke].reverse(),
     ...[...sheet.speed_lines[0].points].reverse(),
   ].filter(Boolean);
+  // A live map keeps its axes still. A report's takes in all that it shows.
+  const shown = now.cloud ? [...outline, ...now.cloud, ...now.learned].filter(Boolean) : outline;
   const [x, y] = [0, 1].map((axis) => {
-    const [low, high] = d3.extent(outline, (point) => point[axis]);
+    const [low, high] = d3.extent(shown, (point) => point[axis]);
     const room = (high - low) * 0.09;
     return d3.scaleLinear().domain([Math.max(low - room, 0), high + room]).clamp(true);
   });
