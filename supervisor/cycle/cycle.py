@@ -67,8 +67,6 @@ class Cycle:
                 new if free else old for new, old, free in zip(wanted, biases, sample.free, strict=True)
             )
             if self._ramp.done:
-                if not self._ramp.haste:
-                    self._tracker.mark(sample.values.get("master_speed"))
                 self._ramp = None
                 self._settle(sample, disturbed=True)
                 self._rest = biases
@@ -115,7 +113,13 @@ class Cycle:
         if self._ramp is not None and self._ramp.haste and not self._tracker.active(sample):
             self._ramp = None
             self._settle(sample, disturbed=True)
-        if (self._ramp is None or self._ramp.haste) and (step := self._tracker.excursion(sample)):
+        planned = self._ramp if self._ramp and not self._ramp.haste else None
+        if planned and not planned.held_back:  # the master loop moves with a ramp, too
+            self._tracker.mark(sample.values.get("master_speed"))
+        if step := self._tracker.excursion(sample):
+            if planned:
+                self._ramp = None
+                self._settle(sample, disturbed=True)
             self._disowned, self._continued = self._pending and not self._anticipating, False
             self._tracker.start(sample, step)
         if (window := self._tracker.window(sample, busy=self._pending)) is None:

@@ -42,6 +42,7 @@ class Ramp:
         self._boost, (self._fastest, self._quickening) = 1.0, _QUICKENING[station.controls]
         self._last: float | None = None
         self._seen = 0
+        self.held_back = False  # by delivery that strays
 
     @property
     def done(self) -> bool:
@@ -80,6 +81,7 @@ class Ramp:
         self._stray += weight * (stray - self._stray)
         noise = math.sqrt(self._variance * weight / (2 - weight))
         slowing = min(max((abs(self._stray) - 0.7 * noise) / (0.6 * self._limit), 0.0), 1.0)
+        self.held_back = slowing >= 1
         in_band = any(low < sample.values.get(key, 0.0) < high for key, (low, high) in self._bands)
         self._slow_stray += (1 - math.exp(-seconds / (2.5 * _SMOOTHING))) * (stray - self._slow_stray)
         room = max(1 - abs(self._slow_stray) / (0.5 * self._limit), -3.0)

@@ -16,6 +16,7 @@ _SIZES = (0.07, 0.15)
 _SPAN = 0.04  # in load, for gradient and curvature
 _LEAST_CURVATURE = 0.2
 _LEAST_GAIN = 2e-5  # of the cost; no probe is worth disturbing a plant for less
+_LEAST_SHARE = 0.004  # of the saving
 
 
 class Doubt:
@@ -97,7 +98,8 @@ def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Poi
     """The probe about `target` that pays best, with its expected gain as a fraction; None if none pays."""
     room = Room(situation, target, limits)
     doubt = Doubt(situation, target, room)
-    if doubt.loss < _LEAST_GAIN:
+    least = max(_LEAST_GAIN, _LEAST_SHARE * (1 - target.cost / situation.forecast.equal_speeds.cost))
+    if doubt.loss < least:
         return None
     tuning, present = situation.station.tuning, situation.forecast.present
     free = situation.forecast.conditions.free
@@ -106,7 +108,7 @@ def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Poi
     onward = (target.loads - present.loads) * free
     directions = [away_from_kink(situation, target), np.sign(worst), np.sign(onward)]
     patterns = dict.fromkeys(tuple(sign * d + 0.0) for d in directions for sign in (1, -1))
-    anyway, found, most = doubt.removed_at(target), None, _LEAST_GAIN
+    anyway, found, most = doubt.removed_at(target), None, least
     if doubt.loss - anyway < most:
         return None
     for pattern in patterns:
