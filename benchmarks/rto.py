@@ -117,9 +117,13 @@ def examples():
             continue
         with tempfile.TemporaryDirectory() as folder:
             begin = os.times().children_user
-            output = subprocess.check_output([sys.executable, script, "--json"], cwd=folder)
+            done = subprocess.run(
+                [sys.executable, script, "--json"], cwd=folder, capture_output=True, text=True
+            )
+        if done.returncode:
+            sys.exit(f"{script.name} failed: {done.stderr.strip()}")
         print(f"  {script.name}: {os.times().children_user - begin:.1f} s")
-        for name, run in json.loads(output).items():
+        for name, run in json.loads(done.stdout).items():
             print(f"    {name:20}{run['iterations']:5} {run['cost']:10.4f}  {np.round(run['u'], 4).tolist()}")
 
 

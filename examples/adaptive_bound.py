@@ -33,7 +33,7 @@ def with_gradient_errors(seed):
 
 def methods():
     fixed = rto.ConvexUpperBounds(model, cost_curvature=3.0)
-    # Table A.1 follows from Lipschitz constants of 2.5 and 1. Those of the equations are 5 and 1.4.
+    # Lipschitz constants of 2.5 and 1 are worked back from table A.1. Those of the equations are 5 and 1.4.
     settings = {"cost_curvature": 50.0, "gradient_error": ERROR}
     adaptive = rto.AdaptiveBound(model, model_curvature=2.5, mismatch_curvature=1.0, **settings)
     return {

@@ -62,6 +62,7 @@ class Agent:
             part.values[0] + ca.dot(prices, trade) + penalty / 2 * ca.sumsqr(trade - aim),
             ca.vertcat(part.equations, part.values[block.constraint_rows, 0]),
             OPTIONS,
+            near=True,
         )
 
     def __call__(self, request: Request) -> Answer:

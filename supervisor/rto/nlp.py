@@ -8,6 +8,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from supervisor.rto.newton import Newton
+
 _OPTIONS = {
     "print_time": False,
     "error_on_fail": False,
@@ -71,10 +73,18 @@ class Nlp:
 
     `x` and `p` are casadi SX or MX symbols (`p` and `constraints` may be None). `options` are casadi's,
     flat ({"ipopt.tol": 1e-6}) or nested ({"ipopt": {"tol": 1e-6}}). Never use one from two threads at once.
+    `near` says that solves start near their answer: a small program then tries Newton's method first.
     """
 
     def __init__(
-        self, x: Any, p: Any, cost: Any, constraints: Any, options: Mapping[str, Any] | None = None
+        self,
+        x: Any,
+        p: Any,
+        cost: Any,
+        constraints: Any,
+        options: Mapping[str, Any] | None = None,
+        *,
+        near: bool = False,
     ) -> None:
         kind = type(x)
         if isinstance(constraints, list | tuple):
@@ -85,6 +95,7 @@ class Nlp:
         given |= {f"ipopt.{name}": value for name, value in given.pop("ipopt", {}).items()}
         program = {"x": x, "p": p, "f": ca.densify(kind(cost)), "g": g}
         self._solver = ca.nlpsol("nlp", "ipopt", program, _OPTIONS | given)
+        self._newton = Newton(program) if near and x.numel() <= Newton.MOST_VARIABLES else None
         self._sizes = x.numel(), p.numel(), g.numel()
 
     def solve(
@@ -111,6 +122,8 @@ class Nlp:
             return Failure("the start, a parameter or a limit is not a number", "Invalid_Number_Detected")
         if (lower > upper).any() or (lower == np.inf).any() or (upper == -np.inf).any():
             return Failure("a lower limit lies above its upper limit", "Crossed_Bounds")
+        if self._newton and (found := self._newton.solve(a)):
+            return Solution(*found)
         try:
             result = self._solver(**a)
         except RuntimeError as error:

@@ -55,6 +55,7 @@ class Program:
             cost,
             ca.vertcat(usage, equal, *constraints),
             OPTIONS,
+            near=True,
         )
         free = np.full(len(read) - problem.nu, np.inf)
         self._lbx = np.concatenate([-free, *(part.x_bounds[0] for part in parts)])

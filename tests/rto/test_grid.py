@@ -1,5 +1,6 @@
 """Every method on every problem, against a direct solve of the plant."""
 
+import re
 from functools import cache
 from typing import NamedTuple
 
@@ -89,7 +90,6 @@ METHODS = {
 # slides   feasible and improving, but slowly along the constraint (its 5.3)
 # fails    a typed failure and no move: the costs are not strictly convex in v (thesis assumption 4.4)
 # refused  the method does not apply and says so
-# -        not run: outputs are bilinear, against assumption 4.4
 GRID = """
           fitted  boilers ovens   bowl    series  loop3.4 loop4.5 steel   reactor wells
 nominal   model   model   model   model   model   model   model   model   model   optimum
@@ -106,14 +106,14 @@ A.1       optimum optimum optimum optimum optimum optimum optimum optimum slides
 3.2       refused refused optimum optimum refused optimum refused refused swings  refused
 3.3       refused refused optimum optimum refused optimum refused refused swings  refused
 4.2       optimum optimum optimum optimum optimum optimum optimum fails   swings  optimum
-4.3       optimum optimum optimum optimum optimum optimum optimum -       slides  optimum
+4.3       optimum optimum optimum optimum optimum optimum optimum optimum slides  optimum
 feedback  optimum optimum optimum optimum refused refused refused refused swings  optimum
 balanced  optimum optimum optimum optimum refused refused refused refused swings  optimum
 ADMM      model   model   model   model   refused refused refused refused model   optimum
 adapted   optimum optimum optimum optimum refused refused refused refused swings  optimum
 """
 HEADER, *ROWS = (line.split() for line in GRID.strip().splitlines())
-CELLS = [(row[0], *cell) for row in ROWS for cell in zip(HEADER, row[1:], strict=True) if cell[1] != "-"]
+CELLS = [(row[0], *cell) for row in ROWS for cell in zip(HEADER, row[1:], strict=True)]
 
 
 @cache
@@ -126,8 +126,8 @@ def outcome(method, name):
     case, (best, models) = CASES[name], optima(name)
     try:
         method = METHODS[method](case)
-    except ValueError:
-        return "refused"
+    except ValueError as error:
+        return "refused" if re.search("; (use|give) ", str(error)) else error  # a refusal names a remedy
     run = rto.run(method, case.plant, case.start, iterations=25 if name == "reactor" else 150, tolerance=1e-4)
     away = np.abs([m.u - best for m in run.points]).max(axis=1)
     if run.outcome == "failed":

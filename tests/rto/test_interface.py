@@ -165,3 +165,12 @@ def test_the_program_solves_for_each_parameter_and_ignores_an_options_file(tmp_p
     assert [*held.x, held.cost, *held.multipliers, *free.x] == pytest.approx([1, 4, 4, -2], abs=1e-6)
     assert nlp.solve(0, np.nan).status == "Invalid_Number_Detected"
     assert nlp.solve(0, 3, lbx=2).infeasible
+
+
+def test_the_short_cut_gives_ipopts_answer_and_never_a_maximum():
+    quick, full = (rto.Nlp(U, STRAY, ca.cos(U - STRAY), U - 2, near=near) for near in (True, False))
+    # Newton's method goes from these starts to a minimum, to the constraint, and to the maximum at zero.
+    for start, shift, best in (-3, 0, -np.pi), (1.9, 0, 2), (-0.1, 0, -np.pi):
+        a, b = (nlp.solve(start, shift, lbx=-4) for nlp in (quick, full))
+        assert [*a.x, a.cost, *a.multipliers] == pytest.approx([best, b.cost, *b.multipliers], abs=1e-6)
+    assert quick.solve(0, 0, lbx=3).infeasible

@@ -25,7 +25,8 @@ class Admm(Method):
     """At every step, the subsystems solve their models in turn until price and residual settle.
 
     As in the paper it trusts the models, with the theta that `gradients=LinearizedModel(...)` estimates.
-    With `adapt` it corrects them by local modifiers instead. `tolerance` is in the resources' units.
+    With `adapt` it corrects them by local modifiers instead. They have settled when the residual, and each
+    subsystem's change of usage, is under `tolerance` times one plus the usage that it belongs to.
     """
 
     def __init__(
@@ -64,7 +65,8 @@ class Admm(Method):
                 residual = residual + answer.trade - usage[i]
                 target[problem.wiring[i].u], usage[i] = answer.u, answer.trade
             prices, residual = update_price(prices, usage.sum(axis=0), *shared, self.penalty)
-            if np.abs(np.r_[residual, (usage - before).ravel()]).max(initial=0.0) <= self.tolerance:
+            errors, sizes = np.vstack([residual, usage - before]), np.vstack([usage.sum(axis=0), usage])
+            if (np.abs(errors) <= self.tolerance * (1 + np.abs(sizes))).all():
                 return self._towards(m, target, prices=prices, memory=Memory(prices, usage), rounds=count)
         reason = (
             f"no agreement in {self.rounds} rounds: the limits may be out of reach, or the penalty ill chosen"

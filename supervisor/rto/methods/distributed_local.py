@@ -20,8 +20,8 @@ class DistributedLocalModifiers(Method):
     """Algorithm 4.1's step, found by pricing each link and shared resource until the subsystems agree.
 
     Every model cost must be strictly convex in its z, and outputs and constraints linear or nearly so.
-    `price_step` is the thesis's fixed step; by default it adapts. The prices are the memory. They clear when
-    links and limits are met to `tolerance`, in the signals' units; after `rounds` the step fails.
+    `price_step` is the thesis's fixed step; the default is a quasi-Newton search. The prices are the memory.
+    They clear when links and limits are met to `tolerance`, in the signals' units; after `rounds` it fails.
     """
 
     def __init__(
