@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from supervisor.rto.block import Block, Reading
-from supervisor.rto.modifiers import corrected, modifiers, no_modifiers
+from supervisor.rto.modifiers import Modifiers, corrected, modifiers, no_modifiers
 from supervisor.rto.nlp import Failure, Nlp, Unsolved, solved
 from supervisor.rto.program import OPTIONS
 from supervisor.rto.subsystem import pick
@@ -48,6 +48,7 @@ class Agent:
 
     def __init__(self, block: Block, exports: Sequence[int] = (), adapt: bool = True) -> None:
         self.block, self.adapt = block, adapt
+        self._last: tuple[bytes, Modifiers] | None = None
         z = ca.SX.sym("z", block.nz)
         part = corrected(block, z)
         own = ca.vertcat(z[: block.nu, 0], part.values[block.output_rows, 0])
@@ -67,7 +68,7 @@ class Agent:
 
     def __call__(self, request: Request) -> Answer:
         block, r = self.block, request.reading
-        correction = modifiers(block, r) if self.adapt else no_modifiers(block, r)
+        correction = self._correction(r)
         if request.constraint_curvature is not None:
             correction = correction.bounded(request.cost_curvature, request.constraint_curvature)
         own, free = correction.pack(r), np.full(block.nz - block.nu, np.inf)
@@ -81,6 +82,12 @@ class Agent:
         )
         x = solved(result).x
         return Answer(x[: block.nu], self._trade(x, own).full().ravel())
+
+    def _correction(self, r: Reading) -> Modifiers:
+        key = pickle.dumps(r)  # every round of a step brings the same reading
+        if self._last is None or self._last[0] != key:
+            self._last = key, (modifiers if self.adapt else no_modifiers)(self.block, r)
+        return self._last[1]
 
 
 class Team:

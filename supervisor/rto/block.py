@@ -82,6 +82,7 @@ class Block:
         )
         if self.nx:
             residual = ca.Function("residual", [x, ca.vertcat(z, p, theta)], [equations])
+            self._guess = ca.Function("guess", [ca.vertcat(z, p, theta)], [self.guess(z, p, theta)])
             try:
                 self._root = ca.rootfinder("root", "newton", residual, _NEWTON)
             except RuntimeError as error:
@@ -117,7 +118,8 @@ class Block:
         """
         if x is not None or not self.nx:
             return self._linearize(z, np.empty(0) if x is None else x, p, theta, y)[0]
-        guess, rest = self.guess(z, p, theta).full().ravel(), np.concatenate([z, p, theta])
+        rest = np.concatenate([z, p, theta])
+        guess = self._guess(rest)
         for search in self._newton, self._trust_region:
             with suppress(Unsolved, RuntimeError, ValueError):
                 x = search(guess, rest)
@@ -141,17 +143,17 @@ class Block:
             raise self._undefined()
         return result, change[:, 0]
 
-    def _newton(self, guess: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def _newton(self, guess: Any, rest: np.ndarray) -> np.ndarray:
         return self._root(guess, rest).full().ravel()
 
-    def _trust_region(self, guess: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def _trust_region(self, guess: Any, rest: np.ndarray) -> np.ndarray:
         """Slower than Newton's method, but it keeps within the states' bounds and needs no close guess."""
         from scipy.optimize import least_squares
 
         z, p, theta = np.split(rest, [self.nz, self.nz + self.np])
         near = least_squares(
             lambda x: self.partials(z, x, p, theta).value[: self.nx],
-            np.clip(guess, *self.x_bounds),
+            np.clip(guess.full().ravel(), *self.x_bounds),
             lambda x: self.partials(z, x, p, theta).x[: self.nx],
             self.x_bounds,
             gtol=1e-15,

@@ -82,6 +82,10 @@ class _Search:
     along it has fallen but not changed sign, which is an ascent whatever lies between.
     """
 
+    length: float  # of the step on trial
+    short: tuple[float, float]  # (length, slope) of the nearest trials on each side of the line's top
+    long: tuple[float, float]
+
     def __init__(self, prices: np.ndarray, demand: np.ndarray, limits: Limits) -> None:
         self.limits, self.kinked = limits, limits[0] < limits[1]  # at a price of zero
         self.response, self.scaled = np.eye(len(prices)), False  # minus d(demand)/d(prices)
@@ -142,5 +146,5 @@ class _Search:
         self.best = min(self.best, float(np.linalg.norm(excess)))
         crosses = self.kinked & (prices * direction < 0)
         self.to_zero = np.divide(-prices, direction, out=np.full(len(prices), np.inf), where=crosses)
-        self.short, self.long = (0.0, self.slope), (np.inf, -np.inf)  # (length, slope) on each side
+        self.short, self.long = (0.0, self.slope), (np.inf, -np.inf)
         self.length = min(1.0, self.to_zero.min())
