@@ -51,5 +51,6 @@ class Report:
     marks: Mapping[str, Any] = field(default_factory=dict)  # probes, moves and faults, as in /api/trends
     warnings: Sequence[str] = ()
     advice: str = ""
+    faults: Table | None = None
     tables: Sequence[Table] = ()
     zone: tzinfo = UTC

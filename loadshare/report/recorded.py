@@ -107,7 +107,7 @@ def report_of(history: History, start: float | None, stop: float | None, zone: t
         marks=trends.describe_marks(history, start, stop, step),
         warnings=_warnings(runs, start, estimated=known is not None),
         advice=f"At the end of the period: {alike[-1].advice}" if alike and alike[-1].advice else "",
-        tables=[_faults(history.faults(start, stop), zone)],
+        faults=_faults(history.faults(start, stop), zone),
     )
 
 
@@ -180,8 +180,9 @@ def _facts(
             f"{len(station.compressors)} units in {'series' if station.layout == 'serial' else 'parallel'}",
         ),
         ("Mode", modes.capitalize() + (f", in {len(runs)} runs" if len(runs) > 1 else "")),
-        ("Moves and probes", f"{actions.count('move'):,} and {actions.count('probe'):,}"),
     ]
+    if actions:
+        facts += [(f"{kind.capitalize()}s", f"{actions.count(kind):,}") for kind in ("move", "probe")]
     if usual > 0:
         facts.append(("Shaft energy at equal speeds", energy(Estimate(usual, usual, usual))[0]))
     if missed:

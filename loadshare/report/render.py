@@ -78,7 +78,8 @@ def render(report: Report) -> str:
         judged=any(health.head_ratio or health.efficiency_change for _, health in units),
         health=[(unit.name, *_health(health)) for unit, health in units],
         data={
-            "station": describe_station(station, display),
+            "station": describe_station(station, display)
+            | {"mode": "closed loop" if report.achieved else "advisory"},
             "trends": _trends(report, display),
             "shift": _shift(report),
             "maps": [

@@ -18,7 +18,7 @@ def estimated(estimate: Mapping[str, float], unit: str, plus: str = "") -> tuple
     if size >= 1e4 and unit in _LARGER:
         return estimated({name: value / 1e3 for name, value in estimate.items()}, _LARGER[unit])
     if unit in ("%", "points"):
-        decimals = 2 if size < 1 and not plus else 1
+        decimals = 2 if size < 10 and not plus else 1
     else:
         decimals = min(2, max(0, 2 - math.floor(math.log10(size)))) if size else 0
     value, low, high = (fixed(estimate[name], decimals, plus) for name in ("value", "low", "high"))

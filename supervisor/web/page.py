@@ -58,7 +58,7 @@ class Page:
         self._demo = demo
         self._truth: tuple[float, DemoView | None] = (-SEND_EVERY, None)
         self._latest: Poll | None = None
-        self._solved_from: Reading | None = None
+        self._solved_from: tuple[Reading, tuple[float, ...]] | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_serving, name="loadshare-web", daemon=True)
         self.port = port
@@ -87,11 +87,13 @@ class Page:
         if self._demo and now - self._truth[0] >= SEND_EVERY:
             self._truth = now, self._demo.view()
         before, status = self._latest, output.status
-        same = before and _estimate(before.status) == _estimate(status)
-        basis = before.basis if before and same else self._solved_from or reading
+        if before and _estimate(before.status) == _estimate(status):
+            basis = before.basis, before.basis_biases
+        else:
+            basis = self._solved_from or (reading, status.biases)
         if output.job:
-            self._solved_from = reading
-        self._latest = Poll(reading, status, basis, self._truth[1], now)
+            self._solved_from = reading, status.biases
+        self._latest = Poll(reading, status, *basis, self._truth[1], now)
 
     def _start(self) -> None:
         host = self._settings.host

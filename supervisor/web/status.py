@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from station_model import Station, signal_key
 from supervisor.core import FAULTS, Consequence
@@ -29,6 +30,12 @@ def level(consequence: str) -> str:
     if consequence in _ALARMS:
         return "alarm"
     return "notice" if consequence in (Consequence.REPORT, Consequence.SKIP) else "warning"
+
+
+def other_split(biases: ArrayLike, then: ArrayLike) -> Any:
+    """Whether the biases, a row a unit, have gone too far for an estimate that was made `then` to hold."""
+    largest = np.maximum(np.abs(biases), np.abs(then)).max(axis=0)
+    return np.abs(np.subtract(biases, then)).max(axis=0) > 0.5 * largest
 
 
 def describe_event(row: EventRow) -> dict[str, Any]:
@@ -94,7 +101,7 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
         "enable": bool(good["enable"]) if "enable" in good else None,
         "demand": display.demand(good.get("demand")),
         "delivered": display.demand(good.get("delivered")),
-        **_savings(display, status, current),
+        **_savings(display, poll, current),
         "estimated": current and account.now - max(reading.time - poll.basis.time, 0.0),
         "saved": account.saved and {"since": account.first, **account.saved},
         "would_save": display.rate(current.best_saving) if current and advises else None,
@@ -108,17 +115,16 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
     }
 
 
-def _savings(display: Display, status: Status, insight: Insight | None) -> dict[str, Any]:
+def _savings(display: Display, poll: Poll, insight: Insight | None) -> dict[str, Any]:
     if insight is None:
         return dict.fromkeys(("power", "equal_speed_power", "saving"))
-    saving = display.rate(insight.saving_now)
-    if not any(status.biases):  # the last steady state may have had other biases
-        saving = {name: part and dict.fromkeys(part, 0.0) for name, part in saving.items()}
-    return {
-        "power": display.power(insight.power if any(status.biases) else insight.equal_speed_power),
-        "equal_speed_power": display.power(insight.equal_speed_power),
-        "saving": saving,
-    }
+    usual, saving = display.power(insight.equal_speed_power), display.rate(insight.saving_now)
+    if not any(poll.status.biases):  # the last steady state may have had other biases
+        nothing = {name: part and dict.fromkeys(part, 0.0) for name, part in saving.items()}
+        return {"power": usual, "equal_speed_power": usual, "saving": nothing}
+    if other_split(poll.status.biases, poll.basis_biases):
+        return {"power": None, "equal_speed_power": usual, "saving": None}
+    return {"power": display.power(insight.power), "equal_speed_power": usual, "saving": saving}
 
 
 def _unit(

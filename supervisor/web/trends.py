@@ -9,7 +9,7 @@ from station_model import Station, signal_key
 from supervisor.historian import History
 from supervisor.web import maps
 from supervisor.web.display import PLAIN, Display
-from supervisor.web.status import NEW_DEMAND, level
+from supervisor.web.status import NEW_DEMAND, level, other_split
 
 POINTS = 400
 _TRAIL = 80
@@ -37,7 +37,7 @@ def read_series(
     if metered:
         series["metered_power"] = np.sum([series[meter] for meter in meters], axis=0)
     # The records repeat the last estimate until the next. It says nothing of a plant that cannot be seen, or
-    # of one that has since gone to zero biases or to another demand.
+    # of one that has since gone to other biases or to another demand.
     unbiased = np.all([(trend.low[name] == 0) & (trend.high[name] == 0) for name in biases], axis=0)
     series["power"][unbiased] = series["equal_speed_power"][unbiased]
     series["saving_percent"][unbiased & np.isfinite(series["power"])] = 0.0
@@ -54,6 +54,11 @@ def read_series(
     outdated = np.flatnonzero(recorded)[moved]
     for name in ("power", "equal_speed_power", "saving_percent"):
         series[name][outdated] = np.nan
+    split = np.array([series[name][recorded] for name in biases])
+    shifted = other_split(split, split[:, _last_where(fresh)]) & ~unbiased[recorded]
+    shifted[1:] |= shifted[:-1] & ~unbiased[recorded][1:]
+    for name in ("power", "saving_percent"):
+        series[name][np.flatnonzero(recorded)[shifted]] = np.nan
     # An interval that a late poll left empty is no gap.
     source, here = _last_where(recorded), np.arange(len(recorded))
     source = np.where((here - source) * trend.step <= _LATE_POLLS * poll, source, here)

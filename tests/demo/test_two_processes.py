@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from contextlib import ExitStack
 from statistics import mean
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.sync import Client
 
 from supervisor.link.certificates import application_uri, load_certificate
+from tests.demo.running import Command, steady_scenario, until
 
 
 class Seen(NamedTuple):
@@ -18,6 +20,12 @@ class Seen(NamedTuple):
     power: float
     biases: list[float]
     speeds: list[float]
+
+
+@pytest.fixture
+def start(tmp_path):
+    with ExitStack() as running:
+        yield lambda *arguments: running.enter_context(Command(arguments, tmp_path / arguments[0]))
 
 
 @pytest.fixture
@@ -42,14 +50,12 @@ def connect(tmp_path):
             client.disconnect()
 
 
-def test_the_supervisor_cuts_the_power_and_its_death_is_no_bump(
-    start, until, connect, steady_scenario, tmp_path, monkeypatch
-):
+def test_the_supervisor_cuts_the_power_and_its_death_is_no_bump(start, connect, tmp_path, monkeypatch):
     folder = tmp_path / "my station"
     monkeypatch.setenv("OPERATOR_PASSWORD", "in charge")
     (tmp_path / "viewer.txt").write_bytes(b"only looking\r\n")
     plant = start(
-        *("simulate", steady_scenario("1 h"), "--port", 0, "--speed", 60, "--tag-type", "integer"),
+        *("simulate", steady_scenario(tmp_path, "1 h"), "--port", 0, "--speed", 60, "--tag-type", "integer"),
         *("--station-dir", folder, "--secure", "--writer", "operator=env:OPERATOR_PASSWORD"),
         *("--reader", f"viewer=file:{tmp_path / 'viewer.txt'}"),
     )

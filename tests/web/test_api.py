@@ -24,7 +24,9 @@ def connect(finished):
     def client(*, values=None, quality=None, status=None, age=0.0, calls=None, **changes):
         basis, output = finished.last
         reading = replace(basis, values=basis.values if values is None else values, quality=quality or {})
-        poll = Poll(reading, status or output.status, basis, None, time.monotonic() - age)
+        poll = Poll(
+            reading, status or output.status, basis, output.status.biases, None, time.monotonic() - age
+        )
         line = SimpleNamespace(latest=poll, control=lambda *call: calls.append(call))
         settings = Settings(finished.station, finished.folder, True, calls is not None, "127.0.0.1", (), None)
         return TestClient(application(replace(settings, **changes), line), base_url="http://127.0.0.1:8080")
@@ -77,6 +79,8 @@ def test_what_is_not_known_is_null(connect, finished):
     assert elsewhere.get("/api/status").json()["saving"] is None
     standby = connect(status=replace(output.status, state="standby", biases=(0.0, 0.0)))
     assert standby.get("/api/status").json()["saving"]["power"] == {"value": 0, "low": 0, "high": 0}
+    moved = connect(status=replace(output.status, biases=tuple(-bias for bias in output.status.biases)))
+    assert moved.get("/api/status").json()["saving"] is None
     assert connect(age=60).get("/api/status").json()["stale"]
 
 
@@ -94,6 +98,12 @@ def test_trends_and_events(connect, finished):
     assert (trends["start"], trends["stop"]) == history.period()
     assert set(trends["demand"]) == {640}
     assert trends["biases"][0][-1] == pytest.approx(finished.simulator.truth.biases[0] / RPM, abs=40)
+    on_the_way = [  # from zero bias, before the next steady state
+        saving
+        for saving, bias in zip(trends["saving_percent"], trends["biases"][0], strict=True)
+        if abs(bias) > 0.2 * abs(trends["biases"][0][-1])
+    ]
+    assert on_the_way[0] is None and 0 not in on_the_way and on_the_way[-1] > 0
     steps = [event.utc for event in history.events(kinds=["probe", "move"])]
     assert sorted(trends["probes"] + trends["moves"]) == steps != []
     assert trends["faults"][0]["level"] == "warning"

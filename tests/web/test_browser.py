@@ -1,13 +1,12 @@
 """The page and the report in Chromium."""
 
 import re
-import subprocess
-import sys
 import threading
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import UTC
 
+import psutil
 from playwright.sync_api import expect
 
 from loadshare.report import write_report
@@ -17,7 +16,7 @@ from station_sim import Simulator
 from supervisor.historian import History
 from supervisor.messages import Output, Reading, Status
 from supervisor.web import Page
-from tests.historian.plant import wait_for
+from tests.demo.running import Command, steady_scenario, until
 from tests.web.rig import STATION, UNITS, Rig, scenario
 
 
@@ -57,7 +56,7 @@ def test_an_advisory_page_from_signing_in_to_losing_its_server(visit, two_units,
                 expect(tab.locator("#unit-0")).to_contain_text(re.compile(f"Advised bias.?{advised}"))
                 expect(tab.locator(".card h3")).to_have_text(UNITS)
                 expect(tab.locator("#name")).to_have_text(STATION)
-                expect(tab.locator("#plots .legend").last).to_contain_text(UNITS[0])
+                expect(tab.locator("#plots h3")).to_have_text(["Flow t/h", "Shaft power kW"])
                 expect(tab.locator("#demo")).to_be_hidden()
                 for part in ("surge", "control", "choke", "datasheet", "learned", "target", "point", "wake"):
                     expect(tab.locator(f"#unit-0 path.{part}[d]")).to_have_count(1)
@@ -73,33 +72,66 @@ def test_an_advisory_page_from_signing_in_to_losing_its_server(visit, two_units,
             expect(tab.locator("#link")).to_have_text("Unknown")
 
 
-def test_the_demo_updates_live_and_shows_what_the_visitor_does_to_it(visit, tmp_path):
-    command = [sys.executable, "-m", "loadshare", "demo", "--web", "0", "--speed", "10"]
-    log = tmp_path / "log"
-    with log.open("w") as out, subprocess.Popen(command, stdout=out, stderr=out) as demo:
-        try:
-            url = wait_for(lambda: re.search(r"http://\S+/", log.read_text()), 120)[0]
-            with visit(url) as tab:
-                expect(tab.locator("#link")).to_have_text("Up")
-                expect(tab.locator("#unit-0 .optimum")).to_have_count(1)
-                expect(tab.locator("#time")).not_to_have_text(tab.locator("#time").inner_text())
-                tab.get_by_label("Demand", exact=True).fill("1000")
-                tab.keyboard.press("Enter")
-                tab.get_by_role("button", name="Foul").click()
-                tab.get_by_label("Sensor to break").select_option("K2.flow")
-                tab.get_by_role("button", name="Break").click()
-                fault = re.compile(r"K2's flow signal has been bad since .*\d\d:\d\d")
-                expect(tab.locator("#doing")).to_contain_text(fault)
-                expect(tab.locator("#unit-1 .badge")).to_have_text("Warning")
-                expect(tab.locator("#events")).to_contain_text("K2's flow signal")
-                expect(tab.locator("#duty")).to_contain_text("1,000 t/h")
-                tab.get_by_role("button", name="Withdraw the enable").click()
-                expect(tab.locator("#enable")).to_have_text("Off")
-                tab.get_by_role("button", name="Cut the link").click()
-                expect(tab.locator("#link")).to_have_text("Down")
-                expect(tab.get_by_role("button", name="Restore the link")).to_be_visible()
-        finally:
-            demo.terminate()
+def test_a_visitor_plays_with_the_demo_and_leaves_with_ctrl_c(visit, tmp_path):
+    with Command(("demo", steady_scenario(tmp_path, "1 min"), "--speed", 20), tmp_path / "demo") as demo:
+        until(lambda: demo.said("runs on for the page"))
+        url = re.match(r"Open the operator's page at (http://127.0.0.1:\d+/)\n", demo.out)[1]
+        with visit(url) as tab:
+            play(tab, url)
+        children = psutil.Process(demo.pid).children()
+        assert demo.press_ctrl_c() == 0
+    assert demo.err == ""
+    for row in ("Equal speeds", "loadshare", "True optimum"):  # at the scenario's end, and on leaving
+        assert len(re.findall(f"^{row}  ", demo.out, re.M)) == 2
+    assert "No surge" in demo.out.splitlines()[-1]
+    until(lambda: not any(map(alive, children)))
+
+
+def play(tab, url):
+    def press(name):
+        tab.get_by_role("button", name=name).click()
+
+    def truth():
+        return tab.request.get(f"{url}api/status").json()["demo"]
+
+    expect(tab.locator("#link")).to_have_text("Up")
+    expect(tab.locator("#unit-0 .optimum")).to_have_count(1)
+    expect(tab.locator("#time")).not_to_have_text(tab.locator("#time").inner_text())
+    clean = truth()
+    assert clean["best_power"] < clean["equal_speed_power"]
+    tab.get_by_label("Unit to foul").select_option("K2")
+    press("Foul")
+    until(lambda: truth()["equal_speed_power"] > 1.01 * clean["equal_speed_power"], pause=0.3)
+    refused = tab.request.post(f"{url}api/demo/demand", data={"value": 9500})
+    assert "Give a demand from 475 to 1425 t/h" in refused.text()
+    tab.get_by_label("Demand", exact=True).fill("1000")
+    tab.keyboard.press("Enter")
+
+    tab.get_by_label("Sensor to break").select_option("K2.flow")
+    press("Break")
+    expect(tab.locator("#doing")).to_contain_text(
+        re.compile(r"K2's flow signal has been bad since .*\d:\d\d")
+    )
+    expect(tab.locator("#unit-1 .badge")).to_have_text("Warning")
+    expect(tab.locator("#events")).to_contain_text("K2's flow signal")
+    expect(tab.locator("#duty")).to_contain_text("Demand1,000 t/h")
+    press("Mend all")
+    expect(tab.locator("#doing")).not_to_contain_text("K2's flow signal")
+
+    press("Cut the link")
+    expect(tab.locator("#link")).to_have_text("Down")
+    expect(tab.locator("#sentence")).to_contain_text("link")
+    press("Withdraw the enable")
+    press("Restore the link")
+    expect(tab.locator("#enable")).to_have_text("Off")
+    expect(tab.locator("#link")).to_have_text("Up")
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_thirty_units_fit_a_tablet(visit, tmp_path):
@@ -126,6 +158,7 @@ def test_the_report_draws_and_prints_with_nothing_from_outside(visit, finished, 
         expect(tab.locator("#maps h3")).to_have_text(UNITS)
         expect(tab.locator(".doubt")).to_contain_text("<img src=x>")
         expect(tab.locator("#plots .trend")).to_have_count(4)
+        expect(tab.locator("#plots .legend").last).to_contain_text(UNITS[0])
         expect(tab.locator("#maps .learned[d]")).to_have_count(2)
         assert fits(tab)
         assert 2 <= len(re.findall(rb"/Type\s*/Page\b", tab.pdf(format="A4"))) <= 3

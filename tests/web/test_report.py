@@ -24,7 +24,7 @@ def test_a_real_run(finished):
     assert sum(report.states.values()) == pytest.approx(900, abs=2)
     assert report.states["Holding, for a fault"] == pytest.approx(45, abs=10)
     assert [unit.head_ratio.value for unit in report.units] == pytest.approx([0.96, 0.99], abs=0.015)
-    assert "K2's flow signal" in report.tables[0][2][0][0]
+    assert "K2's flow signal" in report.faults[2][0][0]
 
 
 def record(folder, station, *, write=True, state="converged"):
@@ -57,7 +57,7 @@ def test_the_headline_is_the_stations_objective(tmp_path, monkeypatch):
     monkeypatch.setattr(history, "station", lambda _: replace(station, objective="fuel"))
     write_report(report_of(history, None, None, UTC), tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text()
-    assert "<b>5.0 %</b> of the station's fuel and electricity" in text
+    assert "<b>5.00 %</b> of the station's fuel and electricity" in text
     assert "500 kWh" in text  # 5 % of 30 MW for 20 minutes
 
 

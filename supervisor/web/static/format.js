@@ -19,6 +19,7 @@ function fill(node, ...children) {
 }
 
 const badge = (level, word) => element("span", `badge ${level}`, word ?? capital(level));
+const unbroken = (text) => text.replace(/(\d) %/g, "$1\u00a0%");
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 // Decimals that give a value of this size so many significant digits.
@@ -44,7 +45,7 @@ function estimated(estimate, unit) {
   if (size >= 1e4 && LARGER[unit]) {
     return estimated({ value: value / 1e3, low: low / 1e3, high: high / 1e3 }, LARGER[unit]);
   }
-  const decimals = unit === "%" ? 1 + (size < 1) : Math.min(2, decimalsFor(size));
+  const decimals = unit === "%" ? 1 + (size < 10) : Math.min(2, decimalsFor(size));
   const interval = low === high ? "" : `${fixed(low, decimals)} to ${fixed(high, decimals)}`;
   return [withUnit(value, unit, decimals), interval];
 }

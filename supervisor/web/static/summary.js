@@ -25,11 +25,11 @@ function since(text, began, now) {
 function showDoing(status) {
   const level = status.level === "notice" ? null : status.level;
   byId("doing").className = `panel ${level ?? ""}`;
-  fill(byId("sentence"), level && badge(level), since(status.sentence, status.since, status.utc));
+  fill(byId("sentence"), level && badge(level), since(unbroken(status.sentence), status.since, status.utc));
   const others = (status.faults ?? []).filter((fault) => !fault.in_sentence);
   fill(byId("faults"), ...others.map((fault) => element("li", "", badge(fault.level), since(fault.text, fault.since, status.utc))));
   byId("advice").hidden = !status.advice;
-  fill(byId("advice"), element("b", "", "Advice: "), status.advice);
+  fill(byId("advice"), element("b", "", "Advice: "), unbroken(status.advice ?? ""));
 }
 
 function tile(id, title, [lead, beside], rows, note) {
@@ -65,7 +65,7 @@ function rateTile(id, title, rate, station, absent, asOf) {
 function showFigures(station, status) {
   const { measures } = station;
   const advisory = station.mode === "advisory" || status.state === "disabled";
-  const learning = status.state === "starting" || (status.link && !status.level);
+  const learning = status.state === "starting" || (status.link && (status.level ?? "notice") === "notice");
   const absent = learning ? "Known after the next steady state." : "Not known while this fault lasts.";
   const asOf = status.estimated && `Against equal speeds, at the steady state of ${moment(status.estimated, status.utc)}.`;
   byId("would-save").hidden = !advisory;
@@ -79,7 +79,7 @@ function showFigures(station, status) {
   const others = Object.keys(totals).filter((key) => key !== aim);
   tile("saved", `${totals[aim]} saved so far`, headline(saved?.[aim], measures[aim]),
     rowsOf(...others.map((key) => [totals[key], saved?.[key], measures[key]])),
-    saved && `Against equal speeds, since ${moment(saved.since, status.utc)}.`);
+    saved && `Against equal speeds, since ${moment(saved.since, status.utc)}.${advisory ? " Advice alone saves nothing." : ""}`);
 
   const decimals = decimalsFor(status.demand, 3) + (station.controls !== "flow");
   tile("duty", station.controls === "flow" ? "Delivered" : station.controls.replace("_", " "),
@@ -87,13 +87,13 @@ function showFigures(station, status) {
       ["Demand", withUnit(status.demand, measures.demand, decimals)],
       ["Power as run", withUnit(status.power, measures.power)],
       ["At equal speeds", withUnit(status.equal_speed_power, measures.power)],
-    ]);
+    ], status.equal_speed_power != null && "Both powers are from the learned maps.");
 
   const truth = status.demo;
   byId("truth").hidden = !station.demo;
   if (station.demo) {
-    tile("truth", "True optimum (simulator)", [withUnit(truth?.best_saving_percent, "%", 1), "can be saved now"], [
-      ["Truly saved now", withUnit(truth?.saving_percent, "%", 1)],
+    tile("truth", "True optimum (simulator)", [withUnit(truth?.best_saving_percent, "%", 2), "can be saved now"], [
+      ["Truly saved now", withUnit(truth?.saving_percent, "%", 2)],
       ["Captured so far", withUnit(truth?.captured_percent, "%", 0)],
       ["Least shaft power", withUnit(truth?.best_power, measures.power)],
     ], "At steady state. The supervisor never sees this.");

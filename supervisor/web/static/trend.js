@@ -11,6 +11,7 @@ function trendPlots(station, data, chosen) {
   const line = (name, key, style) => ({ name, values: data[key], style });
   const share = (key, part) => part * Math.abs(d3.mean(data[key] ?? []) ?? 1);
   const many = units.length > MOST_LINE_STYLES;
+  const idle = station.mode === "advisory" && !data.biases.some((values) => values?.some(Boolean));
   const biases = units.map((unit, i) => ({
     name: unit.name,
     values: data.biases[i],
@@ -42,7 +43,7 @@ function trendPlots(station, data, chosen) {
       zero: true,
       short: true,
       between: [data.saving_percent, data.utc.map(() => 0)],
-      lines: station.mode === "advisory" && !d3.max(data.saving_percent) ? [] : [line(known(data.best_power) ? "At the best split" : "Against equal speeds", "saving_percent", "line-0")],
+      lines: idle && !d3.max(data.saving_percent) ? [] : [line(known(data.best_power) ? "At the best split" : "Against equal speeds", "saving_percent", "line-0")],
     },
     {
       title: "Speed bias",
@@ -51,7 +52,7 @@ function trendPlots(station, data, chosen) {
       zero: true,
       marks: Boolean(data.moves),
       named: true,
-      lines: biases,
+      lines: idle ? [] : biases,
     },
   ]
     .map((plot) => ({ ...plot, lines: plot.lines.filter((each) => each.values) }))
@@ -79,7 +80,7 @@ class Trends {
     const x = (this.shift == null ? d3.scaleTime() : d3.scaleUtc()).domain([data.start, data.stop].map(this.date));
     this.x = x.clamp(true);
     const plots = trendPlots(this.station, data, this.chosen);
-    this.stretch = plots.length < 4 ? 1.45 : 1.1;
+    this.stretch = Math.min(4.4 / plots.length, 1.9);
     this.drawn = plots.map((plot, i) => this.drawOne(plot, width, i === 0, i === plots.length - 1));
     this.box.replaceChildren(...this.drawn.map((each) => each.figure));
     this.moveCursor(this.cursor);

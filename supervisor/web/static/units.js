@@ -59,6 +59,7 @@ class Units {
       return { card, ...parts };
     });
     byId("cards").replaceChildren(...this.cards.map(({ card }) => card));
+    if (station.layout === "serial") fill(byId("units-title"), "Units, in the order of flow");
     const kinds = Object.keys(MAP_WORDS).filter((kind) => kind !== "optimum" || station.demo);
     byId("map-legend").replaceChildren(...kinds.map((kind) => legendItem(kind, MAP_WORDS[kind])));
     document.querySelector("main").classList.toggle("many", this.many);
