@@ -19,6 +19,9 @@ FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 MAX_MAP_BYTES = 20_000_000
 _SECRET = re.compile(r"(?i)(.*[_-])?(password|passwd|pwd|passphrase|token|secret|api_?key)")
+_BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^#])*""")
+# Western words have an accent or two. Another code page read as Western has runs, or signs for letters.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}|\ufffd|[£¥¯¹³¼½¾¿ƒˆ‰][^\W\d]|[^\W\d][£¥¯¹¼½¾¿ƒˆ]")
 _TOML_HINTS = {
     "Unescaped": "in a Windows path, use / in place of \\",
     "Invalid hex": "in a Windows path, use / in place of \\",
@@ -78,11 +81,18 @@ def decode(data: bytes, name: str) -> str:
         encoding = "utf-8"
     with suppress(UnicodeError):
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
-        # Byte by byte, since one letter may have been typed into a UTF-8 file with another editor.
-        text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), text)
         if "\0" not in text:
-            return text
+            lines = enumerate(re.findall(r"[^\r\n]*(?:\r*\n|\r|$)", text), 1)
+            return "".join(_as_western(line, f"{name}, line {number}") for number, line in lines)
     raise InputError(f"{name} is not a text file; save it as UTF-8")
+
+
+def _as_western(line: str, place: str) -> str:
+    """Byte by byte, since one letter may have been typed into a UTF-8 file with another editor."""
+    text = re.sub("[\udc80-\udcff]", lambda b: bytes([ord(b[0]) & 0xFF]).decode("cp1252", "replace"), line)
+    if text != line and _NOT_WESTERN.search(_BEFORE_COMMENT.findall(text)[0]):
+        raise InputError(f"{place}: the encoding is neither UTF-8 nor Western; save the file as UTF-8")
+    return text
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

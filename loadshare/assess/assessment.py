@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from loadshare.assess import caveats, grouping
-from loadshare.assess.duty import recycle_is_metered
+from loadshare.assess import caveats, grouping, recycle
 from loadshare.assess.history import History, read_history
 from loadshare.assess.learning import learn
 from loadshare.assess.noise import relative_noise
@@ -46,7 +45,7 @@ def assess(
         savings = add_up(station, duties, partial(tell, "Comparing splits"))
         if not savings.seconds:
             raise InputError(f"{history.name}: the maps give no steady state like any row. Check the maps.")
-        metered = all(recycle_is_metered(station, set(duty.group.mean)) for duty in duties)
+        metered = all(recycle.is_metered(station, set(duty.group.mean)) for duty in duties)
         return _assessment(station, history, rows, savings, metered)
 
 
@@ -88,7 +87,7 @@ def _assessment(
         percent, shaft, money, co2 = (Estimate(*column) for column in table.T.tolist())
         return Yearly(percent, shaft, money if spent[2] else None, co2 if spent[3] else None)
 
-    split = yearly(savings.split.saved, savings.from_the_split())
+    split = yearly(savings.split.saved + savings.likely, savings.from_the_split())
     other_units = yearly(savings.other_units.saved, savings.other_units.estimate(cost))
     verdict, summary = caveats.verdict(split.percent, savings, rows)
     units = tuple(
@@ -121,8 +120,8 @@ def _assessment(
 def _trend(history: History, savings: Savings, believed: float) -> Trend:
     """Each row has its group's values, scaled so that they add up to the `believed` fraction."""
     values = np.full((3, len(history.time)), np.nan, np.float32)
-    scale = believed * savings.spent[0] / savings.split.saved[0] if believed else 0.0
-    for duty, _, present, best in savings.solved:
-        power, saved = present.rates[1], scale * (present.rates - best.rates)
+    scale = believed * savings.spent[0] / (savings.split.saved + savings.likely)[0] if believed else 0.0
+    for duty, _, present, best, likely in savings.solved:
+        power, saved = present.rates[1], scale * (present.rates - best.rates + likely)
         values[:, duty.group.rows] = [[power], [power - saved[1]], [100 * saved[0] / present.cost]]
     return Trend(history.time, *values)

@@ -64,8 +64,10 @@ def doubts(station: Station, rows: Rows, savings: Savings, units: tuple[UnitResu
     if savings.on_the_line > 0.02 * savings.seconds:
         yield (
             f"For {100 * savings.on_the_line / savings.seconds:.0f} % of the time a unit ran on its surge "
-            "control line, where recycle is uncertain with no total flow. The high end allows for that."
+            "control line. With no total flow, its recycle is inferred from the spread of the load."
         )
+    if station.layout == "serial":
+        yield "In series a history shows little of each map, so the estimate may be high: use the interval."
     if savings.unsolved > 0.02 * savings.spent[0]:
         yield (
             f"No better split could be computed for {100 * savings.unsolved / savings.spent[0]:.0f} % of the "

@@ -14,6 +14,7 @@ _OF_THE_STATION = ("station_flow", "suction_header", "discharge_header", "ambien
 
 _TIME = re.compile(r"_?(date ?)?time ?(stamp)?( .*)?|date|ts|zeit(stempel)?|datum|data|fecha|horodatage")
 _DATE = re.compile(r"\d[-/.]\w+[-/.]\d")
+_TAG = re.compile(r"_?(tag|point|item|signal|variable|sensor|node)?[ _]?(name|path)?")
 _VALUE = re.compile(r"_?(val|value|wert|valor|valeur|verdi|waarde|average|avg|mean|reading)")
 _QUALITY = re.compile(r"(opc ?)?quality|status|qualität|qualidade")
 
@@ -92,7 +93,9 @@ def long(station: Station, table: Table) -> Long | None:
         return None
     everything = range(len(table.columns))
     tagged = [i for i in everything if any(plain(cell) in tags for cell in _cells(table, i))]
-    tagged += [i for i in everything if re.fullmatch(r"tag ?_?(name)?", plain(table.columns[i]))]
+    # The first rows may all be of other tags.
+    named = [i for i in _titled(table, _TAG) if table.columns[i] and not any(map(is_value, _cells(table, i)))]
+    tagged += sorted(named, key=lambda i: "tag" not in plain(table.columns[i]))
     if not (stated.tag_column or tagged):
         return None
     tag = table.index(stated.tag_column) if stated.tag_column else tagged[0]
@@ -111,8 +114,7 @@ def long(station: Station, table: Table) -> Long | None:
 
 def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int = 0) -> TimeColumn:
     """Two columns where the date and the time of day are apart."""
-    dated = [i for i in range(min(len(table.columns), 200)) if any(map(_DATE.search, _cells(table, i)))]
-    likely = [i for i in (*_titled(table, _TIME), *dated) if i not in taken]
+    likely = [i for i in (*_titled(table, _TIME), *_dated(table, 200)) if i not in taken]
     column = first if first in likely else next(iter(likely), first)
     column = table.index(stated.time_column) if stated.time_column else column
     if column in taken:
@@ -125,6 +127,15 @@ def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int
         if date >= 0 and 2 * sum(bool(re.match(r"\d\d?:\d\d", cell)) for cell in cells) > len(cells):
             return date, clock
     return column
+
+
+def own_times(table: Table, places: dict[str, int]) -> dict[int, list[str]]:
+    """The signals by the nearest column of times to their left, as where each tag has times of its own."""
+    found: dict[int, list[str]] = {}
+    dated = _dated(table, max(places.values()))
+    for key, column in places.items():
+        found.setdefault(max((i for i in dated if i < column), default=0), []).append(key)
+    return found
 
 
 def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> list[str]:
@@ -144,6 +155,17 @@ def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> li
 
 def _words(title: str) -> str:
     return plain(title.replace("_", " "))
+
+
+def _dated(table: Table, before: int) -> list[int]:
+    """The columns that are mostly dates, or are titled as times."""
+    columns = {i: _cells(table, i) for i in range(min(len(table.columns), before))}
+    return [
+        i
+        for i, cells in columns.items()
+        if 3 * sum(bool(_DATE.search(cell)) for cell in cells) > len(cells)
+        or _TIME.fullmatch(plain(table.columns[i]))
+    ]
 
 
 def _titled(table: Table, pattern: re.Pattern[str]) -> list[int]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from loadshare.assess import recycle
 from loadshare.assess.learning import Duty
-from station_model import LocalGas, Station, signal_key
 from supervisor.model import conditions as given
 from supervisor.model import corrections as slot
 from supervisor.model import equations as eq
@@ -22,32 +22,21 @@ _ON_THE_LINE = 0.04  # the plant's control line may be this far right of the sta
 _UNSEEN_RECYCLE = 0.2  # of the flow: what a unit on its line may well be recycling
 
 
-def recycle_is_metered(station: Station, signals: set[str]) -> bool:
-    """In series the units' own flows tell it."""
-    net_flows = {signal_key(unit.name, "net_flow") for unit in station.compressors}
-    return station.layout == "serial" or bool(signals & {"delivered", "station_flow"}) or net_flows <= signals
-
-
 def as_run(model: StationModel, duty: Duty, *, hidden_recycle: bool = False) -> Forecast | None:
     """A forecast whose present is how the station ran.
 
     With `hidden_recycle`, units on their control line recycle more than was seen; None if there are none.
     """
-    station, evidence, running = model.station, duty.lesson.evidence, duty.group.running
+    station, running = model.station, duty.group.running
     variables, corrections = duty.lesson.reconciled.copy(), duty.knowledge.corrections.copy()
     v = eq.by_unit(variables, len(running))
-    density = LocalGas(*evidence.gases.T).density(v[:, eq.PS], v[:, eq.TS])
-    mass = v[:, eq.FLOW] * np.where([eq.meters_mass(station, i) for i in range(len(v))], 1.0, density)
-    surge = [
-        float(unit.map.surge_flow(n)) for unit, n in zip(station.compressors, v[:, eq.SPEED], strict=True)
-    ]
-    line = np.array(surge) * [1 + unit.surge_margin for unit in station.compressors]
-    right_of_line = np.log(mass / density / line) - corrections[:, slot.LINE]
+    mass, right_of_line, valve = recycle.flows(station, duty)
+    right_of_line = right_of_line - corrections[:, slot.LINE]
 
-    keys = [signal_key(unit.name, "recycle_valve") for unit in station.compressors]
-    valve = np.array([duty.group.mean.get(key, np.nan) for key in keys])
-    metered = recycle_is_metered(station, set(duty.group.mean))
-    possible = running & np.where(np.isnan(valve), metered | (right_of_line < _ON_THE_LINE), valve > 0.005)
+    metered = recycle.is_metered(station, set(duty.group.mean))
+    possible = running & np.where(
+        np.isnan(valve), metered | (right_of_line < _ON_THE_LINE), valve > recycle.VALVE_OPEN
+    )
     recycling = possible & (v[:, eq.RECYCLE] > np.where(np.isnan(valve), _LEAST_RECYCLE, 0.0) * mass)
     v[:, eq.RECYCLE] = np.minimum(v[:, eq.RECYCLE], 0.9 * mass) * recycling
     if hidden_recycle:
@@ -55,7 +44,7 @@ def as_run(model: StationModel, duty: Duty, *, hidden_recycle: bool = False) -> 
             return None
         recycling = possible
         v[:, eq.RECYCLE] += possible * _UNSEEN_RECYCLE * (mass - v[:, eq.RECYCLE])
-    found = given.find(station, duty.window, evidence, variables)
+    found = given.find(station, duty.window, duty.lesson.evidence, variables)
     found.table[:, given.KINK] = _CORNER
 
     # The control line is where a unit recycled, and left of wherever it did not. Otherwise the model would

@@ -18,6 +18,7 @@ from station_model.tables.header import plain, spellings
 
 _SPARSE = 0.5  # of the cells: a wide export this empty has each tag at its own times
 _BAD_QUALITY = re.compile(r"(?i)bad|uncertain|questionable|fail|error|invalid|schlecht")
+_CLASSIC_GOOD, _UA_UNCERTAIN = "192", 0x40000000
 _STRAY_ANALYSIS = 0.15  # mole fraction from the usual: a calibration gas, or a dead analyser
 
 
@@ -53,6 +54,8 @@ def read_history(
 
 def _read_wide(station: Station, table: Table, progress: Callable[[float], None]) -> History:
     places = columns.wide(station, table)
+    if len(clocks := columns.own_times(table, places)) > 1 and not station.history.time_column:
+        return _read_side_by_side(station, table, places, clocks, progress)
     flags = {column for key, column in places.items() if station.signals[key].kind == "flag"}
     clock = columns.time_column(station.history, table, set(places.values()))
     parts: dict[str, list[np.ndarray]] = {key: [] for key in places}
@@ -81,6 +84,34 @@ def _read_wide(station: Station, table: Table, progress: Callable[[float], None]
     return history
 
 
+def _read_side_by_side(
+    station: Station,
+    table: Table,
+    places: dict[str, int],
+    clocks: dict[int, list[str]],
+    progress: Callable[[float], None],
+) -> History:
+    """Time, value, time, value: the cells of one row need not be of one moment."""
+    series, zoned = {}, False
+    for done, (clock, keys) in enumerate(clocks.items(), 1):
+        own = [places[key] for key in keys]
+        flags = {places[key] for key in keys if station.signals[key].kind == "flag"}
+        when = columns.time_column(station.history, table, set(own), first=clock)
+        chunks = list(table.chunks(set(own) - flags, flags=flags, time=when))
+        stamps = np.concatenate([np.array([], "datetime64[ms]"), *(np.asarray(c.time) for c in chunks)])
+        time = timeline.seconds(stamps, None if chunks and chunks[-1].zoned else station.history.time_zone)
+        if not len(rows := timeline.in_order(time)):
+            raise InputError(f"{table.name}: column {clock + 1} has no time for {keys[0]}. Export it again.")
+        for key in keys:
+            values = np.concatenate([chunk.numbers[places[key]] for chunk in chunks])
+            series[key] = Series(time[rows], _in_si(station.signals[key], values[rows]))
+        zoned = chunks[-1].zoned or bool(station.history.time_zone)
+        progress(done / len(clocks))
+    history = History(table.name, np.zeros(0), {}, zoned, {}, columns.unit_conflicts(station, table, places))
+    _align(station, history, series)
+    return history
+
+
 def _seldom_together(parts: dict[str, list[np.ndarray]], keys: list[str]) -> bool:
     first, second = (np.isfinite(np.concatenate(parts[key])) for key in keys)
     return bool((first & second).sum() < 0.8 * max(first.sum(), second.sum()))
@@ -98,12 +129,13 @@ def _read_long(
     parts: dict[str, list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
     meanings: dict[str, list[Signal]] = {}
     texts = [layout.tag] + ([] if layout.quality is None else [layout.quality])
-    rows, timed, overlong, zoned = 0, 0, 0, False
+    rows, timed, overlong, zoned, classic = 0, 0, 0, False, False
     for chunk in table.chunks(flags=[layout.value], texts=texts, time=layout.time):
         values, stamps = chunk.numbers[layout.value], np.asarray(chunk.time)
         if layout.quality is not None:
             codes, grades = pd.factorize(chunk.texts[layout.quality])
-            values[np.array([bool(_BAD_QUALITY.search(grade)) for grade in grades], bool)[codes]] = np.nan
+            classic |= _CLASSIC_GOOD in grades
+            values[np.array([_is_bad(grade, classic) for grade in grades], bool)[codes]] = np.nan
         codes, tags = pd.factorize(chunk.texts[layout.tag])
         for code, tag in enumerate(tags):
             if tag not in meanings:
@@ -135,6 +167,13 @@ def _read_long(
     history = History(table.name, np.zeros(0), {}, zoned or bool(zone), skipped)
     _align(station, history, series)
     return history
+
+
+def _is_bad(quality: str, classic: bool) -> bool:
+    """0 is good in OPC UA, but bad in a file of `classic` OPC qualities."""
+    if re.fullmatch(r"[0-9]{1,10}", quality):
+        return int(quality) >= _UA_UNCERTAIN or (classic and int(quality) < int(_CLASSIC_GOOD))
+    return bool(_BAD_QUALITY.search(quality))
 
 
 def _align(station: Station, history: History, tags: dict[str, Series]) -> None:

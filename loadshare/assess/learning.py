@@ -38,9 +38,25 @@ class Knowledge:
     @cached_property
     def root(self) -> np.ndarray:
         """Of the errors' covariance. Symmetric, so that one draw errs the same way in every period."""
-        from_prior = self.covariance @ np.linalg.solve(self.prior, self.covariance)
-        variances, directions = np.linalg.eigh(self.covariance + (_UNSEEN_WEAR**2 - 1) * from_prior)
-        return directions * np.sqrt(np.maximum(variances, 0.0)) @ directions.T
+        return _root(self.covariance + (_UNSEEN_WEAR**2 - 1) * self._unseen)
+
+    @cached_property
+    def noise_root(self) -> np.ndarray:
+        """Of the part that comes from the meters: how far machines as on the datasheet would seem off it."""
+        return _root(self.covariance - self._unseen)
+
+    @cached_property
+    def _unseen(self) -> np.ndarray:
+        """The part of the covariance that is left over from the prior."""
+        scale = np.linalg.cholesky(self.prior)
+        left, directions = np.linalg.eigh(np.linalg.solve(scale, np.linalg.solve(scale, self.covariance).T))
+        # More than the whole prior is left once the estimator doubts the datasheet's shape, or has relearned.
+        return scale @ (directions * left * np.minimum(left, 1.0)) @ (scale @ directions).T
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    variances, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.maximum(variances, 0.0)) @ directions.T
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from loadshare.assess import duty as steady
+from loadshare.assess import recycle
 from loadshare.assess.learning import Duty
 from station_model import Station
 from supervisor.messages import Estimate
+from supervisor.model import conditions as given
 from supervisor.model import expressions as out
 from supervisor.model.limits import Limits
 from supervisor.model.optimizer import Optimizer
@@ -34,6 +36,7 @@ class Solved(NamedTuple):
     seconds: float  # that it stands for
     present: Point
     best: Point
+    likely: np.ndarray  # more that it saves, by ending recycle that no meter shows
 
 
 @dataclass
@@ -55,8 +58,10 @@ class Savings:
     seconds: float = 0.0
     spent: np.ndarray = field(default_factory=_rates)
     split: Account = field(default_factory=Account)
+    noise: np.ndarray = field(default_factory=lambda: np.zeros(_DRAWS))  # what could pass for a saving
     best_by_draw: np.ndarray = field(default_factory=lambda: np.zeros(_DRAWS))  # were each draw the truth
     hidden: float = 0.0  # more that a split would save, if units on their line recycle unseen
+    likely: np.ndarray = field(default_factory=_rates)  # the part of that which is to be expected
     on_the_line: float = 0.0  # seconds in which they might
     unsolved: float = 0.0  # cost of the duties that have no answer
     other_units: Account = field(default_factory=Account)
@@ -76,9 +81,10 @@ class Savings:
         low = value - _Z * np.hypot(doubt, slack)
         high = value + np.hypot(np.quantile(self.best_by_draw, 0.975) / cost - value, _Z * slack)
         high += (self.hidden + 0.05 * self.unsolved) / cost
-        # An optimizer finds a saving in any error, so only the part that stands clear of the doubt counts.
-        believed = value**2 / (value**2 + doubt**2) if value > 0 else 0.0
-        return Estimate(float(believed * value), float(max(low, 0.0)), float(high))
+        # An optimizer finds a saving in any error, so only the part that stands clear of the noise counts.
+        believed = value**2 / (value**2 + (self.noise.std() / cost) ** 2) if value > 0 else 0.0
+        centre = believed * value + self.likely[0] / cost
+        return Estimate(float(centre), float(np.clip(low, 0.0, centre)), float(high))
 
 
 def add_up(station: Station, duties: list[Duty], progress: Callable[[float], None]) -> Savings:
@@ -86,21 +92,22 @@ def add_up(station: Station, duties: list[Duty], progress: Callable[[float], Non
     optimizer, total = Optimizer(model), Savings()
     draws = np.random.default_rng(0).standard_normal((duties[0].knowledge.corrections.size, _DRAWS))
     has_run = np.any([duty.group.running for duty in duties], axis=0)
-    sample = _sample(duties)
-    for done, (duty, seconds) in enumerate(sample):
-        with suppress(Unsolvable):
-            _enter(total, optimizer, model, duty, seconds, draws, has_run)
-        progress((done + 1) / len(sample))
+    sample = zip(duties, _sample(duties).tolist(), recycle.unseen(station, duties).tolist(), strict=True)
+    for done, (duty, seconds, unseen) in enumerate(sample):
+        if seconds:
+            with suppress(Unsolvable):
+                _enter(total, optimizer, model, duty, seconds, unseen, draws, has_run)
+        progress((done + 1) / len(duties))
     return total
 
 
-def _sample(duties: list[Duty]) -> list[tuple[Duty, float]]:
-    """Evenly through the time that they cover, each with the seconds that it stands for."""
+def _sample(duties: list[Duty]) -> np.ndarray:
+    """The seconds that each stands for: of too many, only some, evenly through the time that they cover."""
     seconds = np.array([duty.group.seconds for duty in duties])
     if len(duties) > _MOST_DUTIES:
         step = seconds.sum() / _MOST_DUTIES
         seconds = step * np.diff(np.round(np.cumsum(seconds) / step), prepend=0)
-    return [(duty, float(time)) for duty, time in zip(duties, seconds, strict=True) if time]
+    return seconds
 
 
 def _enter(
@@ -109,6 +116,7 @@ def _enter(
     model: StationModel,
     duty: Duty,
     seconds: float,
+    unseen: float,
     draws: np.ndarray,
     has_run: np.ndarray,
 ) -> None:
@@ -132,8 +140,11 @@ def _enter(
     gains = np.array([present.cost - point.cost for point in points])
     total.split.saved += seconds * (present.rates - best.rates)
     total.split.error += seconds * errors[1]
+    # In series the best split lies far from any row, so unseen wear can make a saving up as noise does.
+    suspect = duty.knowledge.root if model.station.layout == "serial" else duty.knowledge.noise_root
+    total.noise += seconds * (gradients[0] - gradients[1]) @ suspect @ draws
     total.best_by_draw += seconds * (gains[:, None] + errors).max(axis=0)
-    total.solved.append(Solved(duty, seconds, present, best))
+    total.solved.append(Solved(duty, seconds, present, best, _rates()))
 
     if model.station.layout == "parallel" and (found := _other_units(optimizer, forecast, best, has_run)):
         other, point = found
@@ -148,7 +159,14 @@ def _enter(
     if worse := steady.as_run(model, duty, hidden_recycle=True):
         total.on_the_line += seconds
         eased = steady.cheapest(optimizer, worse, steady.limits(worse, tolerant=True))
-        total.hidden += seconds * max(worse.present.cost - eased.cost - gains[1], 0.0)
+        more = worse.present.rates - eased.rates - (present.rates - best.rates)
+        if more[0] > 0:
+            recycled = (forecast.conditions.table - worse.conditions.table)[:, given.NET_FLOW].sum()
+            share = min(unseen / recycled, 1.0)
+            likely = more * share
+            total.hidden += seconds * more[0] * max(2 * share, 1.0)
+            total.likely += seconds * likely
+            total.solved[-1] = total.solved[-1]._replace(likely=likely)
 
 
 def _neighbours(forecast: Forecast, best: Point, inside: Limits) -> Iterator[Point]:

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from station_model.tables.source import Row
@@ -22,6 +23,7 @@ _KINDS = (
     "power",
 )
 _CODE_PAGES = ("cp1250", "cp1251", "cp850", "mac-roman", "cp932", "gbk")
+_STACKED_WITHIN = 30  # rows
 
 
 class Header(NamedTuple):
@@ -80,7 +82,18 @@ def _units_row(cells: list[str]) -> list[str | None] | None:
 
 def recognised(head: list[Row], knows: Callable[[str], bool]) -> int:
     """The most titles that any one row has of those the caller looks for."""
-    return max((_count(cells, knows) for _, cells in head), default=0)
+    return max((_count(cells, knows) for _, cells in (*head, *_stacked(head))), default=0)
+
+
+def _stacked(head: list[Row]) -> Iterator[tuple[int, list[str]]]:
+    """Two rows of words as one: "K1" over "Speed" is "K1 Speed". Each comes with the lower row's index."""
+    for index, ((_, upper), (_, lower)) in enumerate(pairwise(head[:_STACKED_WITHIN]), 1):
+        if any(upper[1:]) and not any(map(is_value, upper + lower)):
+            width = max(len(upper), len(lower))
+            upper, lower = (_bare(cells) + [""] * (width - len(cells)) for cells in (upper, lower))
+            merged = accumulate(upper, lambda left, cell: cell or left)  # a merged cell fills only its first
+            for above in (upper, merged):
+                yield index, [f"{a} {b}".strip() for a, b in zip(above, lower, strict=True)]
 
 
 def _count(cells: list[str], knows: Callable[[str], bool]) -> int:
@@ -103,7 +116,12 @@ def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
         return known * is_title, min(words, usual - 1), not any(map(is_value, cells)), words >= usual
 
     index = max(range(len(head)), key=score)
-    number, titles = head[index][0], _bare(head[index][1])
+    titles = _bare(head[index][1])
+    most = max(score(index)[0], 1)
+    for lower, joined in _stacked(head):
+        if (known := _count(joined, knows)) > most:
+            index, titles, most = lower, joined, known
+    number = head[index][0]
 
     units = [split_title(title)[1] for title in titles]
     for below, cells in head[index + 1 : index + 4]:

@@ -49,6 +49,12 @@ LAYOUTS = {
     "long, by time": lambda t: long(t).sort_values("time")[["time", "tag", "value"]],
     "long, other titles": lambda t: long(t).set_axis(["Point", "When", "PV"], axis=1),
     "long, other tags too": lambda t: long(t.assign(lube_oil=3.0)),
+    "long, other tags first": lambda t: long(
+        t.assign(a=1.0, b=2.0, c=3.0)[["time", "a", "b", "c", *t.columns[1:]]]
+    ).rename(columns={"tag": "Name"}),
+    "a time for each tag": lambda t: pd.concat(
+        [t[["time", c]][:: (-1) ** i].reset_index(drop=True) for i, c in enumerate(t.columns[1:])], axis=1
+    ),
     "long, in capitals": lambda t: long(t.rename(columns=lambda c: c if c == "time" else c.upper())),
 }
 
@@ -56,6 +62,23 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_history(table, read, layout):
     assert_holds(read(LAYOUTS[layout](table)), table)
+
+
+@pytest.mark.parametrize("name", ["h.csv", "merged.xlsx"])
+def test_a_header_over_two_rows(table, read, name):
+    def save(frame, path):
+        frame = frame.set_index("time").rename_axis(None)
+        frame.columns = frame.columns.str.split(" ", expand=True)
+        (frame.to_csv if path.suffix == ".csv" else frame.to_excel)(path)
+
+    assert_holds(read(table[:5], save, name), table[:5])
+
+
+@pytest.mark.parametrize(("good", "bad"), [(192, 0), (0, 0x80000000)], ids=["classic", "UA"])
+def test_a_quality_given_as_a_number(table, read, good, bad):
+    rows = long(table).assign(quality=good)
+    rows.loc[(rows.tag == "K1 speed") & (rows.time == table.time[7]), "quality"] = bad
+    assert np.flatnonzero(np.isnan(read(rows).values["K1.speed"])).tolist() == [7]
 
 
 @pytest.mark.parametrize("layout", ["wide", "long"])

@@ -66,6 +66,7 @@ def test_one_load_cannot_tell(plant, run):
     found = run(plant)
     low, high = found["saving_interval_percent"]
     assert low <= plant.saving() <= high
+    assert found["saving_percent"] > 0.1  # the worse machine is plain to see
     assert found["verdict"] == "cannot_tell"
     assert found["summary"].startswith("The data cannot tell")
 
@@ -88,6 +89,13 @@ def test_recycle_that_no_meter_shows_is_not_called_zero(run):
     found = run(Plant([Machine(loss=0), Machine(loss=0, capacity=0.97)], rows=60, loads=(0.7, 0.8)))
     assert found["recycle"] is None
     assert any("surge control line" in warning for warning in found["warnings"])
+
+
+def test_the_saving_from_ending_recycle_that_no_meter_shows(run):
+    plant = Plant([Machine(loss=0.001), Machine(loss=0.001, head=(-0.05, 0, 0))], loads=(0.8, 1.05), rows=200)
+    truth = plant.saving()
+    assert truth > 0.6
+    assert_finds(run(plant), truth)
 
 
 def test_a_wash_shows_in_the_efficiency_over_time(run):

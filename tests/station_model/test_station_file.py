@@ -193,6 +193,20 @@ def test_as_editors_save_it(tmp_path, encoding, line_end):
     assert (ridge.name, ridge.source, ridge.files) == ("Kårstø", text, FILES)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Север", "cp1251"), ("Tłocznia", "cp1250"), ("北方站", "gbk"), ("北ガス", "cp932")],
+)
+def test_another_code_page_is_refused_in_a_name_but_not_in_a_comment(tmp_path, name, encoding):
+    (tmp_path / "k.csv").write_bytes(FILES["k.csv"])
+    path, text = tmp_path / "s.toml", edit(("My station", "Estação"))
+    path.write_bytes(f"# {name}\n".encode(encoding) + text.encode("cp1252"))
+    assert load_station(path).name == "Estação"
+    path.write_bytes(edit(("My station", name)).encode(encoding))
+    with pytest.raises(InputError, match=r"s.toml, line \d+: .*save the file as UTF-8"):
+        load_station(path)
+
+
 def test_it_survives_pickling_and_restoring():
     ridge = station()
     for copy in pickle.loads(pickle.dumps(ridge)), restore_station(ridge.source, ridge.files):
