@@ -79,13 +79,14 @@ def opening(folder: Path) -> None:
         for period in PERIODS:
             rows = []
             for _ in range(3):
-                time.sleep(2)  # the server forgets its last answer
+                time.sleep(1)  # the server forgets its last answer
                 page(*polls[-1])
                 with browser.new_context(viewport={"width": 1600, "height": 1000}) as context:  # empty cache
                     tab = context.new_page()
                     tab.add_init_script(DRAWN)
                     tools = context.new_cdp_session(tab)
                     tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+                    time.sleep(1)  # the empty tab has started
                     before = sum(server.cpu_times()[:2])
                     tab.goto(f"{page.url}?period={period}")
                     while not (drawn := tab.evaluate("window.drawnAt")):
@@ -93,7 +94,10 @@ def opening(folder: Path) -> None:
                     metrics = {m["name"]: m["value"] for m in tools.send("Performance.getMetrics")["metrics"]}
                     rows.append((drawn / 1e3, metrics["TaskDuration"], sum(server.cpu_times()[:2]) - before))
             wall, own, served = np.median(rows, axis=0)
-            print(f"{period:>6}: drawn in {wall:.2f} s; CPU: tab {own:.2f} s, server {served:.2f} s")
+            print(
+                f"{period:>6}: drawn in {wall:.2f} s at a load of {psutil.getloadavg()[0]:.1f};"
+                f" CPU: tab {own:.2f} s, server {served:.2f} s"
+            )
 
 
 def watch(url: str) -> None:

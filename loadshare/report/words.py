@@ -12,6 +12,11 @@ def fixed(value: float, decimals: int, plus: str = "") -> str:
     return ("−" if value < 0 else plus) + text if text.strip("0.,") else text
 
 
+def _rough(value: float) -> float:
+    """An estimate does not deserve six digits."""
+    return float(f"{value:.3g}") if abs(value) >= 1000 else value
+
+
 def estimated(estimate: Mapping[str, float], unit: str, plus: str = "") -> tuple[str, str]:
     """The value with its unit, and the interval."""
     size = max(abs(estimate["low"]), abs(estimate["high"]))
@@ -21,7 +26,7 @@ def estimated(estimate: Mapping[str, float], unit: str, plus: str = "") -> tuple
         decimals = 2 if size < 10 and not plus else 1
     else:
         decimals = min(2, max(0, 2 - math.floor(math.log10(size)))) if size else 0
-    value, low, high = (fixed(estimate[name], decimals, plus) for name in ("value", "low", "high"))
+    value, low, high = (fixed(_rough(estimate[name]), decimals, plus) for name in ("value", "low", "high"))
     return f"{value} {unit}", f"{low} to {high}"
 
 
@@ -31,7 +36,7 @@ def duration(seconds: float) -> str:
     hours, minutes = divmod(round(seconds / 60), 60)
     if hours >= 48:
         return f"{hours // 24} d {hours % 24} h"
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+    return " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
 
 
 def moment(utc: float, zone: tzinfo) -> str:

@@ -40,7 +40,7 @@ def fits(tab):
     return tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_an_advisory_page_from_signing_in_to_losing_its_server(visit, two_units, tmp_path):
+def test_an_advisory_page_from_signing_in_to_losing_its_server_and_its_report(visit, two_units, tmp_path):
     (token := tmp_path / "token").write_text("correct-horse-battery\n")
     with Rig(two_units, tmp_path, write=False) as rig, ExitStack() as serving:
         page = serving.enter_context(Page(rig.station, tmp_path, 0, write=False, token_file=token))
@@ -70,6 +70,10 @@ def test_an_advisory_page_from_signing_in_to_losing_its_server(visit, two_units,
             serving.close()
             expect(tab.locator("#stale")).to_contain_text("No connection")
             expect(tab.locator("#link")).to_have_text("Unknown")
+    write_report(report_of(History(tmp_path), None, None, UTC), file := tmp_path / "report.html")
+    with visit(file.as_uri()) as tab:
+        expect(tab.locator("#saving")).to_contain_text("could save")
+        expect(tab.locator("#plots .trend")).to_have_count(2)
 
 
 def test_a_visitor_plays_with_the_demo_and_leaves_with_ctrl_c(visit, tmp_path):

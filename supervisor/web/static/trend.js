@@ -43,7 +43,7 @@ function trendPlots(station, data, chosen) {
       zero: true,
       short: true,
       between: [data.saving_percent, data.utc.map(() => 0)],
-      lines: idle && !d3.max(data.saving_percent) ? [] : [line(known(data.best_power) ? "At the best split" : "Against equal speeds", "saving_percent", "line-0")],
+      lines: idle && !data.saving_percent?.some(Boolean) ? [] : [line(known(data.best_power) ? "At the best split" : "Against equal speeds", "saving_percent", "line-0")],
     },
     {
       title: "Speed bias",
