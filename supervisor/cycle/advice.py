@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from supervisor.methods import Situation
-from supervisor.methods.worth import HORIZON
 from supervisor.model import conditions as given
 from supervisor.model import expressions as out
 from supervisor.model import limits as bounds
@@ -14,6 +13,7 @@ from supervisor.model.station import Forecast, Unsolvable
 
 _LEAST_GAIN = 0.005  # nobody starts or stops a machine for less
 _DEVIATIONS = 1.65
+_LONGEST_WAIT = 86400.0  # for a start to be repaid
 _SAME_DUTY = 0.03  # in cost
 
 
@@ -55,7 +55,7 @@ class Adviser:
         text = f"{'Stopping' if stopping else 'Starting'} {unit.name} would save about {100 * gain:.1f} %"
         # A stop has the price of the start that must follow it.
         repaid = driver.start_cost / money if driver.start_cost and money > 0 else 0.0
-        if (needed := max(rest, repaid)) > 24 * (station.tuning.horizon or HORIZON):
+        if (needed := max(rest, repaid)) > _LONGEST_WAIT:
             return ""
         if needed:
             text += f", if demand stays like this for {_hours(needed)}"

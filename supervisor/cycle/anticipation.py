@@ -21,19 +21,29 @@ def shifted(last: Situation, window: Window, *, ahead: bool = False) -> Forecast
     return replace(last.forecast, conditions=found)
 
 
-def biases(method: Method, last: Situation, window: Window, now: Forecast) -> tuple[float, ...] | None:
-    """None to leave them as they are. `last` is the last steady state, and `now` is `shifted` from it."""
+def master_offset(last: Situation, window: Window) -> float:
+    """How far the biases hold the master's output from where it would be at equal speeds."""
+    return last.forecast.settle(np.array(window.biases)).master - last.forecast.equal_speeds.master
+
+
+def biases(
+    method: Method, last: Situation, window: Window, now: Forecast, offset: float
+) -> tuple[float, ...] | None:
+    """None to leave them as they are. `last` is the last steady state, and `now` is `shifted` from it.
+
+    They keep the `master_offset` from before the change, so the master loop has no more to do than usual.
+    """
     final = replace(last, forecast=shifted(last, window, ahead=True), steady=last.forecast)
     # On a rise, biases that got there before the master loop would push a unit into recycle. So they keep
     # step with it, unless that leaves a unit heading for a limit.
     if final.forecast.equal_speeds.master > now.equal_speeds.master:
-        in_step = _wanted(method, replace(final, forecast=now))
+        in_step = _wanted(method, replace(final, forecast=now), offset)
         if not _overloads(final, in_step or window.biases):
             return in_step
-    return _wanted(method, final)
+    return _wanted(method, final, offset)
 
 
-def _wanted(method: Method, situation: Situation) -> tuple[float, ...] | None:
+def _wanted(method: Method, situation: Situation, offset: float) -> tuple[float, ...] | None:
     forecast = situation.forecast
     usual = forecast.equal_speeds
     if isinstance(method, Anticipating):
@@ -44,7 +54,7 @@ def _wanted(method: Method, situation: Situation) -> tuple[float, ...] | None:
         target = usual
     else:
         return None
-    master = path.inside(usual.master, bounds.masters_for(forecast, target))
+    master = path.inside(usual.master + offset, bounds.masters_for(forecast, target))
     most = np.array([unit.max_bias for unit in situation.station.compressors])
     return tuple(np.clip(forecast.biases_for(target, master), -most, most).tolist())
 

@@ -34,6 +34,7 @@ class Cycle:
         self._averager = Averager(station)
         self._same_bias = [_SAME_BIAS * unit.speed_range[1] for unit in station.compressors]
         self._duty: Sample | None = None  # the sample at which the present demand and units began
+        self._beyond = 0  # samples in a row with another demand
         self._rest: tuple[float, ...] = ()  # the biases that the window is being taken at
         self._ramp: Ramp | None = None
         self._tracker = Tracker(station, self._averager.shortest)
@@ -50,7 +51,10 @@ class Cycle:
 
     def step(self, sample: Sample, decision: Decision | None = None) -> Progress:
         self._account(sample)
-        if (step := self._change_of_duty(sample)) > _NEW_DEMAND:
+        step = self._change_of_duty(sample)
+        self._beyond = self._beyond + 1 if step > _NEW_DEMAND else 0
+        if step > 3 * _NEW_DEMAND or self._beyond > 3:  # a setpoint from another loop may be noisy
+            self._beyond = 0
             self.interrupt()
             self._duty = sample
             self._settle(sample, disturbed=bool(self._rest))
@@ -166,7 +170,7 @@ class Cycle:
                 f"The advised biases would save {best.value:.2f} % ({best.low:.2f} to {best.high:.2f} %)"
             )
         elif decision.insight is not None:
-            self._phase, self._sentence = "converged", f"Holding still: {decision.reason}"
+            self._phase, self._sentence = "converged", f"Staying at this split: {decision.reason}"
         else:
             self._phase, self._sentence = "settling", f"Waiting: {decision.reason}"
 

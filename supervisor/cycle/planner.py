@@ -47,6 +47,7 @@ class Planner:
         self._trail: Trail = ()
         self._continued = True
         self._last: Situation | None = None
+        self._offset: float | None = None  # of the master, as the station left its last steady state
         self._saved_at = -np.inf
         self._advice = ""
 
@@ -71,7 +72,7 @@ class Planner:
         window, estimator = request.window, self._estimator
         self._trail = self._trail[-10:] + request.trail
         self._continued &= request.continued
-        self._last = None
+        self._last = self._offset = None
         lesson = estimator.learn(window)
         if (refusal := self._note(lesson)) is not None:
             return refusal
@@ -129,7 +130,9 @@ class Planner:
         try:
             now = anticipation.shifted(last, window)
             self._ledger.enter(now, self._estimator, request.trail, ledger.equal_speed_gradients(now))
-            biases = anticipation.biases(self._method, last, window, now)
+            if self._offset is None:
+                self._offset = anticipation.master_offset(last, window)
+            biases = anticipation.biases(self._method, last, window, now, self._offset)
         except Unsolvable as error:  # no fault: a transient may lie where the station could never stay
             return Decision("hold", str(error))
         if biases is None:

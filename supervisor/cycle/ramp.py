@@ -84,6 +84,6 @@ class Ramp:
         self.held_back = slowing >= 1
         in_band = any(low < sample.values.get(key, 0.0) < high for key, (low, high) in self._bands)
         self._slow_stray += (1 - math.exp(-seconds / (2.5 * _SMOOTHING))) * (stray - self._slow_stray)
-        room = max(1 - abs(self._slow_stray) / (0.5 * self._limit), -3.0)
+        room = max(1 - (abs(self._slow_stray) + 0.3 * noise) / (0.6 * self._limit), -3.0)
         self._boost = min(max(self._boost * math.exp(room * seconds / self._quickening), 1.0), self._fastest)
         return max(self._boost * (1 - slowing), _IN_BAND if in_band else _SLOWEST)

@@ -68,13 +68,13 @@ class Tracker:
     def window(self, sample: Sample, *, busy: bool) -> Window | None:
         if not self.active(sample) or self._due > self._until or self._steady is None:
             return None
-        self._samples.append(sample)
+        self._samples = [*self._samples[-100:], sample]
         if busy or sample.time < self._due:
             return None
         samples, self._samples, steady = self._samples, [], self._steady
         known = {key: [s.values[key] for s in samples if key in s.values] for key in steady.mean}
         mean = {key: sum(values) / len(values) for key, values in known.items() if values}
-        if "demand" not in sample.values or "delivered" not in mean:
+        if not (sample.values.get("demand") and steady.mean.get("demand") and mean.get("delivered")):
             return None
         mean["demand"] = sample.values["demand"]
         self.mark(mean.get("master_speed"))

@@ -64,8 +64,9 @@ class Learning:
 
         choice = Choice("hold", reason, best=best.loads)
         if not situation.advisory and (probe := best_probe(situation, target, limits)):
+            step = "" if target is present else f", and {reason}"
+            reason = f"the lesson should be worth {100 * probe[1]:.3f} %{step}"
             target = probe[0]
-            reason = f"what it shows should save {100 * probe[1]:.3f} %"
             choice = Choice("probe", reason, target.loads, best.loads)
         elif target is not present:
             choice = Choice("move", reason, target.loads, best.loads)

@@ -12,23 +12,6 @@ _NUDGE = 0.02
 _LEAST_LOAD = 0.3
 
 
-def away_from_kink(situation: Situation, point: Point) -> np.ndarray:
-    """The half of the units that is nearest its control line steps away from it (thesis 5.3.1)."""
-    free = np.flatnonzero(situation.forecast.conditions.free)
-    clearance = point.units[free, out.CLEARANCE]
-    # In series more load means more speed at the same flow, which is towards the line.
-    away = np.where(clearance >= 0, 1.0, -1.0) * (-1.0 if situation.station.layout == "serial" else 1.0)
-    order = np.argsort(np.abs(clearance), kind="stable")
-    nearest = (len(free) + 1) // 2
-    signs = np.zeros(len(point.loads))
-    signs[free[order[:nearest]]] = away[order[:nearest]]
-    for unit in free[order[nearest:]]:
-        signs[unit] = -1.0 if signs.sum() > 0 else 1.0
-    if abs(signs.sum()) == len(free):
-        signs[free[order[-1]]] *= -1
-    return signs
-
-
 class Room:
     """How far each unit's load can go from a point, up and down, before a limit or its control line."""
 

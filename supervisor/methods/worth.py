@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from supervisor.methods.probes import Room, away_from_kink
+from supervisor import rto
+from supervisor.methods.probes import Room
 from supervisor.methods.situation import Situation
 from supervisor.model import corrections as slot
 from supervisor.model import equations as eq
@@ -11,8 +12,9 @@ from supervisor.model import expressions as out
 from supervisor.model.limits import Limits
 from supervisor.model.station import Forecast, Point
 
-HORIZON = 3600.0  # a probe must repay itself within this long
-_SIZES = (0.07, 0.15)
+_HORIZON = 1200.0  # a probe must repay itself this soon: later, moves and new demands teach for free
+_SIZES = (0.04, 0.08, 0.15)
+_ENOUGH = 0.8  # of the best probe's gain
 _SPAN = 0.04  # in load, for gradient and curvature
 _LEAST_CURVATURE = 0.2
 _LEAST_GAIN = 2e-5  # of the cost; no probe is worth disturbing a plant for less
@@ -103,21 +105,28 @@ def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Poi
         return None
     tuning, present = situation.station.tuning, situation.forecast.present
     free = situation.forecast.conditions.free
-    worst = np.zeros(len(free))
+    worst, roomy = np.zeros((2, len(free)))
+    roomy[free] = rto.probe_directions(room.down[free], room.up[free])
     worst[doubt.units] = doubt.worst_direction()
     onward = (target.loads - present.loads) * free
-    directions = [away_from_kink(situation, target), np.sign(worst), np.sign(onward)]
+    directions = [roomy, np.sign(worst), np.sign(onward)]
     patterns = dict.fromkeys(tuple(sign * d + 0.0) for d in directions for sign in (1, -1))
-    anyway, found, most = doubt.removed_at(target), None, least
-    if doubt.loss - anyway < most:
+    anyway = doubt.removed_at(target)
+    if doubt.loss - anyway < least:
         return None
+    paying = []
     for pattern in patterns:
         for size in (tuning.probe_size,) if tuning.probe_size else _SIZES:
             if (probe := room.probe(size * np.array(pattern))) is None:
                 continue
             ramp = situation.seconds_per_load * np.abs(probe.loads - target.loads).max()
             waste = max(probe.cost / target.cost - 1, 0.0) * (1.3 * situation.window.duration + ramp * 2 / 3)
-            price = anyway + waste / (tuning.horizon or HORIZON)
-            if doubt.loss - price > most and (gain := doubt.removed_at(probe) - price) > most:
-                found, most = probe, gain
-    return None if found is None else (found, most)
+            price = anyway + waste / (tuning.horizon or _HORIZON)
+            if doubt.loss - price > least and (gain := doubt.removed_at(probe) - price) > least:
+                paying.append((waste, gain, probe))
+    if not paying:
+        return None
+    # What a cheaper probe leaves unknown, the move after it will mostly show.
+    enough = _ENOUGH * max(gain for _, gain, _ in paying)
+    _, gain, probe = min((each for each in paying if each[1] >= enough), key=lambda each: each[0])
+    return probe, gain
