@@ -48,6 +48,10 @@ class AppliedBias:
         return self._reported
 
     @property
+    def measured(self) -> bool:
+        return self._mean is not None
+
+    @property
     def evident(self) -> bool:
         """There is a bias, beyond what noise and calibration could feign."""
         least = (_ROUNDING if self._reported else _ASTRAY) * self._unit.top

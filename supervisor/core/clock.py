@@ -31,6 +31,15 @@ class Clock:
         """Whether more than this much process time has passed unseen, against the plant's habit."""
         return self.dt > max(seconds, 3 * self._usual_dt)
 
+    def outlasts(self, since: float, seconds: float) -> bool:
+        """The same for the process time since `since`."""
+        return self.now - since > max(seconds, 3 * self._usual_dt)
+
+    @property
+    def waits_for_us(self) -> bool:
+        """A simulator may step only on a heartbeat, and then nothing is gained by waiting for it."""
+        return self.still_for > max(2.0, 2 * self.usual_wall_dt)
+
     def idle(self, wall: float) -> None:
         """A reading with nothing in it."""
         self.dt, self.fault = 0.0, None

@@ -53,7 +53,7 @@ class Fault(NamedTuple):
 _LEADS = {
     Consequence.RELEASE: "Writing nothing",
     Consequence.FOLLOW: "Following the plant",
-    Consequence.RAMP_TO_ZERO: "Going to equal speeds",
+    Consequence.RAMP_TO_ZERO: "Returning to equal speeds",
     Consequence.HOLD: "Holding",
     Consequence.SKIP: "Skipped a reading",
     Consequence.RETRY: "Still trying",

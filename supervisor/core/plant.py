@@ -132,9 +132,11 @@ class PlantChecks:
             for unit, following in zip(self._units, self.following, strict=True)
             if following.overwritten(biases[unit.index], dt) and self.free[unit.index]
         ]
+        # A watchdog clears every tag, though only the largest bias may be missed.
+        all_cleared = sum(map(bool, biases)) > 1 and not any(applied.tag for applied in self.applied)
         for unit in lost:
             i = unit.index
-            if len(lost) == 1 and now - self._overwritten_at[i] < _START_TIME:
+            if len(lost) == 1 and not all_cleared and now - self._overwritten_at[i] < _START_TIME:
                 self._disobedient[i].trip(now)  # a gate does this to a unit in manual
             else:
                 self._ledger.report("bias_overwritten", unit.name, unit=unit.name, linger=LINGER)

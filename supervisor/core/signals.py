@@ -134,6 +134,7 @@ class SignalChecks:
         for channel in self.channels.values():
             if channel.watch is not None:
                 channel.watch.resume(now)
+                channel.watch.expect_jump()
 
 
 def _note_stamp(channel: Channel, stamp: float | None, now: float, *, same_value: bool) -> None:

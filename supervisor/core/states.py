@@ -62,7 +62,7 @@ STATES = {
             "A fault calls for *ramp to zero*, or a *hold* or *retry* has lasted too long.",
             True,
             True,
-            "Ramping the biases to zero",
+            "Returning to equal speeds",
         ),
         State(
             "standby",

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from station_model import Station
-from supervisor.core.faults import HOLD_LIMIT, Consequence
+from supervisor.core.adviser import Adviser
+from supervisor.core.faults import Consequence
 from supervisor.core.giving_way import give_way
 from supervisor.core.inspection import Inspection
 from supervisor.core.ledger import Entry, Ledger
@@ -18,9 +19,9 @@ from supervisor.cycle import Cycle, Sample
 from supervisor.messages import Command, Decision, Event, Output, Reading, Status
 from supervisor.methods import Method
 
-_FIRST_LOOK = (
-    10.0  # process seconds for which the speeds are averaged, to find an earlier supervisor's biases
-)
+_FIRST_LOOK = 10.0  # process seconds of watching the speeds for an earlier supervisor's biases
+_NOTHING = 2.5  # standard deviations: behind a shut gate, biases that are all this small are noise
+_GATE_AT_ZERO = 600.0  # process seconds without a heartbeat: a gentle gate takes minutes
 _SAME_BIAS = 0.002  # of top speed
 _DEFAULT_WATCHDOG = 10.0
 
@@ -50,9 +51,11 @@ class Supervisor:
         self._known = False  # which biases the plant applies
         self._in_control = False  # the last reading got a command of our own, and the plant took it
         self._beat_wall = -math.inf  # when the watchdog was last known to be fed
+        self._open_at = -math.inf  # the process time until which the gate was surely open
         self._lost_for = 0.0  # process seconds for which the applied biases have been unknown
         self._looked_for = 0.0 if write else math.inf
         self._patience = Patience(self._units)
+        self._adviser = Adviser(self._units)
         self._retreat: Retreat | None = None
         self._situation: tuple = ()
 
@@ -76,12 +79,16 @@ class Supervisor:
         self._in_control = commands and state != "following"
         if heartbeat and state != "following":
             self._beat_wall = self._checks.clock.wall
+        if self._in_control or self._checks.values.get("enable") == 0:
+            self._open_at = self._checks.clock.now if self._in_control else -math.inf
 
         sentence = self._sentence(state, cause)
         job, cycle_events = self._worker.collect()
         if state != self._state:
             events.append(Event("state", sentence, state))
             self._state = state
+        if state in ("advising", "disabled") and self._worker.phase == "converged":
+            events += self._adviser.events(self._worker.insight)
         status = Status(
             state, sentence, self._enabled, self._biases, self._ledger.shown, self._worker.insight
         )
@@ -124,14 +131,9 @@ class Supervisor:
             return True
         if not checks.values or not self._find_leftovers():
             return False
-        gate_open = checks.values.get("enable", 1.0) != 0
-        fed = self._watchdog_fed() and self._state != "disabled"
-        found = [
-            applied.estimate(gate_open=gate_open, watchdog_fed=fed) if running and automatic else 0.0
-            for applied, running, automatic in zip(plant.applied, plant.running, plant.automatic, strict=True)
-        ]
+        found = self._estimate_biases()
         self._lost_for = self._lost_for + checks.clock.dt if None in found else 0.0
-        if None in found and self._lost_for < HOLD_LIMIT:  # by then a gate without a heartbeat is at zero
+        if None in found and self._lost_for < _GATE_AT_ZERO and not checks.clock.waits_for_us:
             return False
         biases = tuple(bias or 0.0 for bias in found)
         pairs = zip(self._units, biases, self._biases, strict=True)
@@ -145,6 +147,26 @@ class Supervisor:
             following.restart(bias)
         return True
 
+    def _estimate_biases(self) -> Sequence[float | None]:
+        checks, plant = self._checks, self._checks.plant
+        gate_open = checks.values.get("enable", 1.0) != 0
+        fed = self._watchdog_fed() and self._state != "disabled"
+        surely_open = gate_open and fed and not checks.clock.outlasts(self._open_at, self._watchdog)
+        found: list[float | None] = []
+        for i, applied in enumerate(plant.applied):
+            if not (plant.running[i] and plant.automatic[i]):
+                found.append(0.0)
+            elif applied.measured or surely_open:
+                found.append(applied.estimate(gate_open=gate_open, watchdog_fed=fed))
+            elif self._known and not self._biases[i]:
+                found.append(0.0)
+            else:  # its tag may hold a bias that the gate has long dropped
+                found.append(applied.estimate(gate_open=gate_open, watchdog_fed=False))
+        seen = [(bias or 0.0, a.error) for bias, a in zip(found, plant.applied, strict=True) if a.measured]
+        if seen and not fed and all(abs(bias) <= _NOTHING * error for bias, error in seen):
+            return [0.0] * len(found)  # a gate takes them all down together
+        return found
+
     def _find_leftovers(self) -> bool:
         """Once, at the start: a gate that has cleared its tags may still be ramping. False while looking."""
         if self._looked_for == math.inf:
@@ -154,8 +176,7 @@ class Supervisor:
         reported = all(applied.reported for applied in units)
         if (reported or checks.values.get("heartbeat")) and not any(applied.tag for applied in units):
             self._looked_for += clock.dt
-            waits_for_us = clock.still_for > max(2.0, 2 * clock.usual_wall_dt)
-            if not (reported or waits_for_us or self._looked_for >= _FIRST_LOOK):
+            if not (reported or clock.waits_for_us or self._looked_for >= _FIRST_LOOK):
                 return False
             if any(applied.evident for applied in units):
                 for applied in units:

@@ -116,6 +116,11 @@ class Watch:
         if not self.frozen(now):
             self.changed_at = now
 
+    def expect_jump(self) -> None:
+        """The plant has had time to go anywhere, so the next value is believed."""
+        self._seen = min(self._seen, _SPIKE_READINGS - 1)
+        self.withheld = 0
+
     def frozen(self, now: float) -> bool:
         return self.repeats >= 4 and now - self.changed_at > self.limit
 

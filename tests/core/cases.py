@@ -53,7 +53,10 @@ def lose_writes(trial):
 def stick_drive(trial):
     """The gate passes the bias and the tag holds it, but the drive keeps the one it had."""
     trial.inject("ignores_bias", unit="K2")
+    kept = trial.status.biases[1]
     trial.set_demand(1.25)
+    # Nothing shows until the cycle asks for another bias.
+    trial.until(lambda output: abs(output.status.biases[1] - kept) > 0.015 * trial.top, 400)
 
 
 def overload(trial):
@@ -90,7 +93,7 @@ CASES = (
     Case("unit_starting", "", restart_unit, "full", within=240, clears=150, unit="K3"),
     unit("unit_manual", "manual", "K2", "full", lasts=120),
     unit("speed_not_following", "manual", "K2", "bare", within=60, lasts=150, clears=360),
-    Case("speed_not_following", "stuck drive", stick_drive, within=180, lasts=150, clears=600, unit="K2"),
+    Case("speed_not_following", "stuck drive", stick_drive, within=90, lasts=150, clears=600, unit="K2"),
     Case("rival_loop", "", inject("rival"), within=200, lasts=310, clears=700),
     Case("master_bypassed", "frozen master", freeze_master(1.15), within=150, lasts=200, clears=120),
     Case("master_frozen", "", freeze_master(1.02), "setpoint", within=60, lasts=200),

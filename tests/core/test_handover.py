@@ -2,7 +2,10 @@
 
 import pytest
 
+from supervisor.core.ledger import Ledger
 from supervisor.core.patience import Patience
+from supervisor.core.plant import PlantChecks
+from supervisor.core.signals import SignalChecks
 from supervisor.core.unit import Unit
 from tests.core.trial import CYCLE, under_bias, warm
 
@@ -53,6 +56,59 @@ def test_a_stall_past_the_watchdog_does_not_bring_the_old_biases_back():
         assert step.output.command.biases == pytest.approx(step.applied, abs=0.005 * trial.top)
 
     under_bias("bare", check)
+
+
+def test_the_first_reading_after_an_outage_is_believed():
+    """A plant that steps with the heartbeat would never send a second one."""
+
+    def check(trial):
+        trial.link("link_lost", reads=False, writes=False)
+        trial.run(120)
+        trial.mend()
+        (step,) = trial.run(1)
+        assert step.output.command.biases == pytest.approx(step.applied, abs=0.005 * trial.top)
+
+    under_bias("bare", check)
+
+
+def test_a_tag_that_the_gate_left_standing_is_not_taken_for_the_bias_of_a_unit_without_a_speed():
+    def check(trial):
+        tags = {f"{u.name}.speed_bias": b for u, b in zip(trial.units, trial.status.biases, strict=True)}
+        trial.inject("enable_withdrawn")
+        trial.run(420)
+        trial.mend()
+        trial.inject("bad", signal="K1.speed")
+        trial.shown = tags
+        step = trial.until(lambda output: output.command, 10)
+        assert step.output.command.biases == step.applied == (0, 0, 0)
+
+    under_bias("bare", check)
+
+
+def test_advice_is_logged_and_not_repeated():
+    def check(trial):
+        trial.inject("enable_withdrawn")
+        events = [event for step in trial.run(600) for event in step.output.events]
+        advice = [event.text for event in events if event.kind == "advice"]
+        assert 1 <= len(advice) <= 2 and advice[0].startswith("Biases of K1 +")
+
+    under_bias("bare", check)
+
+
+def test_a_watchdog_that_clears_every_tag_is_not_blamed_on_the_unit_with_the_largest_bias():
+    station = warm("bare").station
+    units = [Unit(station, i) for i in range(3)]
+    checks = PlantChecks(station, units, SignalChecks(station), ledger := Ledger())
+    for now in (0.0, 30.0):
+        for applied, following, bias in zip(checks.applied, checks.following, (9.0, -0.5, 0.5), strict=True):
+            applied.tag = bias
+            following.restart(bias)
+            applied.tag = 0.0
+        ledger.open(now, now)
+        checks.check_tags((9.0, -0.5, 0.5), now, 1.0)
+        checks.check([None] * 3, None, now, 1.0)
+        ledger.close(blind=False)
+        assert [fault.code for fault in ledger.shown] == ["bias_overwritten"]
 
 
 def test_the_enable_withdrawn_in_mid_ramp():

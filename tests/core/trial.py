@@ -69,7 +69,7 @@ class Trial:
 
     def mend(self):
         self.notice, self.reads, self.writes, self.solves, self.stopping = None, True, True, True, False
-        self.method.broken = False
+        self.method.broken, self.shown = False, {}
         self.plant.clear()
         self.twin.clear()
 
@@ -96,7 +96,7 @@ class Trial:
         self.notice, self.reads, self.writes = notice, reads, writes
 
     def read(self, reading, _):
-        values = reading.values if self.reads else {}
+        values = {**reading.values, **self.shown} if self.reads else {}
         notices = (Notice(self.notice),) if self.notice else ()
         return replace(reading, values=values, notices=notices, stopping=self.stopping)
 
