@@ -10,7 +10,7 @@ from supervisor.methods.situation import TOLERANCE, Anticipating, Method, Situat
 from supervisor.model import conditions
 from supervisor.model import expressions as out
 from supervisor.model import limits as bounds
-from supervisor.model.station import Forecast
+from supervisor.model.station import Forecast, Unsolvable
 from supervisor.model.window import Window
 
 _HARMFUL = 0.002  # more cost than at equal speeds
@@ -34,6 +34,8 @@ def biases(
     They keep the `master_offset` from before the change, so the master loop has no more to do than usual.
     """
     final = replace(last, forecast=shifted(last, window, ahead=True), steady=last.forecast)
+    if not _within_reach(final.forecast):
+        return tuple(np.where(window.free, 0.0, window.biases).tolist())
     # On a rise, biases that got there before the master loop would push a unit into recycle. So they keep
     # step with it, unless that leaves a unit heading for a limit.
     if final.forecast.equal_speeds.master > now.equal_speeds.master:
@@ -41,6 +43,15 @@ def biases(
         if not _overloads(final, in_step or window.biases):
             return in_step
     return _wanted(method, final, offset)
+
+
+def _within_reach(forecast: Forecast) -> bool:
+    """Whether equal speeds can meet the demand. If not, the master loop needs all of its range."""
+    low, high = bounds.master_range(forecast)
+    try:
+        return low <= forecast.equal_speeds.master <= high
+    except Unsolvable:
+        return False
 
 
 def _wanted(method: Method, situation: Situation, offset: float) -> tuple[float, ...] | None:

@@ -64,8 +64,9 @@ class Learning:
 
         choice = Choice("hold", reason, best=best.loads)
         if not situation.advisory and (probe := best_probe(situation, target, limits)):
-            step = "" if target is present else f", and {reason}"
-            reason = f"the lesson should be worth {100 * probe[1]:.3f} %{step}"
+            gain = 1 - target.cost / present.cost
+            step = f"{100 * gain:.2f} % more, and " if gain >= 5e-5 else ""
+            reason = f"expecting to save {step}{100 * probe[1]:.3f} % from what it learns"
             target = probe[0]
             choice = Choice("probe", reason, target.loads, best.loads)
         elif target is not present:

@@ -1,7 +1,7 @@
 """A Kalman filter over lasting unknowns and the slow noise on each signal.
 
-How much slow noise a plant has, how fast it fouls and how far its datasheet can be trusted cannot be told from
-one window. So a few filters run side by side on different assumptions, and the best predictor is believed.
+How much slow noise a plant has, how fast it fouls and how far its datasheet can be trusted cannot be told
+from one window. So a few filters run side by side on other assumptions, and the best predictor is believed.
 """
 
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ class Belief:
         drift: np.ndarray,
         strangeness: np.ndarray,
     ) -> None:
-        """`drift` is the variance gained a second, and `strangeness` that of a datasheet of the wrong shape."""
+        """`drift` is the variance gained a second, and `strangeness` that of a misshapen datasheet."""
         self._size = len(mean)
         self._drift = drift
         self._ceiling = np.diag(covariance).copy()

@@ -19,8 +19,9 @@ _TERMS = 5 + len(_BUMPS)
 HEAD = slice(0, _TERMS)  # of the logarithm of head
 EFFICIENCY = slice(_TERMS, 2 * _TERMS)  # of the logarithm of efficiency
 (
-    SUCTION_LOSS,  # head lost in the pipe at design flow, as a fraction of design head
+    SUCTION_LOSS,  # head lost in the pipe at design flow, as a fraction of LOSS_HEAD
     DISCHARGE_LOSS,
+    LINK_TILT,  # in series: the change of SUCTION_LOSS with the logarithm of density
     LINE,  # logarithm of the plant's surge control line over the station file's, in flow
     LINE_TILT,  # its change from mid speed to top speed
     COOLER_OUTLET,  # in series: suction temperature, in 100 K, when the unit before delivers HOT gas
@@ -28,9 +29,11 @@ EFFICIENCY = slice(_TERMS, 2 * _TERMS)  # of the logarithm of efficiency
     SPEED_OFFSET,  # speed less its setpoint, as a fraction of top speed
     FUEL,  # logarithm of fuel over the driver's curve
     SIZE,
-) = range(2 * _TERMS, 2 * _TERMS + 9)
+) = range(2 * _TERMS, 2 * _TERMS + 10)
 
 HOT = 330.0
+USUAL_DENSITY = 35.0
+LOSS_HEAD = 50e3  # J/kg; pipes are sized for the gas's velocity, whatever head the machine makes
 _LEAST_LOSS = 0.001
 _SHARED_LOSS = 0.025  # pipework is much alike within a station, whatever its size
 
@@ -60,7 +63,7 @@ def spread() -> np.ndarray:
     sd = np.zeros(SIZE)
     sd[HEAD] = [0.04, 0.025, 0.012, 0.005, 0.004] + [0.003] * len(_BUMPS)
     sd[EFFICIENCY] = [0.07, 0.045, 0.02, 0.01, 0.007] + [0.005] * len(_BUMPS)
-    sd[[SUCTION_LOSS, DISCHARGE_LOSS, LINE, LINE_TILT]] = 0.015, 0.015, 0.03, 0.01
+    sd[[SUCTION_LOSS, DISCHARGE_LOSS, LINK_TILT, LINE, LINE_TILT]] = 0.015, 0.015, 0.04, 0.03, 0.01
     sd[[COOLER_OUTLET, COOLER_SLIP, SPEED_OFFSET, FUEL]] = 0.4, 0.35, 0.003, 0.05
     return sd
 
@@ -91,7 +94,7 @@ def drift() -> np.ndarray:
 def plausible(corrections: np.ndarray, station: Station) -> np.ndarray:
     """The nearest corrections that are fit to plan on."""
     result = corrections.copy()
-    losses = [SUCTION_LOSS, DISCHARGE_LOSS]
+    losses = [SUCTION_LOSS, DISCHARGE_LOSS] if station.layout == "parallel" else []
     result[:, losses] = np.maximum(result[:, losses], _LEAST_LOSS)
     result[:, COOLER_SLIP] = np.clip(result[:, COOLER_SLIP], 0.0, 1.0)
     for row, unit in zip(result, station.compressors, strict=True):

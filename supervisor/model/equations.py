@@ -63,15 +63,15 @@ def build(station: Station) -> Kernel:
         mass = v[FLOW] if meters_mass(station, i) else v[FLOW] * gas.density(v[PS], v[TS])
         net = mass - v[RECYCLE]
         error = _machine(machine, corrections[i, :], gas, v, mass, station.cost_curve(i, "fuel"))
-        inlet = before[0] if station.layout == "serial" else variables[SUCTION_HEADER]
-        error[INLET] = (inlet - machine.suction_loss(gas, net, inlet, v[TS])) / v[PS] - 1
         if station.layout == "serial":
+            error[INLET] = (before[0] - machine.link_loss(gas, net, before[0], v[TS])) / v[PS] - 1
             cooled = 100 * corrections[i, slot.COOLER_OUTLET]
             error[COOLER] = (cooled + corrections[i, slot.COOLER_SLIP] * (before[1] - slot.HOT)) / v[TS] - 1
             error[THROUGH] = (net - variables[TOTAL]) / mass
             before = ca.if_else(running[i], v[PD], before[0]), ca.if_else(running[i], v[TD], before[1])
         else:
-            outlet = variables[DISCHARGE_HEADER]
+            inlet, outlet = variables[SUCTION_HEADER], variables[DISCHARGE_HEADER]
+            error[INLET] = (inlet - machine.suction_loss(gas, net, inlet, v[TS])) / v[PS] - 1
             error[OUTLET] = (outlet + machine.discharge_loss(gas, net, outlet, v[TS])) / v[PD] - 1
         delivered += running[i] * net
         throughput += running[i] * mass

@@ -81,7 +81,7 @@ def _serial(units: list[Machine], loads: Any, corrections: Any, table: Any, step
     for i, unit in enumerate(units):
         gas = LocalGas(*ca.horzsplit(table[i, given.GAS :]))
         ts = table[i, given.TS] + table[i, given.ANCHOR] * corrections[i, slot.COOLER_SLIP] * warmer
-        ps = before - upstream * unit.suction_loss(gas, net, before, ts)
+        ps = before - upstream * unit.link_loss(gas, net, before, ts)
         before = before * (outlet / inlet) ** (loads[i] * table[i, given.WEIGHT])
         rows.append(_operate(unit, gas, ps, before, ts, net, table[i, :], steps))
         warmer, upstream = rows[-1][TD] - table[i, given.TD], ca.fmax(upstream, running[i])

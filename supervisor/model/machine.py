@@ -29,7 +29,6 @@ class Machine:
         surge = float(unit.map.surge_flow(self.design_speed))
         choke = float(unit.map.choke_flow(self.design_speed))
         self.design_flow = (surge + choke) / 2
-        self.design_head = float(unit.map.head(self.design_flow, self.design_speed))
         self._half_width = (choke - surge) / 2
 
     def corrected(self, flow: Any, speed: Any) -> tuple[Any, Any]:
@@ -54,7 +53,7 @@ class Machine:
 
     @property
     def burn(self) -> Any:
-        """Logarithm of what the driver takes over its curve. A motor keeps to it far better than a turbine."""
+        """Logarithm of what the driver takes over its curve, which a motor hardly leaves."""
         return self._row[slot.FUEL] * (1.0 if self.unit.driver.kind == "gas_turbine" else 0.05)
 
     def suction_loss(self, gas: LocalGas, net_flow: Any, p: Any, t: Any) -> Any:
@@ -63,10 +62,16 @@ class Machine:
     def discharge_loss(self, gas: LocalGas, net_flow: Any, p: Any, t: Any) -> Any:
         return self._loss(self._row[slot.DISCHARGE_LOSS], net_flow, gas.density(p, t))
 
+    def link_loss(self, gas: LocalGas, net_flow: Any, p: Any, t: Any) -> Any:
+        """From the unit before, in series. A cooler's loss need not follow density as a pipe's does."""
+        density = gas.density(p, t)
+        tilt = self._row[slot.LINK_TILT] * ca.log(density / slot.USUAL_DENSITY)
+        return self._loss(self._row[slot.SUCTION_LOSS] + tilt, net_flow, density)
+
     def _loss(self, coefficient: Any, net_flow: Any, density: Any) -> Any:
         flow = net_flow / density / self.design_flow
         # Square law, but with a slope at zero flow, so that speed always says how much a unit delivers.
-        return coefficient * density * self.design_head * flow * ca.sqrt(flow**2 + 0.01)
+        return coefficient * density * slot.LOSS_HEAD * flow * ca.sqrt(flow**2 + 0.01)
 
     def _speed_position(self, speed: Any) -> Any:
         return (speed - self.design_speed) / max(self.top_speed - self.design_speed, 0.1 * self.top_speed)

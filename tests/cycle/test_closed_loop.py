@@ -25,7 +25,8 @@ def test_they_follow_the_pipeline_where_the_setpoint_stays():
     pressure = scenario.demands[0].value
     study = run_study(scenario.vary(duration=640, demands=[(0, pressure), (450, pressure, 0.75)]))
     assert any(450 < time < 510 and "following" in event.text for time, event in study.events)
-    assert saving_between(study, 450, 640) > 2
+    available = 100 * (1 - study.baseline.optimum_share(study.trace.time)[-1])
+    assert saving_between(study, 580, 640) > 0.7 * available
 
 
 @pytest.mark.parametrize("slowness", [0.4, 3])
@@ -43,3 +44,10 @@ def test_a_unit_at_its_power_limit_gives_way_before_a_rise_in_demand():
     study = run_study(scenario.vary(duration=500, demands=[(0, first), (400, second)]))
     assert study.trace.biases[400, 2] > 2 * study.trace.biases[-1, 2] > 0
     assert not study.score.limits_crossed
+
+
+def test_a_demand_beyond_capacity_gets_all_the_speed_there_is():
+    scenario = load_scenario("parallel").vary(duration=420, demands=[(0, 950 / 3.6), (300, 2000 / 3.6)])
+    study = run_study(scenario)
+    assert study.trace.biases[300].min() < -30
+    assert study.trace.biases[360:].min() >= 0
