@@ -30,6 +30,11 @@ class MasterCheck:
         self.shut_out = False
         self.wants = 0  # +1 while it is stuck and wants more speed, -1 for less
 
+    @property
+    def miss(self) -> float:
+        """By what share of demand delivery is off."""
+        return abs(self._shortfall - self._offset)
+
     def check(self, values: Mapping[str, float], resolution: float, dt: float) -> None:
         """`resolution` is that of the signal `delivered`."""
         try:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from supervisor.core.giving_way import give_way
 from supervisor.core.ledger import Ledger
 from supervisor.core.patience import Patience
 from supervisor.core.plant import PlantChecks
@@ -109,6 +110,18 @@ def test_a_watchdog_that_clears_every_tag_is_not_blamed_on_the_unit_with_the_lar
         checks.check([None] * 3, None, now, 1.0)
         ledger.close(blind=False)
         assert [fault.code for fault in ledger.shown] == ["bias_overwritten"]
+
+
+@pytest.mark.parametrize(("delivered", "share"), [(99.2, 0.2), (90.0, 1.0)])
+def test_a_bias_gives_way_faster_the_more_delivery_is_missing(delivered, share):
+    station = warm("bare").station
+    units = [Unit(station, i) for i in range(3)]
+    checks = PlantChecks(station, units, SignalChecks(station), Ledger())
+    for _ in range(100):
+        checks.master.check({"demand": 100.0, "delivered": delivered, "master_speed": units[0].top}, 0.0, 1.0)
+    biases = (0.0, -20.0, 0.0)
+    after = give_way(units, checks, biases, biases, 1.0, False)
+    assert after == pytest.approx([0.0, -20.0 + share * units[1].rate, 0.0])
 
 
 def test_the_enable_withdrawn_in_mid_ramp():

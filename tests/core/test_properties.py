@@ -101,8 +101,8 @@ class WildPlant:
 
 
 def drive(monkeypatch, plant, seed, readings, *, write=True):
+    trial = warm(plant)  # with the real cycle, since other tests share it
     monkeypatch.setattr("supervisor.core.supervisor.Cycle", WildCycle)
-    trial = warm(plant)
     wild = WildPlant(trial.station, trial.plant.measure().values, seed)
     core, decision = Supervisor(trial.station, write=write), None
     for _ in range(readings):
