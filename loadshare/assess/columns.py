@@ -114,7 +114,8 @@ def long(station: Station, table: Table) -> Long | None:
 
 def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int = 0) -> TimeColumn:
     """Two columns where the date and the time of day are apart."""
-    likely = [i for i in (*_titled(table, _TIME), *_dated(table, 200)) if i not in taken]
+    dated = [i for i in range(min(len(table.columns), 200)) if any(map(_DATE.search, _cells(table, i)))]
+    likely = [i for i in (*_titled(table, _TIME), *dated) if i not in taken]
     column = first if first in likely else next(iter(likely), first)
     column = table.index(stated.time_column) if stated.time_column else column
     if column in taken:
@@ -122,6 +123,10 @@ def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int
             f"{table.name} starts with {table.columns[column]!r}, which is not a time. "
             "Put the time in the first column, or name its column with --time-column."
         )
+    return _with_time_of_day(table, column)
+
+
+def _with_time_of_day(table: Table, column: int) -> TimeColumn:
     for date, clock in ((column, column + 1), (column - 1, column)):
         cells = _cells(table, clock)
         if date >= 0 and 2 * sum(bool(re.match(r"\d\d?:\d\d", cell)) for cell in cells) > len(cells):
@@ -129,13 +134,19 @@ def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int
     return column
 
 
-def own_times(table: Table, places: dict[str, int]) -> dict[int, list[str]]:
+def own_times(table: Table, places: dict[str, int]) -> dict[TimeColumn, list[str]]:
     """The signals by the nearest column of times to their left, as where each tag has times of its own."""
-    found: dict[int, list[str]] = {}
-    dated = _dated(table, max(places.values()))
-    for key, column in places.items():
-        found.setdefault(max((i for i in dated if i < column), default=0), []).append(key)
-    return found
+
+    def is_clock(column: int) -> bool:
+        """Not the date of the last wash, nor "Time since overhaul"."""
+        title, cells = plain(table.columns[column]), _cells(table, column)
+        titled = bool(_TIME.fullmatch(title)) and sum(plain(other) == title for other in table.columns) > 1
+        return titled or 2 * len({cell for cell in cells if _DATE.search(cell)}) > len(cells)
+
+    clocks, found = list(filter(is_clock, range(max(places.values())))), dict[int, list[str]]()
+    for key, column in places.items() if clocks and clocks[0] < min(places.values()) else ():
+        found.setdefault(max(i for i in clocks if i < column), []).append(key)
+    return {_with_time_of_day(table, clock): keys for clock, keys in found.items()}
 
 
 def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> list[str]:
@@ -155,17 +166,6 @@ def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> li
 
 def _words(title: str) -> str:
     return plain(title.replace("_", " "))
-
-
-def _dated(table: Table, before: int) -> list[int]:
-    """The columns that are mostly dates, or are titled as times."""
-    columns = {i: _cells(table, i) for i in range(min(len(table.columns), before))}
-    return [
-        i
-        for i, cells in columns.items()
-        if 3 * sum(bool(_DATE.search(cell)) for cell in cells) > len(cells)
-        or _TIME.fullmatch(plain(table.columns[i]))
-    ]
 
 
 def _titled(table: Table, pattern: re.Pattern[str]) -> list[int]:

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import pandas as pd
 from loadshare.assess import columns, timeline
 from loadshare.assess.timeline import Series
 from station_model import InputError, Signal, Station
-from station_model.tables import Table, TableOptions, open_table
+from station_model.tables import Chunk, Table, TableOptions, open_table
 from station_model.tables.header import plain, spellings
 
 _SPARSE = 0.5  # of the cells: a wide export this empty has each tag at its own times
@@ -54,9 +54,11 @@ def read_history(
 
 def _read_wide(station: Station, table: Table, progress: Callable[[float], None]) -> History:
     places = columns.wide(station, table)
-    if len(clocks := columns.own_times(table, places)) > 1 and not station.history.time_column:
-        return _read_side_by_side(station, table, places, clocks, progress)
     flags = {column for key, column in places.items() if station.signals[key].kind == "flag"}
+    clocks = {} if station.history.time_column else columns.own_times(table, places)
+    if len(clocks) > 1:
+        chunks = table.chunks(set(places.values()) - flags, flags=flags, other_times=clocks)
+        return _read_side_by_side(station, table, places, clocks, chunks, progress)
     clock = columns.time_column(station.history, table, set(places.values()))
     parts: dict[str, list[np.ndarray]] = {key: [] for key in places}
     stamps, overlong, zoned = [np.array([], "datetime64[ms]")], 0, False
@@ -88,25 +90,27 @@ def _read_side_by_side(
     station: Station,
     table: Table,
     places: dict[str, int],
-    clocks: dict[int, list[str]],
+    clocks: dict[columns.TimeColumn, list[str]],
+    chunks: Iterator[Chunk],
     progress: Callable[[float], None],
 ) -> History:
     """Time, value, time, value: the cells of one row need not be of one moment."""
-    series, zoned = {}, False
-    for done, (clock, keys) in enumerate(clocks.items(), 1):
-        own = [places[key] for key in keys]
-        flags = {places[key] for key in keys if station.signals[key].kind == "flag"}
-        when = columns.time_column(station.history, table, set(own), first=clock)
-        chunks = list(table.chunks(set(own) - flags, flags=flags, time=when))
-        stamps = np.concatenate([np.array([], "datetime64[ms]"), *(np.asarray(c.time) for c in chunks)])
-        time = timeline.seconds(stamps, None if chunks and chunks[-1].zoned else station.history.time_zone)
+    stamps = {clock: [np.array([], "datetime64[ms]")] for clock in clocks}
+    parts, series, zoned = defaultdict(list), {}, False
+    for chunk in chunks:
+        for clock in clocks:
+            stamps[clock].append(chunk.other_times[clock])
+        for key, column in places.items():
+            parts[key].append(_in_si(station.signals[key], chunk.numbers[column]))
+        zoned = chunk.zoned
+        progress(chunk.progress)
+    zone = None if zoned else station.history.time_zone
+    for clock, keys in clocks.items():
+        time = timeline.seconds(np.concatenate(stamps.pop(clock)), zone)
         if not len(rows := timeline.in_order(time)):
-            raise InputError(f"{table.name}: column {clock + 1} has no time for {keys[0]}. Export it again.")
-        for key in keys:
-            values = np.concatenate([chunk.numbers[places[key]] for chunk in chunks])
-            series[key] = Series(time[rows], _in_si(station.signals[key], values[rows]))
-        zoned = chunks[-1].zoned or bool(station.history.time_zone)
-        progress(done / len(clocks))
+            raise InputError(f"{table.name} has no readable time to the left of {keys[0]}. Export it again.")
+        series |= {key: Series(time[rows], np.concatenate(parts.pop(key))[rows]) for key in keys}
+    zoned |= bool(zone)
     history = History(table.name, np.zeros(0), {}, zoned, {}, columns.unit_conflicts(station, table, places))
     _align(station, history, series)
     return history

@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -28,6 +29,7 @@ from station_model.tables.source import (
 from station_model.tables.times import TimeReader
 
 Column = str | int  # a title, or a position from 0
+Time = Column | tuple[Column, Column]  # or a date and a time of day
 
 _FLAG_WORDS = {
     1.0: ("true", "on", "yes", "running", "run", "started", "active", "auto", "wahr", "vrai", "verdadeiro"),
@@ -43,6 +45,7 @@ class Chunk:
     numbers: dict[Column, np.ndarray]  # NaN for an empty cell or text such as "Bad"
     texts: dict[Column, np.ndarray]
     time: np.ndarray | None  # datetime64[ms], NaT where unreadable
+    other_times: dict[Time, np.ndarray]
     zoned: bool  # whether `time` is UTC; otherwise it is the clock as written
     progress: float  # the share of the file that has been read
     overlong: tuple[int, ...]  # rows left out because they have more cells than the header
@@ -92,35 +95,42 @@ class Table:
         *,
         flags: Iterable[Column] = (),
         texts: Iterable[Column] = (),
-        time: Column | tuple[Column, Column] | None = None,
+        time: Time | None = None,
+        other_times: Iterable[Time] = (),
     ) -> Iterator[Chunk]:
         """Every row but the empty ones, comments and repeated headers, in bounded memory.
 
-        `flags` are numbers where On, Off, True and the like are 1 and 0. `time` may be a pair: date, time.
+        `flags` are numbers where On, Off, True and the like are 1 and 0.
         """
         flags = set(flags)
         number_at, text_at = ({c: self.index(c) for c in group} for group in ([*numbers, *flags], texts))
-        time_at = [
-            self.index(c) for c in (time if isinstance(time, tuple) else () if time is None else [time])
-        ]
-        wanted = sorted({0, *number_at.values(), *text_at.values(), *time_at})
+        time_at = {
+            key: [self.index(c) for c in (key if isinstance(key, tuple) else [key])]
+            for key in (time, *other_times)
+            if key is not None
+        }
+        wanted = sorted({0, *number_at.values(), *text_at.values(), *chain(*time_at.values())})
         reader = self._number_reader(number_at.values())
-
-        def time_cells() -> Iterator[pa.Array]:
-            return (_joined(block.columns) for block in self._blocks(time_at))
-
-        clock = TimeReader(self.name, self.options, self.units[time_at[0]] if time_at else None, time_cells)
+        clocks = {
+            key: TimeReader(self.name, self.options, self.units[at[0]], partial(self._time_cells, at))
+            for key, at in time_at.items()
+        }
         for block in self._blocks(wanted):
             rows, cells = self._without_clutter(block, wanted)
             values = {column: reader.read(cells[i], i, rows) for column, i in number_at.items()}
             for column in flags:
                 _read_flag_words(cells[number_at[column]], values[column])
-            stamps = np.array([], "datetime64[ms]") if time_at else None
-            if time_at and len(rows):
-                joined = _joined([cells[i] for i in time_at])
-                stamps = clock.read(joined, rows, partial(reader.read, joined, "time", rows))
+            stamps = {key: np.array([], "datetime64[ms]") for key in clocks}
+            for key, clock in clocks.items() if len(rows) else ():
+                joined = _joined([cells[i] for i in time_at[key]])
+                stamps[key] = clock.read(joined, rows, partial(reader.read, joined, "time", rows))
             words = {column: _as_text(cells[i]) for column, i in text_at.items()}
-            yield Chunk(rows, values, words, stamps, clock.zoned, block.progress, block.overlong)
+            main = None if time is None else stamps.pop(time)
+            zoned = any(clock.zoned for clock in clocks.values())
+            yield Chunk(rows, values, words, main, stamps, zoned, block.progress, block.overlong)
+
+    def _time_cells(self, columns: Sequence[int]) -> Iterator[pa.Array]:
+        return (_joined(block.columns) for block in self._blocks(columns))
 
     def _blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         return self._source.blocks(columns, self._last_header_row, len(self.columns))

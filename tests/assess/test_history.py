@@ -45,6 +45,10 @@ LAYOUTS = {
     "date and time apart": lambda t: pd.concat(
         [t.time.dt.strftime("%d/%m/%Y").rename("Day"), t.time.dt.time, t.iloc[:, 1:]], axis=1
     ),
+    "other times among the tags": lambda t: pd.concat(
+        [t.iloc[:, :3].assign(washed="2023-05-01"), t.iloc[:, 3:5].assign(**{"Time run": 7}), t.iloc[:, 5:]],
+        axis=1,
+    ),
     "long": long,
     "long, by time": lambda t: long(t).sort_values("time")[["time", "tag", "value"]],
     "long, other titles": lambda t: long(t).set_axis(["Point", "When", "PV"], axis=1),
