@@ -41,7 +41,7 @@ STATES = {
             "The operator's enable is off or cannot be read. It learns and advises.",
             False,
             True,
-            "Waiting for the operator's enable",
+            "The operator's enable is not on",
         ),
         State(
             "following",

@@ -43,7 +43,7 @@ class Cycle:
         self._offset = 0.0
         self._pending = self._disowned = self._continued = False
         self._phase, self._sentence = "settling", ""
-        self._waiting_since = self._time = 0.0
+        self._waiting_since = self._asked_at = self._time = 0.0
         self._trail: list[tuple[float, tuple[float, ...]]] = []
         self._events: list[Event] = []
         self._notices: tuple[Notice, ...] = ()
@@ -129,11 +129,14 @@ class Cycle:
         if (window := self._tracker.window(sample, busy=self._pending)) is None:
             return None
         self._pending = self._anticipating = True
+        self._asked_at = sample.time
         return partial(self._planner.anticipate, Request(window, self._take_trail(), False, False))
 
     def _follow(self, decision: Decision, sample: Sample) -> None:
         aim = self._ramp.end if self._ramp else sample.biases
-        if not decision.path or not self._differ(decision.path[-1], aim, sample):
+        # A late answer would be rushed in after the disturbance that excused the haste.
+        late = sample.time - self._asked_at > self._averager.shortest
+        if late or not decision.path or not self._differ(decision.path[-1], aim, sample):
             return
         self._phase, self._sentence = "moving", f"Moving: {decision.reason}"
         if not self._following:

@@ -2,8 +2,9 @@
 
 import pytest
 
-from loadshare.study import run_study
-from station_sim import load_scenario
+from loadshare.study import Loop, run_study
+from station_sim import Simulator, load_scenario
+from supervisor.core import Supervisor
 
 
 def saving_between(study, start, end):
@@ -51,3 +52,15 @@ def test_a_demand_beyond_capacity_gets_all_the_speed_there_is():
     study = run_study(scenario)
     assert study.trace.biases[300].min() < -30
     assert study.trace.biases[360:].min() >= 0
+
+
+def test_an_answer_that_comes_after_the_change_is_over_is_not_rushed_in():
+    scenario = load_scenario("parallel").vary(demands=[(0, 950 / 3.6), (400, 780 / 3.6)])
+    loop = Loop(Simulator(scenario), Supervisor(scenario.station, write=True))
+    while loop.simulator.time < 400 or not (loop.decision and "following" in loop.decision.reason):
+        loop.poll()
+    late, loop.decision = loop.decision, None
+    before = [loop.poll() for _ in range(120)][-1].status.biases
+    loop.decision = late
+    assert late.path[-1] != pytest.approx(before, abs=3)
+    assert [loop.poll() for _ in range(5)][-1].status.biases == before
