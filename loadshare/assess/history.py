@@ -96,7 +96,7 @@ def _read_side_by_side(
 ) -> History:
     """Time, value, time, value: the cells of one row need not be of one moment."""
     stamps = {clock: [np.array([], "datetime64[ms]")] for clock in clocks}
-    parts, series, zoned = defaultdict(list), {}, False
+    parts, series, zoned = defaultdict(list), dict[str, Series](), False
     for chunk in chunks:
         for clock in clocks:
             stamps[clock].append(chunk.other_times[clock])

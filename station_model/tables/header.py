@@ -91,7 +91,8 @@ def _stacked(head: list[Row]) -> Iterator[tuple[int, list[str]]]:
         if any(upper[1:]) and not any(map(is_value, upper + lower)):
             width = max(len(upper), len(lower))
             upper, lower = (_bare(cells) + [""] * (width - len(cells)) for cells in (upper, lower))
-            merged = accumulate(upper, lambda left, cell: cell or left)  # a merged cell fills only its first
+            # A merged cell fills only its first column.
+            merged: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
             for above in (upper, merged):
                 yield index, [f"{a} {b}".strip() for a, b in zip(above, lower, strict=True)]
 
