@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from station_model.tables.source import Row
@@ -91,8 +91,9 @@ def _stacked(head: list[Row]) -> Iterator[tuple[int, list[str]]]:
         if any(upper[1:]) and not any(map(is_value, upper + lower)):
             width = max(len(upper), len(lower))
             upper, lower = (_bare(cells) + [""] * (width - len(cells)) for cells in (upper, lower))
-            # A merged cell fills only its first column.
-            merged: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
+            merged = upper.copy()
+            for i in range(1, width):  # a merged cell fills only its first column
+                merged[i] = merged[i] or merged[i - 1]
             for above in (upper, merged):
                 yield index, [f"{a} {b}".strip() for a, b in zip(above, lower, strict=True)]
 
