@@ -1,4 +1,7 @@
-"""CPU time and peak memory of reading a history of one-minute rows: python benchmarks/read_history.py [YEARS]"""
+"""CPU time and peak memory of reading a history of one-minute rows.
+
+python benchmarks/read_history.py [YEARS]
+"""
 
 import resource
 import subprocess

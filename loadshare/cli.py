@@ -21,8 +21,8 @@ def _refuse_supervisord() -> None:
     modules = {module.name for module in pkgutil.iter_modules(folders)}
     if "supervisord" in modules or "rto" not in modules:
         raise InputError(
-            f"The Python package 'supervisor' in {', '.join(folders) or 'this environment'} is not loadshare's "
-            "alone: supervisord installs one of the same name. "
+            f"The Python package 'supervisor' in {', '.join(folders) or 'this environment'} is not "
+            "loadshare's alone: supervisord installs one of the same name. "
             "Install loadshare in an environment of its own, with venv or pipx."
         )
 

@@ -27,7 +27,7 @@ class Reading:
     wall: float  # monotonic wall seconds
     values: Mapping[str, float]
     quality: Mapping[str, Quality] = field(default_factory=dict)  # only what is not good
-    stamps: Mapping[str, float] = field(default_factory=dict)  # source timestamps, where the server gives them
+    stamps: Mapping[str, float] = field(default_factory=dict)  # source timestamps, where there are any
     notices: tuple[Notice, ...] = ()
     stopping: bool = False  # we were asked to leave: ramp to zero
 
