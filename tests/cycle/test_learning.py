@@ -32,8 +32,10 @@ def test_a_truth_that_the_corrections_cannot_represent():
 
 def test_a_healthy_station_is_left_as_it_was():
     plant = Planned(rig("as-new"))
-    assert plant.run(8).count("probe") <= 2
-    assert plant.saved_percent > -0.01
+    assert plant.run(8)[-3:] == ["hold"] * 3
+    usual = plant.rig.solver.solve(plant.conditions).cost
+    two_hours = plant.states + plant.states[-1:] * 52  # at two minutes a decision
+    assert np.mean([state.cost for state in two_hours]) < 1.0002 * usual
 
 
 @pytest.mark.parametrize("name", ["low-load", "serial-worn"])
