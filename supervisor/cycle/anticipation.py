@@ -36,13 +36,15 @@ def biases(
     final = replace(last, forecast=shifted(last, window, ahead=True), steady=last.forecast)
     if not _within_reach(final.forecast):
         return tuple(np.where(window.free, 0.0, window.biases).tolist())
+    present = replace(final, forecast=now)
     # On a rise, biases that got there before the master loop would push a unit into recycle. So they keep
     # step with it, unless that leaves a unit heading for a limit.
     if final.forecast.equal_speeds.master > now.equal_speeds.master:
-        in_step = _wanted(method, replace(final, forecast=now), offset)
-        if not _overloads(final, in_step or window.biases):
-            return in_step
-    return _wanted(method, final, offset)
+        in_step = _wanted(method, present, offset)
+        return _wanted(method, final, offset) if _overloads(final, in_step or window.biases) else in_step
+    # On a fall they lead, unless that loads a unit past a limit before the master loop has made room.
+    ahead = _wanted(method, final, offset)
+    return _wanted(method, present, offset) if ahead and _overloads(present, ahead) else ahead
 
 
 def _within_reach(forecast: Forecast) -> bool:

@@ -39,6 +39,14 @@ def test_faster_and_slower_plants(slowness):
     assert not study.score.surged and not study.score.limits_crossed
 
 
+def test_a_unit_at_its_power_limit_is_not_raised_ahead_of_a_fall_in_demand():
+    scenario = load_scenario("turbines")
+    high, low = (demand.value for demand in scenario.demands[1:3])
+    study = run_study(scenario.vary(duration=500, demands=[(0, high), (400, low)]))
+    assert study.trace.biases[-1, 2] > 2 * study.trace.biases[400, 2] > 0
+    assert not study.score.limits_crossed
+
+
 def test_a_unit_at_its_power_limit_gives_way_before_a_rise_in_demand():
     scenario = load_scenario("turbines")
     first, second = (demand.value for demand in scenario.demands[:2])
