@@ -191,6 +191,12 @@ _TABLE = (
         "{what} has been above its power limit",
     ),
     Fault(
+        "unit_underloaded",
+        Consequence.GIVE_WAY,
+        "A unit with a negative bias draws less than its `min_power`, as after a fall in demand.",
+        "{what} has been below its minimum load",
+    ),
+    Fault(
         "clock_jumped",
         Consequence.HOLD,
         "`clock` runs backwards, or leaps a minute or more at over ten times its usual pace.",

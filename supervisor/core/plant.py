@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from station_model import Station
 from supervisor.core.applied import AppliedBias, Following
 from supervisor.core.ledger import LINGER, Ledger
+from supervisor.core.load import LoadCheck
 from supervisor.core.master import MasterCheck
 from supervisor.core.neighbours import Point
 from supervisor.core.recycle import RecycleChecks
@@ -13,7 +14,6 @@ from supervisor.core.signals import SignalChecks
 from supervisor.core.unit import Unit
 
 _START_TIME = 120.0  # process seconds from reaching speed to taking a bias
-_OVERLOAD, _NO_ROOM, _FULL_LOAD = 1.005, 0.995, 0.98  # of the power limit
 _FIRST_RETRY, _LAST_RETRY = 300.0, 4 * 3600.0
 
 
@@ -40,8 +40,7 @@ class PlantChecks:
         self.running = [True] * len(units)
         self.automatic = [True] * len(units)
         self.free = [True] * len(units)
-        self.overloaded = [False] * len(units)
-        self._loads = [0.0] * len(units)  # filtered shares of the power limits
+        self.loads = [LoadCheck(unit) for unit in units]
         self.master = MasterCheck(station, units)
         self._seen_running = [False] * len(units)
         self._started_at = [-math.inf] * len(units)
@@ -101,8 +100,9 @@ class PlantChecks:
                 code = "unit_manual"
             elif now - self._started_at[i] < _START_TIME:
                 code = "unit_starting"
-            self._check_load(unit, values, biases[i] if biases else 0.0, dt)
-            limited = values.get("override_active") or self._loads[i] > _FULL_LOAD
+            if crossed := self.loads[i].check(values, biases[i] if biases else 0.0, dt, free=code is None):
+                self._ledger.report(crossed, unit.name, unit=unit.name, linger=LINGER)
+            limited = values.get("override_active") or self.loads[i].full
             if code or limited or biases is None:
                 following.rest()
             else:
@@ -141,24 +141,6 @@ class PlantChecks:
             else:
                 self._ledger.report("bias_overwritten", unit.name, unit=unit.name, linger=LINGER)
             self._overwritten_at[i] = now
-
-    def has_room(self, unit: Unit) -> bool:
-        """Whether it can take more power."""
-        return self._loads[unit.index] < _NO_ROOM
-
-    def _check_load(self, unit: Unit, values: Mapping[str, float], bias: float, dt: float) -> None:
-        i = unit.index
-        power, speed = values.get(unit.power), values.get(unit.speed)
-        most = (
-            unit.power_limit(values.get("ambient_temperature"), unit.within_range(speed)) if speed else None
-        )
-        if power is None or most is None or most <= 0:
-            self._loads[i] = 0.0
-        else:
-            self._loads[i] += (power / float(most) - self._loads[i]) * min(dt / 3.0, 0.5)
-        self.overloaded[i] = bias > 0 and self._loads[i] > (_NO_ROOM if self.overloaded[i] else _OVERLOAD)
-        if self.overloaded[i]:
-            self._ledger.report("unit_overloaded", unit.name, unit=unit.name, linger=LINGER)
 
     def _check_obedience(self, now: float, *, biased: bool) -> None:
         obedient = [now >= backoff.until for backoff in self._disobedient]

@@ -11,7 +11,7 @@ class Unit:
         self.max_bias, self.rate = compressor.max_bias, compressor.max_bias_rate
         self.surge_margin = compressor.surge_margin
         self.critical_speeds = compressor.critical_speeds
-        self.power_limit = compressor.power_limit
+        self.power_limit, self.min_power = compressor.power_limit, compressor.min_power
         self._line = station.master_line(index)
         self._edges = [
             (float(edge(self.low)) / self.low, float(edge(self.top)) / self.top)

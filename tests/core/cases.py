@@ -59,9 +59,12 @@ def stick_drive(trial):
     trial.until(lambda output: abs(output.status.biases[1] - kept) > 0.015 * trial.top, 400)
 
 
-def overload(trial):
-    trial.until(lambda output: output.status.state == "converged", 900)
-    trial.inject("offset", signal="K1.power", size=0.03)
+def misread_at_a_limit(signal, size):
+    def begin(trial):
+        trial.until(lambda output: output.status.state == "converged", 900)
+        trial.inject("offset", signal=signal, size=size)
+
+    return begin
 
 
 def freeze_master(share):
@@ -102,7 +105,8 @@ CASES = (
     unit("recycle_open", "recycle_open", "K1", "full", within=100, clears=200),
     Case("recycle_open", "", inject("recycle_open", unit="K1", size=0.5), within=150, clears=200),
     Case("master_at_limit", "", demand(2.0), within=150, lasts=150, clears=150, end=demand(1.0)),
-    Case("unit_overloaded", "", overload, "limited", within=20, unit="K1"),
+    Case("unit_overloaded", "", misread_at_a_limit("K1.power", 0.03), "limited", within=20, unit="K1"),
+    Case("unit_underloaded", "", misread_at_a_limit("K3.power", -0.07), "floored", within=20, unit="K3"),
     Case("clock_jumped", "forwards", inject("clock_jump"), "full", lasts=0),
     Case("clock_jumped", "backwards", inject("clock_backwards"), "full"),
     Case("clock_stopped", "", inject("clock_stop"), "full", within=40),

@@ -81,7 +81,10 @@ def retried(trial, case, steps):
 
 def gave_way(trial, case, steps):
     assert_cycle_goes_on(steps)
-    if case.unit:
+    if case.code == "unit_underloaded":
+        assert steps[0].applied[2] < steps[-1].applied[2] <= 0
+        assert 0.93 * trial.plant.truth.units[2].power > 0.995 * trial.units[2].min_power
+    elif case.code == "unit_overloaded":
         assert steps[-1].applied[0] < steps[0].applied[0]
         assert 1.03 * trial.plant.truth.units[0].power < 1.005 * trial.units[0].power_limit(None, trial.top)
     else:

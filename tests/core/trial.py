@@ -24,8 +24,9 @@ PLANTS = {
     "bare": {"without": OPTIONAL + UNUSED},
     "setpoint": {"signals": ["speed_setpoint"], "without": OPTIONAL + UNUSED},
     "limited": {"without": OPTIONAL + UNUSED},
+    "floored": {"without": OPTIONAL + UNUSED},
 }
-LIMITS = {"limited": {"max_power": "4.5 MW"}}
+LIMITS = {"limited": {"K1": {"max_power": "4.5 MW"}}, "floored": {"K3": {"min_power": "3.4 MW"}}}
 DEMAND = 800 / 3.6  # two of the three units can nearly meet it
 BUMP = 0.01  # of demand
 CYCLE = ("settling", "solving", "probing", "moving", "converged")
@@ -52,7 +53,7 @@ class Trial:
     """Stands in for the link, and runs a twin of the plant at equal speeds while a fault disturbs both."""
 
     def __init__(self, plant):
-        changes = {"scenario": {"period": "2 s"}, "compressor": {"K1": LIMITS.get(plant, {})}}
+        changes = {"scenario": {"period": "2 s"}, "compressor": LIMITS.get(plant, {})}
         self.scenario = load_scenario("parallel").vary(changes, demands=[(0.0, DEMAND)], **PLANTS[plant])
         self.station, self.units = self.scenario.station, self.scenario.station.compressors
         self.plant, self.twin, self.disturbed = Simulator(self.scenario), Simulator(self.scenario), False

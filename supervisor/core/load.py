@@ -1,0 +1,46 @@
+"""A unit's metered power against its driver's limits, for when the model or the ramp has fallen short."""
+
+from collections.abc import Mapping
+
+from supervisor.core.unit import Unit
+
+_CROSSED, _NO_ROOM, _FULL_LOAD = 1.005, 0.995, 0.98  # of the way to a limit
+_SMOOTHING = 3.0  # seconds
+
+
+class LoadCheck:
+    def __init__(self, unit: Unit) -> None:
+        self._unit = unit
+        self._high = self._low = 0.0  # filtered: power over its maximum, and its minimum over power
+        self.over = self.under = False  # and its own bias is to blame
+
+    @property
+    def full(self) -> bool:
+        return self._high > _FULL_LOAD
+
+    @property
+    def can_rise(self) -> bool:
+        return self._high < _NO_ROOM
+
+    @property
+    def can_fall(self) -> bool:
+        return self._low < _NO_ROOM
+
+    def check(self, values: Mapping[str, float], bias: float, dt: float, *, free: bool) -> str | None:
+        """The fault, if there is one."""
+        unit, weight = self._unit, min(dt / _SMOOTHING, 0.5)
+        power, speed = values.get(unit.power), values.get(unit.speed)
+        most = (
+            unit.power_limit(values.get("ambient_temperature"), unit.within_range(speed)) if speed else None
+        )
+        if power is None or most is None or most <= 0:
+            self._high = 0.0
+        else:
+            self._high += (power / float(most) - self._high) * weight
+        if power is None or power <= 0 or not unit.min_power or not free:  # one that stops runs down
+            self._low = 0.0
+        else:
+            self._low += (min(unit.min_power / power, 2.0) - self._low) * weight
+        self.over = bias > 0 and self._high > (_NO_ROOM if self.over else _CROSSED)
+        self.under = bias < 0 and self._low > (_NO_ROOM if self.under else _CROSSED)
+        return "unit_overloaded" if self.over else "unit_underloaded" if self.under else None
