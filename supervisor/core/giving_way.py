@@ -22,6 +22,8 @@ def give_way(
     dt: float,
     retreating: bool,
 ) -> list[float]:
+    if any(load.lately_crossed for load in plant.loads):
+        wanted = no_growth(present, wanted)
     result, wants = list(wanted), plant.master.wants
     haste = min(max(plant.master.miss / _URGENT, _AGAINST_MASTER), 1.0)
     shrink = _shrink(units, plant, present, dt)

@@ -6,6 +6,7 @@ from supervisor.core.unit import Unit
 
 _CROSSED, _NO_ROOM, _FULL_LOAD = 1.005, 0.995, 0.98  # of the way to a limit
 _SMOOTHING = 3.0  # seconds
+_WARY = 120.0  # seconds: the model that led there is wrong until a steady state has corrected it
 
 
 class LoadCheck:
@@ -13,6 +14,11 @@ class LoadCheck:
         self._unit = unit
         self._high = self._low = 0.0  # filtered: power over its maximum, and its minimum over power
         self.over = self.under = False  # and its own bias is to blame
+        self._wary_for = 0.0
+
+    @property
+    def lately_crossed(self) -> bool:
+        return self._wary_for > 0
 
     @property
     def full(self) -> bool:
@@ -43,4 +49,5 @@ class LoadCheck:
             self._low += (min(unit.min_power / power, 2.0) - self._low) * weight
         self.over = bias > 0 and self._high > (_NO_ROOM if self.over else _CROSSED)
         self.under = bias < 0 and self._low > (_NO_ROOM if self.under else _CROSSED)
+        self._wary_for = _WARY if self.over or self.under else self._wary_for - dt
         return "unit_overloaded" if self.over else "unit_underloaded" if self.under else None

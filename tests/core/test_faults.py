@@ -81,6 +81,8 @@ def retried(trial, case, steps):
 
 def gave_way(trial, case, steps):
     assert_cycle_goes_on(steps)
+    if case.unit:
+        assert_no_growth(steps)
     if case.code == "unit_underloaded":
         assert steps[0].applied[2] < steps[-1].applied[2] <= 0
         assert 0.93 * trial.plant.truth.units[2].power > 0.995 * trial.units[2].min_power

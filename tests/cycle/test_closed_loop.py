@@ -1,8 +1,9 @@
 """The whole supervisor against the dynamic simulator."""
 
+import numpy as np
 import pytest
 
-from loadshare.study import Loop, run_study
+from loadshare.study import Hooks, Loop, run_study
 from station_sim import Simulator, load_scenario
 from supervisor.core import Supervisor
 
@@ -72,3 +73,21 @@ def test_an_answer_that_comes_after_the_change_is_over_is_not_rushed_in():
     loop.decision = late
     assert late.path[-1] != pytest.approx(before, abs=3)
     assert [loop.poll() for _ in range(5)][-1].status.biases == before
+
+
+def test_a_unit_that_fell_below_its_minimum_load_is_not_sent_there_again():
+    scenario = load_scenario("parallel")
+    demands = [(500 * i, demand.value) for i, demand in enumerate(scenario.demands[:3])]
+    plain = scenario.vary(duration=1250, demands=demands)
+    floors = 0.95 * powers(plain, write=False).min(axis=0)
+    units = {f"K{i + 1}": {"min_power": f"{floor} W"} for i, floor in enumerate(floors)}
+    below = (powers(plain.vary({"compressor": units})) < floors).any(axis=1)
+    assert np.count_nonzero(below[1:] & ~below[:-1]) <= 1
+    assert below.sum() < 20 and not below[-1]
+
+
+def powers(scenario, write=True):
+    rows = []
+    hooks = Hooks(observe=lambda *poll: rows.append([unit.power for unit in poll[3].truth.units]))
+    run_study(scenario, write=write, hooks=hooks)
+    return np.array(rows)
