@@ -28,7 +28,7 @@ def give_way(
     haste = min(max(plant.master.miss / _URGENT, _AGAINST_MASTER), 1.0)
     shrink = _shrink(units, plant, present, dt)
     for unit, now in zip(units, present, strict=True):
-        i, step = unit.index, unit.rate * dt
+        i, step, load = unit.index, unit.rate * dt, plant.loads[unit.index]
         if not plant.free[i]:
             felt = plant.running[i] and plant.automatic[i]
             alone = towards_zero(now, (_LEFT_OUT if felt else 1.0) * step)
@@ -36,10 +36,9 @@ def give_way(
         elif wants:
             least = towards_zero(now, haste * step) if now * wants < 0 else 0.0
             result[i] = max(wanted[i], least) if wants > 0 else min(wanted[i], least)
-        elif shrink and now:  # in proportion, or a flat head curve would upset delivery
+        elif shrink and now and not load.needs(now):  # in proportion: head curves are flat
             along = towards_zero(now, min(shrink * abs(now), step))
             result[i] = min(wanted[i], along) if now > 0 else max(wanted[i], along)
-        load = plant.loads[i]
         if load.over:
             result[i] = min(result[i], towards_zero(now, _PAST_A_LIMIT * step))
         elif load.under:

@@ -1,0 +1,56 @@
+"""Giving way to a driver's power limits must itself do no harm."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loadshare.study import Hooks, Loop
+from station_sim import Simulator, load_scenario
+from supervisor.core import Supervisor
+from supervisor.core.load import LoadCheck
+from supervisor.core.unit import Unit
+
+
+def misread(name, limits, signal, factor, during, end):
+    """The truth at each poll from the misreading on, at a constant demand."""
+    scenario = load_scenario(name)
+    first = scenario.demands[0]
+    scenario = scenario.vary({"compressor": limits}, demands=[(0, first.value, first.offtake)])
+
+    def read(reading, plant):
+        if not during[0] <= plant.time < during[1]:
+            return reading
+        return replace(reading, values={**reading.values, signal: factor * reading.values[signal]})
+
+    plant = Simulator(scenario)
+    loop = Loop(plant, Supervisor(scenario.station, write=True), Hooks(read))
+    truths, sentences = [], []
+    while plant.time < end:
+        sentences += [event.text for event in loop.poll().events]
+        if plant.time >= during[0]:
+            truths.append(plant.truth)
+    assert any("above its power limit" in sentence for sentence in sentences)
+    return truths
+
+
+def test_biases_that_were_held_back_do_not_rush_after_their_ramp():
+    truths = misread("serial", {"K1": {"max_power": "4.4 MW"}}, "K1.power", 1.3, (150, 172), 400)
+    assert max(abs(truth.delivered / truth.demand - 1) for truth in truths) < 0.005
+
+
+def test_giving_way_for_one_unit_does_not_overload_another():
+    truths = misread("turbines", {"K1": {"max_power": "11.5 MW"}}, "K3.power", 1.045, (900, 930), 1000)
+    assert max(truth.units[0].power for truth in truths) < 11.5e6
+
+
+@pytest.mark.parametrize(
+    ("power", "bias", "fault"), [(4.59e6, 10, "unit_overloaded"), (2.94e6, -10, "unit_underloaded")]
+)
+def test_missing_samples_do_not_hide_a_crossing_but_a_lost_meter_ends_it(power, bias, fault):
+    limits = {"K1": {"max_power": "4.5 MW", "min_power": "3 MW"}}
+    unit = Unit(load_scenario("parallel").vary({"compressor": limits}).station, 0)
+    check, speed = LoadCheck(unit), {unit.speed: 0.9 * unit.top}
+    samples = [speed if missing else {**speed, unit.power: power} for missing in np.arange(60) % 8 == 7]
+    assert [check.check(values, bias, 1.0, free=True) for values in samples][30:] == [fault] * 30
+    assert [check.check(speed, bias, 1.0, free=True) for _ in range(15)][-1] is None
