@@ -22,7 +22,7 @@ def give_way(
     dt: float,
     retreating: bool,
 ) -> list[float]:
-    if any(load.lately_crossed for load in plant.loads):
+    if plant.wary:
         wanted = no_growth(present, wanted)
     result, wants = list(wanted), plant.master.wants
     haste = min(max(plant.master.miss / _URGENT, _AGAINST_MASTER), 1.0)
@@ -36,7 +36,8 @@ def give_way(
         elif wants:
             least = towards_zero(now, haste * step) if now * wants < 0 else 0.0
             result[i] = max(wanted[i], least) if wants > 0 else min(wanted[i], least)
-        elif shrink and now and not load.needs(now):  # in proportion: head curves are flat
+        elif shrink and now and not load.needs(now):
+            # In proportion, or a flat head curve would upset delivery.
             along = towards_zero(now, min(shrink * abs(now), step))
             result[i] = min(wanted[i], along) if now > 0 else max(wanted[i], along)
         if load.over:

@@ -50,6 +50,11 @@ class PlantChecks:
         self._bypassed_until = -math.inf
         self._recycle = RecycleChecks(station, units)
 
+    @property
+    def wary(self) -> bool:
+        """A unit has lately crossed a power limit, so no bias may grow."""
+        return any(load.lately_crossed for load in self.loads)
+
     def find_running(self, unit: Unit, good: Mapping[str, float], now: float) -> bool:
         """A stopped unit's signals may read anything, so its flag and its speed must not contradict it."""
         i, flag, speed = unit.index, good.get(unit.running), good.get(unit.speed)

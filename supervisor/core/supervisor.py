@@ -58,7 +58,7 @@ class Supervisor:
         self._adviser = Adviser(self._units)
         self._retreat: Retreat | None = None
         self._situation: tuple = ()
-        self._wary = False  # no bias may grow, since a unit crossed a power limit
+        self._was_wary = False
 
     def step(self, reading: Reading, decision: Decision | None = None) -> Output:
         """`decision` is the result of the last job, at the first reading after it finished."""
@@ -234,9 +234,9 @@ class Supervisor:
         if situation != self._situation:
             self._situation = situation
             worker.interrupt()
-        was_wary, self._wary = self._wary, any(load.lately_crossed for load in plant.loads)
-        if was_wary and not self._wary:  # a ramp has gone on without the biases, which would rush after it
+        if self._was_wary and not plant.wary:  # or the biases would rush after a ramp that went on alone
             worker.interrupt()
+        self._was_wary = plant.wary
         if state not in ("retreating", "stopping"):
             self._retreat = None
         wanted: Sequence[float] = self._biases

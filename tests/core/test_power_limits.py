@@ -1,46 +1,39 @@
 """Giving way to a driver's power limits must itself do no harm."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from loadshare.study import Hooks, Loop
-from station_sim import Simulator, load_scenario
+from loadshare.study import Loop
+from station_sim import Fault, Simulator, load_scenario
 from supervisor.core import Supervisor
 from supervisor.core.load import LoadCheck
 from supervisor.core.unit import Unit
 
 
-def misread(name, limits, signal, factor, during, end):
+def misread(name, limits, signal, size, at, duration, end):
     """The truth at each poll from the misreading on, at a constant demand."""
     scenario = load_scenario(name)
     first = scenario.demands[0]
     scenario = scenario.vary({"compressor": limits}, demands=[(0, first.value, first.offtake)])
-
-    def read(reading, plant):
-        if not during[0] <= plant.time < during[1]:
-            return reading
-        return replace(reading, values={**reading.values, signal: factor * reading.values[signal]})
-
     plant = Simulator(scenario)
-    loop = Loop(plant, Supervisor(scenario.station, write=True), Hooks(read))
+    plant.inject(Fault("offset", at, duration, signal=signal, size=size))
+    loop = Loop(plant, Supervisor(scenario.station, write=True))
     truths, sentences = [], []
     while plant.time < end:
         sentences += [event.text for event in loop.poll().events]
-        if plant.time >= during[0]:
+        if plant.time >= at:
             truths.append(plant.truth)
     assert any("above its power limit" in sentence for sentence in sentences)
     return truths
 
 
 def test_biases_that_were_held_back_do_not_rush_after_their_ramp():
-    truths = misread("serial", {"K1": {"max_power": "4.4 MW"}}, "K1.power", 1.3, (150, 172), 400)
+    truths = misread("serial", {"K1": {"max_power": "4.4 MW"}}, "K1.power", 0.3, 150, 22, 400)
     assert max(abs(truth.delivered / truth.demand - 1) for truth in truths) < 0.005
 
 
 def test_giving_way_for_one_unit_does_not_overload_another():
-    truths = misread("turbines", {"K1": {"max_power": "11.5 MW"}}, "K3.power", 1.045, (900, 930), 1000)
+    truths = misread("turbines", {"K1": {"max_power": "11.5 MW"}}, "K3.power", 0.045, 900, 30, 1000)
     assert max(truth.units[0].power for truth in truths) < 11.5e6
 
 
