@@ -71,7 +71,7 @@ class Session(InternalSession):
         )
         return await super().create_session(params, sockname)
 
-    def activate_session(
+    async def activate_session(
         self, params: ua.ActivateSessionParameters, peer_certificate: bytes | None
     ) -> ua.ActivateSessionResult:
         # CreateSession only claimed a certificate; this is the one that the channel proved. asyncua
@@ -81,7 +81,7 @@ class Session(InternalSession):
         if login is None:
             self._refuse(ua.StatusCodes.BadUserAccessDenied)
         else:
-            result = super().activate_session(params, peer_certificate)
+            result = await super().activate_session(params, peer_certificate)
             self.user = login
         return result
 

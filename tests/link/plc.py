@@ -193,13 +193,13 @@ class _Attributes(AttributeService):
             raise ServiceError(ua.StatusCodes.BadTooManyOperations)
         return [self._plc.key_of(item) for item in items]
 
-    def read(self, params):
+    def read(self, params, **user):
         plc, keys = self._plc, self._keys(params.NodesToRead)
         if any(keys):
             plc.reads.append(len(keys))
         return [
             ua.DataValue(plc.variant(key), _status(plc.status.get(key, "Good"))) if key else self._own(*other)
-            for key, *other in zip(keys, params.NodesToRead, super().read(params), strict=True)
+            for key, *other in zip(keys, params.NodesToRead, super().read(params, **user), strict=True)
         ]
 
     def _own(self, item, stored):
