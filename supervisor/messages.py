@@ -106,6 +106,34 @@ class Insight:
     advice: str = ""  # on which units to run; never a command
 
 
+class Cause(StrEnum):
+    """Why a unit's bias is what it is."""
+
+    EFFICIENT = "efficient"  # it takes more load, as it needs the least energy for it
+    COSTLY = "costly"  # it takes less
+    CHEAP_ENERGY = "cheap_energy"  # it takes more, as its driver's energy is cheaper at these prices
+    DEAR_ENERGY = "dear_energy"
+    RELIEVES = "relieves"  # it makes room for another unit to stop recycling
+    BALANCED = "balanced"  # the plant's own sharing gives it the right load
+    CONTROL_LINE = "control_line"
+    LIMIT = "limit"
+    RESERVE = "reserve"  # kept back from a limit that nothing enforces
+    PROBE = "probe"
+    DOUBT = "doubt"  # a meter's error could explain the saving
+    LEFT_OUT = "left_out"
+    STATE = "state"  # the supervisor's state decides, and no plan does
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """One unit's part of a decision."""
+
+    cause: Cause
+    sentence: str  # made from the other fields, such as "held at its power limit of 15.0 MW"
+    limit: str = ""  # the station file's key, or "choke"
+    value: float | None = None  # the limit, or else the change from the baseline's load as a fraction
+
+
 @dataclass(frozen=True, slots=True)
 class Decision:
     """The result of one job."""
@@ -117,6 +145,7 @@ class Decision:
     notices: tuple[Notice, ...] = ()  # faults that the solve found; active until the next steady state
     events: tuple[Event, ...] = ()
     learned: bytes | None = None  # now and then: all that was learned, to keep for a restart
+    reasons: tuple[Reason, ...] = ()  # by unit; empty where nothing was weighed
 
 
 Job = Callable[[], Decision]
@@ -133,6 +162,9 @@ class ActiveFault:
     consequence: str
     since: float  # process seconds
     unit: str | None = None
+    action: str = ""  # what the operator should do
+    then: str = ""  # what happens next
+    normal: bool = False  # part of ordinary operation, as a unit on standby is, so no alarm
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,6 +176,7 @@ class Status:
     faults: tuple[ActiveFault, ...] = ()
     insight: Insight | None = None
     cause: ActiveFault | None = None  # the fault that `sentence` names
+    reasons: tuple[Reason, ...] = ()  # for each unit's bias
 
 
 @dataclass(frozen=True, slots=True)

@@ -45,7 +45,9 @@ class FaultLog:
         # A notice that this version does not know is still a fault, and the safe answer is to hold.
         fault = FAULTS.get(code) or Fault(code, Consequence.HOLD, "", "an unknown fault has been reported")
         sentence = fault.sentence(what)
-        shown = ActiveFault(code, sentence, fault.consequence.value, plant_time, unit)
+        shown = ActiveFault(
+            code, sentence, fault.consequence.value, plant_time, unit, fault.action, fault.then, fault.normal
+        )
         self._by_key[key] = Entry(fault, what, shown, now + linger)
         self._events.append(Event("fault", f"{sentence} ({detail})" if detail else sentence, code, unit))
 

@@ -43,6 +43,14 @@ class Fault(NamedTuple):
     cause: str  # for the operator; {what} is a signal or a unit
     blinds: bool = False  # the readings teach nothing, so advice stops too
     lead: str = ""  # where the consequence's own would mislead
+    number: int = 0  # for the plant's own screens; it never changes its meaning
+    action: str = "None needed."  # for the operator
+    normal: bool = False  # part of ordinary operation, so no alarm
+
+    @property
+    def then(self) -> str:
+        """What the operator can expect next."""
+        return _THEN[self.consequence]
 
     def sentence(self, what: str = "", lead: str | None = None) -> str:
         cause = self.cause.format(what=what)
@@ -63,45 +71,88 @@ _LEADS = {
 }
 
 
-def _signal(code: str, detection: str, cause: str) -> Fault:
-    return Fault(code, Consequence.HOLD, detection, "{what} " + cause, blinds=True)
+_THEN = {
+    Consequence.RELEASE: "The gate takes the biases to zero, and the station runs on its own controls.",
+    Consequence.FOLLOW: "No bias grows. If writes keep failing, the gate takes the biases to zero.",
+    Consequence.RAMP_TO_ZERO: "The biases are at zero within five minutes, and stay there while this lasts.",
+    Consequence.HOLD: f"The biases start back to zero after {HOLD_LIMIT / 60:.0f} minutes of this.",
+    Consequence.SKIP: "loadshare carries on with the next reading.",
+    Consequence.RETRY: f"The biases start back to zero after {RETRY_LIMIT / 60:.0f} minutes of this.",
+    Consequence.GIVE_WAY: "The biases shrink until they are out of the way.",
+    Consequence.LEAVE_OUT: "The unit takes no bias, and the others go on sharing.",
+    Consequence.REPORT: "loadshare carries on.",
+}
+
+
+def _signal(code: str, detection: str, cause: str, number: int, action: str) -> Fault:
+    return Fault(code, Consequence.HOLD, detection, "{what} " + cause, True, number=number, action=action)
 
 
 _TABLE = (
     # Required signals of the station and of its running units
-    _signal("signal_bad", "Its status is Bad, or the reading lacks it.", "has been bad"),
-    _signal("signal_uncertain", "Its status is Uncertain.", "has been uncertain"),
+    _signal(
+        "signal_bad",
+        "Its status is Bad, or the reading lacks it.",
+        "has been bad",
+        number=1,
+        action="Find out in the control system why the tag is bad.",
+    ),
+    _signal(
+        "signal_uncertain",
+        "Its status is Uncertain.",
+        "has been uncertain",
+        number=2,
+        action="Find out in the control system why the tag is uncertain.",
+    ),
     _signal(
         "signal_overridden",
         "It is a measurement, and its status is GoodLocalOverride or GoodEdited.",
         "has been set by hand",
+        number=3,
+        action="Put the tag back on its transmitter when the work is done.",
     ),
     _signal(
         "signal_limited",
         "It is a measurement, and its status has a limit bit or is GoodClamped.",
         "has been at the end of its range",
+        number=4,
+        action="Have the transmitter's range checked.",
     ),
-    _signal("signal_not_a_number", "Its value is NaN or infinite.", "has not been a number"),
+    _signal(
+        "signal_not_a_number",
+        "Its value is NaN or infinite.",
+        "has not been a number",
+        number=5,
+        action="Have the transmitter and its wiring checked.",
+    ),
     _signal(
         "signal_out_of_range",
         "It is outside its `range`, or outside what such a quantity can be.",
         "has been out of range",
+        number=6,
+        action="Have the transmitter checked, and its unit and range in the station file.",
     ),
     _signal(
         "signal_frozen",
         "It stands still though it used to be noisy, or though its neighbours have moved.",
         "has been frozen",
+        number=7,
+        action="Have the transmitter and its impulse lines checked.",
     ),
     _signal(
         "signal_stale",
         "It is frozen and its source timestamp stands still too, or the timestamp stops on a server that "
         "stamps every scan.",
         "has been stale",
+        number=8,
+        action="Have the link between the controller and its OPC UA server checked.",
     ),
     _signal(
         "signal_impossible",
         "It cannot be true beside the unit's other signals and its map, such as no power on a running unit.",
         "has been impossible beside its neighbours",
+        number=9,
+        action="Compare the tag with a local gauge, and have the transmitter checked.",
     ),
     Fault(
         "signal_spike",
@@ -109,12 +160,16 @@ _TABLE = (
         "It alone jumps, far beyond its noise, and is back within three readings.",
         "{what} has spiked",
         blinds=True,
+        number=10,
+        action="None needed, unless it keeps coming back.",
     ),
     Fault(
         "optional_signal_bad",
         Consequence.REPORT,
         "Any of the above but a spike, on an optional signal or on a read-back.",
         "{what} has been unusable",
+        number=11,
+        action="Have the tag checked on the next day shift.",
     ),
     # The plant
     Fault(
@@ -123,20 +178,33 @@ _TABLE = (
         "`enable` was on and has gone off. No bias is written, and the gate takes them to zero.",
         "the operator's enable has been off",
         lead="Waiting",
+        number=20,
+        action="Switch the enable on when loadshare may act again.",
     ),
     Fault(
         "unit_stopped",
         Consequence.LEAVE_OUT,
         "`running` is off, or the speed is far below the unit's range.",
         "it has been stopped",
+        number=21,
+        normal=True,
     ),
     Fault(
         "unit_starting",
         Consequence.LEAVE_OUT,
         "It came up to speed less than two minutes ago.",
         "it has been starting",
+        number=22,
+        normal=True,
     ),
-    Fault("unit_manual", Consequence.LEAVE_OUT, "`automatic` is off.", "it has been in manual"),
+    Fault(
+        "unit_manual",
+        Consequence.LEAVE_OUT,
+        "`automatic` is off.",
+        "it has been in manual",
+        number=23,
+        action="Put the unit in automatic when it may share the load again.",
+    ),
     Fault(
         "speed_not_following",
         Consequence.LEAVE_OUT,
@@ -144,6 +212,8 @@ _TABLE = (
         "unit in manual that has no `automatic` signal, as does a bias tag that alone keeps being cleared. "
         "The unit is tried again after 5 min, then ever more rarely.",
         "its speed has not followed the bias",
+        number=24,
+        action="Check that the unit is in automatic, and that its governor answers.",
     ),
     Fault(
         "rival_loop",
@@ -151,6 +221,8 @@ _TABLE = (
         "The speeds of two units stay away from what was asked, in opposite directions.",
         "another load-sharing loop seems to have been moving the speeds; if it is the station's own, "
         "name what it equalizes as `shares` in the station file",
+        number=25,
+        action="Switch the other loop off, or have the station file's `shares` mended.",
     ),
     Fault(
         "master_bypassed",
@@ -159,6 +231,8 @@ _TABLE = (
         "is frozen, or a controller has taken over and there is no `override_active` signal.",
         "the speeds have not followed the master's output",
         blinds=True,
+        number=26,
+        action="Check whether another controller has the station, and the master's output tag.",
     ),
     Fault(
         "master_frozen",
@@ -167,12 +241,16 @@ _TABLE = (
         "range. Setpoints made from it would shut the master loop out.",
         "the station's master speed signal has not responded to delivery",
         blinds=True,
+        number=27,
+        action="Have the master's output tag checked.",
     ),
     Fault(
         "bias_overwritten",
         Consequence.FOLLOW,
         "A bias tag reads back a value that was not written lately, as when the gate's watchdog clears it.",
         "{what}'s bias tag has not held what was written",
+        number=28,
+        action="None needed, unless it keeps coming back: then find what else writes the tag.",
     ),
     Fault(
         "override_active",
@@ -180,6 +258,7 @@ _TABLE = (
         "`override_active` is on.",
         "a limit controller has been overriding the master loop",
         blinds=True,
+        number=29,
     ),
     Fault(
         "recycle_open",
@@ -188,24 +267,32 @@ _TABLE = (
         "the control line.",
         "{what} has been recycling far from its surge control line",
         blinds=True,
+        number=30,
+        action="Check the recycle valve, and whether its controller is in manual.",
     ),
     Fault(
         "master_at_limit",
         Consequence.GIVE_WAY,
         "Delivery stays off demand while `master_speed` stands still.",
         "the master loop has been at its limit",
+        number=31,
+        action="Start or stop a unit, or change the demand.",
     ),
     Fault(
         "unit_overloaded",
         Consequence.GIVE_WAY,
         "A unit with a positive bias draws more than its `max_power`, as after a rise in demand.",
         "{what} has been above its power limit",
+        number=32,
+        action="Watch the unit's power. If it stays high with no bias, lower the demand.",
     ),
     Fault(
         "unit_underloaded",
         Consequence.GIVE_WAY,
         "A unit with a negative bias draws less than its `min_power`, as after a fall in demand.",
         "{what} has been below its minimum load",
+        number=33,
+        action="Watch the unit's power. If it stays low with no bias, stop a unit.",
     ),
     Fault(
         "clock_jumped",
@@ -213,6 +300,8 @@ _TABLE = (
         "`clock` runs backwards, or leaps a minute or more at over ten times its usual pace.",
         "the plant's clock has jumped",
         blinds=True,
+        number=34,
+        action="None needed, unless it keeps coming back.",
     ),
     Fault(
         "clock_stopped",
@@ -220,6 +309,8 @@ _TABLE = (
         "`clock` is not good, or stands still for 30 s of wall time and five times its longest pause.",
         "the plant's clock has been standing still",
         blinds=True,
+        number=35,
+        action="Check that the plant's controller is running.",
     ),
     # The cycle
     Fault(
@@ -227,12 +318,16 @@ _TABLE = (
         Consequence.RETRY,
         "The cycle finds no steady state for many windows.",
         "the station has not been steady",
+        number=50,
+        action="Look for a loop that hunts.",
     ),
     Fault(
         "solve_failed",
         Consequence.RETRY,
         "The optimizer returns no solution. A failed solve is never used.",
         "the optimizer has found no solution",
+        number=51,
+        action="If it stays, pass the log to your control engineer.",
     ),
     Fault(
         "solve_overrun",
@@ -240,18 +335,24 @@ _TABLE = (
         "A job is not back after 30 s of wall time. Its result is discarded.",
         "the optimizer has been taking too long",
         blinds=True,
+        number=52,
+        action="Have the load on loadshare's computer checked.",
     ),
     Fault(
         "demand_above_capacity",
         Consequence.REPORT,
         "No split inside the limits meets the demand. The cycle puts delivery first.",
         "demand has been above the station's capacity",
+        number=53,
+        action="Start another unit, or lower the demand.",
     ),
     Fault(
         "model_mismatch",
         Consequence.RETRY,
         "Steady readings are far from what the maps and the learned corrections allow.",
         "the readings have not agreed with the maps",
+        number=54,
+        action="Have `loadshare check` run: a meter, a unit of measure or a map is wrong.",
     ),
     # The edges
     Fault(
@@ -260,6 +361,8 @@ _TABLE = (
         "The connection is closed, or a read hangs.",
         "the link to the plant has been down",
         blinds=True,
+        number=70,
+        action="Have the network and the OPC UA server checked. It reconnects by itself.",
     ),
     Fault(
         "server_not_running",
@@ -267,24 +370,32 @@ _TABLE = (
         "The server's state is not Running; or, in a redundant pair, its service level is 0 or 1.",
         "the plant's server has been out of service",
         blinds=True,
+        number=71,
+        action="Have the OPC UA server put back in service.",
     ),
     Fault(
         "standby_lost",
         Consequence.REPORT,
         "The other server of a redundant pair cannot be reached or used.",
         "the plant's other server has been out of service",
+        number=72,
+        action="Have the other server checked.",
     ),
     Fault(
         "server_changed",
         Consequence.REPORT,
         "The link has moved to the other server of a redundant pair.",
         "the plant's other server has taken over",
+        number=73,
+        action="Have the first server checked.",
     ),
     Fault(
         "flag_unclear",
         Consequence.REPORT,
         "A flag with no `bit` reads neither 0, 1 nor all ones. Any value but 0 counts as on.",
         "a flag has looked like a status word, which needs `bit` in the station file",
+        number=74,
+        action="Have the flag's `bit` named in the station file.",
     ),
     Fault(
         "link_slow",
@@ -292,42 +403,55 @@ _TABLE = (
         "Round trips take longer than a poll. After a gap as long as the watchdog, the biases are taken "
         "from the plant again.",
         "the link to the plant has been slow",
+        number=75,
+        action="Have the network and the server's load checked.",
     ),
     Fault(
         "write_refused",
         Consequence.FOLLOW,
         "The server refuses a write, or a part of it. No heartbeat follows a failed write.",
         "the plant has been refusing writes",
+        number=76,
+        action="Have the write permissions of loadshare's user checked.",
     ),
     Fault(
         "write_unknown",
         Consequence.FOLLOW,
         "A write times out, so it may or may not have been applied.",
         "a write has timed out",
+        number=77,
+        action="None needed, unless it keeps coming back: then have the network checked.",
     ),
     Fault(
         "server_restarted",
         Consequence.FOLLOW,
         "After a reconnect, the server has another start time or other namespace indices.",
         "the plant's server has restarted",
+        number=78,
     ),
     Fault(
         "second_supervisor",
         Consequence.RELEASE,
         "The heartbeat changes though this supervisor does not write it.",
         "another supervisor has been writing to this station",
+        number=79,
+        action="Stop the other supervisor.",
     ),
     Fault(
         "disk_full",
         Consequence.HOLD,
         "The database cannot be written, so a new move would leave no record.",
         "the disk has been too full to keep records",
+        number=80,
+        action="Free some disk space, and check that the data directory is there.",
     ),
     Fault(
         "influx_unavailable",
         Consequence.REPORT,
         "InfluxDB cannot be reached or refuses points. They wait in SQLite.",
         "InfluxDB has not been taking records",
+        number=81,
+        action="Have InfluxDB checked. Nothing is lost meanwhile.",
     ),
 )
 FAULTS = {fault.code: fault for fault in _TABLE}

@@ -54,6 +54,7 @@ class State(NamedTuple):
     pace: Pace = Pace.NONE
     cause: Callable[[Facts], Entry | None] = lambda facts: None  # the fault that the operator is told of
     learns: bool = False
+    number: int = 0  # for the plant's own screens; it never changes its meaning
 
     @property
     def advises(self) -> bool:
@@ -61,9 +62,18 @@ class State(NamedTuple):
         return not self.commands or (self.learns and self.target is not Target.PLAN)
 
 
-def _phase(name: str, when: str, sentence: str) -> State:
+def _phase(name: str, when: str, sentence: str, number: int) -> State:
     return State(
-        name, when, True, True, sentence, lambda f: f.phase == name, Target.PLAN, Pace.PLANNED, learns=True
+        name,
+        when,
+        True,
+        True,
+        sentence,
+        lambda f: f.phase == name,
+        Target.PLAN,
+        Pace.PLANNED,
+        learns=True,
+        number=number,
     )
 
 
@@ -75,6 +85,7 @@ _TABLE = (
         heartbeat=True,
         sentence="Stopped: the station is on its own controls",
         holds=lambda f: f.stopping and (not f.biased or f.follow or not f.in_our_hands),
+        number=1,
     ),
     State(
         "released",
@@ -84,6 +95,7 @@ _TABLE = (
         sentence="Writing nothing",
         holds=lambda f: f.release or (f.write and f.enabled and not f.known),
         cause=lambda f: f.release or f.hold,
+        number=2,
     ),
     State(
         "advising",
@@ -94,6 +106,7 @@ _TABLE = (
         holds=lambda f: not f.write,
         cause=lambda f: f.blinding,
         learns=True,
+        number=3,
     ),
     State(
         "disabled",
@@ -104,6 +117,7 @@ _TABLE = (
         holds=lambda f: not f.enabled,
         cause=lambda f: f.blinding,
         learns=True,
+        number=4,
     ),
     State(
         "following",
@@ -113,6 +127,7 @@ _TABLE = (
         sentence="Following the plant",
         holds=lambda f: f.follow,
         cause=lambda f: f.follow,
+        number=5,
     ),
     State(
         "stopping",
@@ -122,6 +137,7 @@ _TABLE = (
         sentence="Stopping: ramping the biases to zero",
         holds=lambda f: f.stopping,
         pace=Pace.STOP,
+        number=6,
     ),
     State(
         "retreating",
@@ -132,6 +148,7 @@ _TABLE = (
         holds=lambda f: f.retreat and f.biased,
         pace=Pace.RETREAT,
         cause=lambda f: f.retreat,
+        number=7,
     ),
     State(
         "standby",
@@ -141,6 +158,7 @@ _TABLE = (
         sentence="Standing by at zero bias",
         holds=lambda f: f.retreat,
         cause=lambda f: f.retreat,
+        number=8,
     ),
     State(
         "holding",
@@ -151,6 +169,7 @@ _TABLE = (
         holds=lambda f: f.hold,
         target=Target.PRESENT,
         cause=lambda f: f.hold,
+        number=9,
     ),
     State(
         "trial_off",
@@ -161,12 +180,13 @@ _TABLE = (
         holds=lambda f: f.trial_off,
         pace=Pace.RETREAT,
         learns=True,
+        number=10,
     ),
-    _phase("settling", "It waits for a steady state.", "Waiting for a steady state"),
-    _phase("solving", "It learns from a steady state and seeks a better split.", "Solving"),
-    _phase("probing", "It tries a small change, to learn from it.", "Probing"),
-    _phase("moving", "It ramps to a better split.", "Moving to a better split"),
-    _phase("converged", "No change would pay.", "At the best split"),
+    _phase("settling", "It waits for a steady state.", "Waiting for a steady state", 11),
+    _phase("solving", "It learns from a steady state and seeks a better split.", "Solving", 12),
+    _phase("probing", "It tries a small change, to learn from it.", "Probing", 13),
+    _phase("moving", "It ramps to a better split.", "Moving to a better split", 14),
+    _phase("converged", "No change would pay.", "At the best split", 15),
 )
 STATES = {state.name: state for state in _TABLE}
 

@@ -13,21 +13,21 @@ def markdown(header, rows):
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
 
 
-def example(fault):
-    return fault.sentence("K2's flow signal" if "signal" in fault.code else "K2")
-
-
 def tables():
     return {
         "faults": markdown(
-            ("fault", "detection", "consequence", "the operator reads"),
-            [(f"`{f.code}`", f.detection, f.consequence.value, example(f)) for f in FAULTS.values()],
+            ("code", "fault", "detection", "consequence", "what to do"),
+            [
+                (str(f.number), f"`{f.code}`", f.detection, f.consequence.value, f.action)
+                for f in FAULTS.values()
+            ],
         ),
         "consequences": markdown(("consequence", "meaning"), [(c.value, m) for c, m in MEANINGS.items()]),
         "states": markdown(
-            ("state", "when", "target", "pace", "heartbeat"),
+            ("code", "state", "when", "target", "pace", "heartbeat"),
             [
                 (
+                    str(s.number),
                     f"`{s.name}`",
                     s.when,
                     s.target.value if s.commands else "none is written",

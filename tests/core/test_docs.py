@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import supervisor
-from supervisor.core import FAULTS
+from supervisor.core import FAULTS, STATES
 from tests.core.tables import PAGE, updated
 
 
@@ -19,3 +19,9 @@ def test_every_fault_that_the_code_names_has_an_entry():
     named |= set(re.findall(r'"(signal_[a-z_]+)"', source)) - {"signal_key"}
     assert len(named) > 25
     assert named <= set(FAULTS)
+
+
+def test_no_two_rows_share_a_code_and_none_is_zero():
+    for table in (FAULTS, STATES):
+        numbers = {row.number for row in table.values()}
+        assert len(numbers) == len(table) and 0 not in numbers
