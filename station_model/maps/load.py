@@ -69,4 +69,4 @@ def load_map(
                 f"{spec.file} does not say whether its head and efficiency are polytropic or isentropic. "
                 'Add basis = "polytropic" or "isentropic", as the datasheet says.'
             )
-    return replace(fitted, warnings=(*fitted.warnings, *reference.notes()))
+    return replace(fitted, warnings=(*fitted.warnings, *reference.notes()), accuracy=spec.accuracy)

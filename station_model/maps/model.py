@@ -60,6 +60,7 @@ class CompressorMap:
     fingerprint: str
     notes: tuple[str, ...] = ()  # what was left out or assumed, for the user
     warnings: tuple[str, ...] = ()  # reasons to doubt the map
+    accuracy: float | None = None  # how far the machine may be from it, as a fraction, if that is stated
 
     def head(self, flow: Any, speed: Any) -> Any:
         """Positive, falling with flow, rising with speed. It levels off left of surge."""

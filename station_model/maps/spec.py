@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from station_model.fields import Fraction
 from station_model.gas_components import mole_fractions
 from station_model.thermo import Basis
 from station_model.units import conversion, parse_quantity
@@ -46,6 +47,8 @@ class MapSpec(BaseModel):
 
     basis: Basis | None = None
     """`"polytropic"` or `"isentropic"`. A station needs it unless the file says."""
+    accuracy: Fraction | None = None
+    """How far the machine may be from this map, such as `"40 %"` for a sister machine's."""
 
     # Points, in a file
     file: str | None = None
@@ -115,6 +118,13 @@ class MapSpec(BaseModel):
         if text is not None:
             conversion(text, UNIT_KINDS[str(info.field_name)])
         return text
+
+    @field_validator("accuracy")
+    @classmethod
+    def _is_not_exact(cls, accuracy: float | None) -> float | None:
+        if accuracy == 0:
+            raise ValueError('must be above zero, since no map is exact; write a percentage such as "5 %"')
+        return accuracy
 
     @field_validator("case", mode="before")
     @classmethod

@@ -278,3 +278,12 @@ def test_a_much_lighter_gas_gets_a_warning():
 def test_what_a_file_does_not_say_is_asked_for(content, keys, words):
     with pytest.raises(InputError, match=words):
         load(content, **keys)
+
+
+def test_a_stated_accuracy_is_a_fraction_and_leaves_the_map_the_same():
+    plain, rough = load(table()), load(table(), accuracy="40 %")
+    assert (plain.accuracy, rough.accuracy) == (None, 0.4)
+    assert rough.fingerprint == plain.fingerprint
+    for wrong in ("0 %", "140 %", 40):
+        with pytest.raises(ValueError, match="write a percentage"):
+            load(table(), accuracy=wrong)
