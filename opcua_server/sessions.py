@@ -3,7 +3,6 @@
 import logging
 import secrets
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
 from typing import Any
 
 from asyncua import ua
@@ -13,7 +12,6 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 
 from opcua_server.security import Access, Login
-from opcua_server.tags import index_range
 
 log = logging.getLogger(__name__)
 
@@ -98,10 +96,7 @@ class Session(InternalSession):
             return None
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        whole = self.iserver.attribute_service.read(params)
-        results = [
-            _part(result, item.IndexRange) for item, result in zip(params.NodesToRead, whole, strict=True)
-        ]
+        results = self.iserver.attribute_service.read(params)
         if not self._writes:
             for i, item in enumerate(params.NodesToRead):
                 if item.AttributeId == ua.AttributeIds.UserAccessLevel and results[i].Value is not None:
@@ -114,14 +109,3 @@ class Session(InternalSession):
         if not self._writes:
             return [ua.StatusCode(ua.StatusCodes.BadUserAccessDenied) for _ in params.NodesToWrite]  # type: ignore[arg-type]
         return await self.iserver.write(params.NodesToWrite)
-
-
-def _part(result: ua.DataValue, indices: str | None) -> ua.DataValue:
-    """asyncua ignores an index range."""
-    if not (indices and result.Value and isinstance(result.Value.Value, list)):
-        return result
-    try:
-        elements = [result.Value.Value[i] for i in index_range(indices, len(result.Value.Value))]
-    except ua.UaStatusCodeError as refusal:
-        return ua.DataValue(StatusCode=ua.StatusCode(ua.UInt32(refusal.code)))
-    return replace(result, Value=ua.Variant(elements, result.Value.VariantType))

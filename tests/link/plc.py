@@ -57,7 +57,7 @@ class Plc:
         self.refuse = {}  # key -> the status of a write
         self.status = {}  # key -> the status of a read
         self.state, self.level = "Running", 0  # as a simple server leaves its service level
-        self.ranges = "ignored"  # as asyncua does; or "taken", "refused", or "taken on reads" only
+        self.ranges = "taken"  # or "ignored", "refused", or "taken on reads" only
         self.array_writes = []  # the index range of each write to a variable that `add` made
         self.restart(**program)
 
@@ -197,9 +197,10 @@ class _Attributes(AttributeService):
         plc, keys = self._plc, self._keys(params.NodesToRead)
         if any(keys):
             plc.reads.append(len(keys))
+        whole = ua.ReadParameters(NodesToRead=[replace(item, IndexRange=None) for item in params.NodesToRead])
         return [
             ua.DataValue(plc.variant(key), _status(plc.status.get(key, "Good"))) if key else self._own(*other)
-            for key, *other in zip(keys, params.NodesToRead, super().read(params, **user), strict=True)
+            for key, *other in zip(keys, params.NodesToRead, super().read(whole, **user), strict=True)
         ]
 
     def _own(self, item, stored):
@@ -222,10 +223,8 @@ class _Attributes(AttributeService):
             plc.array_writes.append(item.IndexRange)
         if item.IndexRange and plc.ranges == "refused":
             return _status("BadWriteNotSupported")
-        if item.IndexRange and plc.ranges == "taken":
-            whole, new = list(plc.held(item.NodeId.Identifier)), item.Value.Value
-            (whole[int(item.IndexRange)],) = new.Value
-            item = replace(item, Value=ua.DataValue(ua.Variant(whole, new.VariantType)))
+        if plc.ranges != "taken":
+            item = replace(item, IndexRange=None)
         return (await super().write(ua.WriteParameters([item]), **user))[0]
 
     async def write(self, params, **user):
