@@ -16,6 +16,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 MOST_SHOWN = 40
 _LONGEST_STATEMENT = 100  # lines; beyond it, messages go without line numbers
+_QUOTED = r""""{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?"""
+_ODD_SPACE = re.compile(rf"({_QUOTED}|#[^\n]*)|[^\S \t\r\n]|[\u200b\ufeff]", re.S)
 _PLAIN_WORDS = {
     "string_type": "must be text, in quotes",
     "string_too_short": "must not be empty",
@@ -132,13 +134,18 @@ def _line(lines: dict[Place, int], place: Place) -> int:
     return next((lines[place[:end]] for end in range(len(place), 0, -1) if place[:end] in lines), 0)
 
 
+def plain_spaces(text: str) -> str:
+    """Text pasted from a page or a mail has no-break spaces. Only those in quotes are meant."""
+    return _ODD_SPACE.sub(lambda found: found[1] or " ", text)
+
+
 def key_lines(text: str) -> dict[Place, int]:
     """The line on which each table and key starts. tomllib keeps none, so each statement is parsed alone."""
     lines: dict[Place, int] = {}
     counts: dict[Place, int] = {}
     table: Place = ()
     statement: list[str] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(plain_spaces(text).split("\n"), 1):
         statement.append(line)
         try:
             parsed: Any = tomllib.loads("\n".join(statement))

@@ -1,17 +1,16 @@
 """Opens a station file as people save it."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from station_model.errors import InputError
 from station_model.file.build import build_station
-from station_model.file.problems import Place, Problems
+from station_model.file.problems import Place, Problems, plain_spaces
 from station_model.station import Station
+from station_model.text import decode
 
 __all__ = ["load_station", "parse_station", "restore_station"]
 
@@ -19,9 +18,6 @@ FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 MAX_MAP_BYTES = 20_000_000
 _SECRET = re.compile(r"(?i)(.*[_-])?(password|passwd|pwd|passphrase|token|secret|api_?key)")
-_BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^#])*""")
-# Western words have an accent or two. Another code page read as Western has runs, or signs for letters.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}|\ufffd|[£¥¯¹³¼½¾¿ƒˆ‰][^\W\d]|[^\W\d][£¥¯¹¼½¾¿ƒˆ]")
 _TOML_HINTS = {
     "Unescaped": "in a Windows path, use / in place of \\",
     "Invalid hex": "in a Windows path, use / in place of \\",
@@ -69,42 +65,16 @@ def _read(path: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, name: str) -> str:
-    """UTF-8, UTF-16 or UTF-32, or else Windows' Western code page."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    with suppress(UnicodeError):
-        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
-        if "\0" not in text:
-            lines = enumerate(re.findall(r"[^\r\n]*(?:\r*\n|\r|$)", text), 1)
-            return "".join(_as_western(line, f"{name}, line {number}") for number, line in lines)
-    raise InputError(f"{name} is not a text file; save it as UTF-8")
-
-
-def _as_western(line: str, place: str) -> str:
-    """Byte by byte, since one letter may have been typed into a UTF-8 file with another editor."""
-    text = re.sub("[\udc80-\udcff]", lambda b: bytes([ord(b[0]) & 0xFF]).decode("cp1252", "replace"), line)
-    if text != line and _NOT_WESTERN.search(_BEFORE_COMMENT.findall(text)[0]):
-        raise InputError(f"{place}: the encoding is neither UTF-8 nor Western; save the file as UTF-8")
-    return text
-
-
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(plain_spaces(text))
     except (RecursionError, ValueError) as error:
         # The line itself is not shown: it may hold a secret.
         cause = "nested too deeply" if isinstance(error, RecursionError) else str(error)
     hint = next((hint for start, hint in _TOML_HINTS.items() if cause.startswith(start)), None)
     at = re.search(r"line (\d+)", cause)
-    if not hint and at and re.search("[“”„‘’\xa0]", text.split("\n")[int(at[1]) - 1].partition("#")[0]):
-        hint = 'this line has typographic quotes or spaces; use plain " and plain spaces'
+    if not hint and at and re.search("[“”„‘’]", text.split("\n")[int(at[1]) - 1].partition("#")[0]):
+        hint = 'this line has typographic quotes; use plain "'
     hint = hint or 'write each entry as key = value, with text and quantities in quotes: poll = "1 s"'
     raise InputError(f"{name} is not valid TOML: {cause}; {hint}")
 

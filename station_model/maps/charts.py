@@ -10,6 +10,7 @@ import yaml
 from station_model.errors import InputError
 from station_model.maps.readings import BLANK, MAX_POINTS, Readings, too_long
 from station_model.maps.titles import Title, recognise
+from station_model.text import decode
 
 MAX_BYTES = 2 * 10**6  # the parser is slow
 _INSTEAD = "Write it as a table, with the header: speed [rpm],flow [m3/h],head [kJ/kg],efficiency [%]"
@@ -21,12 +22,9 @@ class _Curve(NamedTuple):
     chart: str
 
 
-def _text(data: bytes) -> str:
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-
-
 def is_chart(data: bytes, name: str) -> bool:
-    looks = re.search(r'\A\s*(\{|\[\s*\{)\s*"|(?im:^[ -]*curves?:\s*$\s+(-|\w+:))', _text(data[:20_000]))
+    start = data[:20_000].translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # its ASCII, in any encoding
+    looks = re.search(rb'\A\s*(\{|\[\s*\{)\s*"|(?im:^[ -]*curves?:\s*$\s+(-|\w+:))', start)
     return bool(looks) or name.lower().endswith((".yaml", ".yml", ".json"))
 
 
@@ -106,7 +104,7 @@ def from_chart(data: bytes, name: str) -> Readings:
         raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**6} MB for YAML or JSON. {_INSTEAD}")
     try:
         # Composing builds no objects, so no tag in the file is acted on. JSON may be indented with tabs.
-        documents = list(yaml.compose_all(_text(data).expandtabs(2), yaml.SafeLoader))
+        documents = list(yaml.compose_all(decode(data, name).expandtabs(2), yaml.SafeLoader))
         curves = [curve for root in documents for curve in _curves(root, _Curve({}, {}, ""), set())]
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(

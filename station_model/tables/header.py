@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,7 +34,6 @@ _MULTIPLIERS = (
     r"|(?<!\d[,.' ])['’]?000(?:['’]?s)?)(?![^\W_])(?:[ _]of\b)?",
 )
 _MULTIPLIER = re.compile("|".join(_MULTIPLIERS), re.I)
-_CODE_PAGES = ("cp1250", "cp1251", "cp850", "mac-roman", "cp932", "gbk")
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _STACKED_WITHIN = 30  # rows
 
@@ -66,15 +64,6 @@ def plain(title: str) -> str:
     """For comparing titles: without case, width, invisible characters or repeated spaces."""
     text = unicodedata.normalize("NFKC", title).casefold()
     return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
-
-
-def spellings(title: str) -> set[str]:
-    """What a title may be, where its file's code page was not the Western one that is assumed."""
-    found = {plain(title)}
-    for page in () if title.isascii() else _CODE_PAGES:
-        with suppress(UnicodeError):
-            found.add(plain(title.encode("cp1252").decode(page)))
-    return found
 
 
 def is_value(cell: str) -> bool:

@@ -29,6 +29,10 @@ class TableOptions:
             return f'{key} = "{value}"'
         return f"--{key.replace('_', '-')} " + (f'"{value}"' if " " in value else value)
 
+    @property
+    def name_code_page(self) -> str:
+        return f"name its code page, as in {self.setting('encoding', 'cp1251')}"
+
 
 class Block(NamedTuple):
     rows: np.ndarray

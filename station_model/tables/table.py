@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from station_model.errors import InputError
-from station_model.tables.header import Header, find_header, plain, recognised, spellings, split_title
+from station_model.tables.header import Header, find_header, plain, recognised, split_title
 from station_model.tables.numbers import NumberReader
 from station_model.tables.source import (
     MAX_BYTES,
@@ -67,8 +67,8 @@ class Table:
         wanted = plain(column)
         tests: tuple[Callable[[str], bool], ...] = (
             lambda title: title == column,
-            lambda title: wanted in spellings(title),
-            lambda title: wanted in spellings(split_title(title)[0]),
+            lambda title: plain(title) == wanted,
+            lambda title: plain(split_title(title)[0]) == wanted,
         )
         for test in tests:
             found = [i for i, title in enumerate(self.columns) if test(title)]
@@ -84,12 +84,17 @@ class Table:
     def index(self, column: Column) -> int:
         if (found := self.find(column)) is not None:
             return found
-        close = difflib.get_close_matches(str(column), self.columns, 1)
-        known = ", ".join(repr(title[:40]) for title in self.columns[:12]) + ", ..." * (
-            len(self.columns) > 12
-        )
-        advice = f"Did you mean {close[0]!r}?" if close else f"Its columns are {known}."
-        raise InputError(f"{self.name} has no column {column!r}. {advice}")
+        raise self.lacks(f"column {column!r}", str(column), self.columns)
+
+    def lacks(self, what: str, wanted: str, names: Sequence[str]) -> InputError:
+        """The error for a title or tag that is not among `names`, with the likeliest cause."""
+        holding = [name for name in names if wanted.casefold() in name.casefold()]
+        close = holding or difflib.get_close_matches(wanted, names, 1)
+        known = ", ".join(f"'{name[:40]}'" for name in names[:12]) + ", ..." * (len(names) > 12)
+        advice = f"Did you mean '{close[0]}'?" if close else f"It has {known}."
+        if not (wanted.isascii() and known.isascii()) and self._source.separator:
+            advice += f" If its letters are wrong, {self.options.name_code_page}."
+        return InputError(f"{self.name} has no {what}. {advice}")
 
     def chunks(
         self,
@@ -240,7 +245,7 @@ def open_table(
     def knows(title: str) -> bool:
         if callable(expect):
             return expect(title)
-        return bool(titles) and not titles.isdisjoint(spellings(title) | spellings(split_title(title)[0]))
+        return bool(titles) and not titles.isdisjoint(map(plain, (title, split_title(title)[0])))
 
     try:
         opener, size = _opener(file, name)

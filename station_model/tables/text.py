@@ -1,6 +1,5 @@
 """Delimited text in any usual encoding, with any usual separator and line end."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,37 +12,23 @@ import pyarrow.csv
 
 from station_model.errors import InputError
 from station_model.tables.source import HEAD_ROWS, Block, Row, TableOptions, block_of
+from station_model.text import encoding_of
 
 BLOCK_BYTES = 8_000_000
 MAX_LINE = 1_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _QUOTED = re.compile(r'"[^"]*"')
 # Spaces part cells, except before a bracketed unit or a time of day.
 _GAP = re.compile(r'("[^"\n]*")|(?<=\S) +(?![ \[(\n]|\d\d?:\d\d|[AP]M\b)')
 
-# Bytes that are not UTF-8 are a legacy code page's, and may first turn up anywhere in a long file.
-codecs.register_error(
-    "windows",
-    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined, union-attr]
-)
 
-
-def _encoding(start: bytes) -> str:
-    for mark, name in _MARKS:
-        if start.startswith(mark):
-            return name
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    # The degree sign and the cube give away the DOS and old Macintosh code pages.
-    if re.search(rb"\xf8[CF]\b|m\xfc/", start):
-        return "cp850"
-    return "mac-roman" if re.search(rb"[ -~]\xa1[CF]\b", start) else "utf-8"
+def _sample(file: BinaryIO) -> bytes:
+    """Whole characters from the first stretch of a file that is not plain ASCII, or else from its last."""
+    sample = b""
+    while sample.isascii() and (block := file.read(2**16)):
+        sample = block
+    while sample[-1:] > b"\x7f" and len(sample) < 2**17 and (more := file.read(4)):
+        sample += more
+    return sample
 
 
 def _separator(lines: list[str]) -> str:
@@ -63,7 +48,7 @@ class TextSource:
     def __init__(self, opener: Callable[[], BinaryIO], size: int, name: str, options: TableOptions) -> None:
         self._open, self._size, self._name, self._options = opener, size, name, options
         with opener() as file:
-            self._encoding = options.encoding or _encoding(file.read(4096))
+            self._encoding = options.encoding or encoding_of(_sample(file), name, options.name_code_page)
         first = next(self._texts(), ("", 0, 0.0))[0]
         if re.search(r"[\x00-\x08]", first[:4096]):
             raise InputError(f"{name} is not a text table, an xlsx workbook or a Parquet file.")
@@ -75,7 +60,7 @@ class TextSource:
 
     def _texts(self) -> Iterator[tuple[str, int, float]]:
         """Runs of whole lines, each with the number of lines before it and the share of the file read."""
-        errors = "strict" if self._options.encoding else "windows" if self._encoding == "utf-8" else "replace"
+        errors = "strict" if self._options.encoding else "replace"
         before = 0
         try:
             with self._open() as raw, io.TextIOWrapper(raw, self._encoding, errors) as file:

@@ -98,10 +98,7 @@ def wide(station: Station, table: Table, names: tags.Names) -> dict[str, int]:
             exact = next((title for title in titles(signal) if title in alike), alike[0])
             found[signal.key] = _values_under(table, exact)
         elif signal.column:
-            close = tags.closest(signal.column, table.columns)
-            known = ", ".join(f"'{title[:40]}'" for title in table.columns[:12])
-            advice = f"Did you mean '{close}'?" if close else f"Its first columns are {known}."
-            raise InputError(f"{table.name} has no column '{signal.column}'. {advice}")
+            raise table.lacks(f"column '{signal.column}'", signal.column, table.columns)
         elif is_needed(station, signal):
             raise not_found(station, signal, table.name)
     return found

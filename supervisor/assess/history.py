@@ -178,9 +178,8 @@ def _read_long(
                 series[signal.key] = Series(time[order], _in_si(history, signal, values, marked)[order])
                 continue
         if signal.column:
-            close = tags.closest(signal.column, list(is_wanted))
-            advice = f"Did you mean '{close}'?" if close else "Export it too."
-            raise InputError(f"{table.name} has no row of the tag '{signal.column}' ({signal.key}). {advice}")
+            what = f"row of the tag '{signal.column}' ({signal.key})"
+            raise table.lacks(what, signal.column, list(is_wanted))
         if columns.is_needed(station, signal):
             raise columns.not_found(station, signal, table.name)
     history.warnings += [*names.notes(), *grades.warnings]

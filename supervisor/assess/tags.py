@@ -1,13 +1,12 @@
 """Finds a tag among an export's names, which may carry a server before it and "Value" after it."""
 
-import difflib
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from itertools import product
 
 from station_model import InputError
 from station_model.tables import split_title
-from station_model.tables.header import is_value, spellings
+from station_model.tables.header import is_value, plain
 
 _VALUE_WORD = re.compile(
     r"(?i)(?<=\w)[ ._:/|-]+[\[(]?"
@@ -24,28 +23,22 @@ def without_value_word(name: str) -> str:
 def forms(name: str) -> tuple[set[str], ...]:
     """The tags that an export's name may stand for: as it is, without its unit, and without either end."""
     parts = name, split_title(name)[0]
-    bare = {text for part in parts for text in spellings(without_value_word(part))}
+    bare = {plain(without_value_word(part)) for part in parts}
     tails = {text[end.end() :] for text in bare for end in _END_OF_PREFIX.finditer(text[:200])}
     return tuple(
         {text.replace("_", " ").strip() for text in texts} - {""}
-        for texts in (*map(spellings, parts), bare | tails)
+        for texts in (*({plain(part)} for part in parts), bare | tails)
     )
 
 
 def spelt(tags: Iterable[str]) -> set[str]:
     """A station file's tags, for comparing with `forms`. The server may be in that file alone."""
-    return {
-        text.replace("_", " ")
-        for tag in tags
-        for name in (tag, _SERVER.sub("", tag))
-        for text in spellings(name)
-        if text
-    }
+    return {plain(name).replace("_", " ") for tag in tags for name in (tag, _SERVER.sub("", tag))} - {""}
 
 
 def may_be(name: str, tags: set[str]) -> bool:
     if is_value(name):  # as most cells are, so this is quick
-        return name in tags
+        return name.casefold() in tags
     return not all(map(tags.isdisjoint, forms(name)))
 
 
@@ -78,9 +71,3 @@ class Names:
         return [
             f"Took '{name}' for the tag '{tag}'" + (", and others alike." if len(self._guessed) > 1 else ".")
         ]
-
-
-def closest(tag: str, names: Collection[str]) -> str | None:
-    """For a message. A name that holds the tag comes first."""
-    holding = [name for name in names if tag.casefold() in name.casefold()]
-    return next(iter(holding or difflib.get_close_matches(tag, names, 1)), None)

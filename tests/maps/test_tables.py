@@ -57,11 +57,9 @@ SHEET = [
 ]
 SAVED = {
     "clean": CLEAN,
-    **{
-        name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
-    "old mac": CLEAN.replace("\n", "\r").encode("mac-roman"),
+    "old mac": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
     "tabs": GERMAN.replace(";", "\t"),
     "spaces": CLEAN.replace(",,", ",-,").replace(",", "   "),
@@ -183,8 +181,26 @@ def test_date_and_time_in_two_columns():
     assert chunk.time[0] == TIMES[1] and not chunk.zoned
 
 
-def test_a_title_in_another_code_page_is_found():
-    assert open_table("t;Давление\n1;2\n".encode("cp1251")).find("давление") == 1
+def test_another_code_page_is_named_by_an_option():
+    data = "t;Давление\n1;2\n".encode("cp1251")
+    assert open_table(data, TableOptions(encoding="cp1251")).index("давление") == 1
+    with pytest.raises(InputError, match="--encoding cp1251"):
+        open_table(data).index("давление")
+    with pytest.raises(InputError, match="--encoding cp1251"):
+        open_table("t;Kühler\n1;23\n".encode("cp850")).index("Kühler")
+
+
+@pytest.mark.parametrize("title", ["Δp [mbar]", "η [%]", "µ", "Давление", "a\xa0b"])
+def test_utf_8_is_never_taken_for_a_code_page(title):
+    assert open_table(f"t\t{title}\r\n9290.89\t7469.00\n".encode()).find(title) == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("shift", range(4))
+def test_a_letter_may_first_turn_up_late_in_a_long_file(encoding, shift):
+    data = "tag,value" + " " * shift + "\n" + "K1,1\n" * 20_000 + "€€€€€€€€€€é,1\n" * 5000
+    (chunk,) = open_table(data.encode(encoding)).chunks(texts=["tag"])
+    assert set(chunk.texts["tag"]) == {"K1", "€€€€€€€€€€é"}
 
 
 def repacked(part, change):
