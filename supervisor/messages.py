@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from supervisor.booking import Amounts, Entry
+
 
 class Quality(StrEnum):
     GOOD = "good"
@@ -19,6 +21,8 @@ class Notice:
 
     fault: str
     detail: str = ""
+    what: str = ""  # for the fault's sentence
+    unit: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,10 +90,24 @@ class UnitInsight:
     target_head: float
     learned_line: tuple[tuple[float, float, float], ...]  # (flow, head, efficiency) at the present speed
     later_sections: tuple["UnitInsight", ...] = ()
+    wear_cost: Amounts = field(default_factory=Amounts)  # a second, of the efficiency that it lacks
 
     @property
     def sections(self) -> tuple["UnitInsight", ...]:
         return self, *self.later_sections
+
+
+@dataclass(frozen=True, slots=True)
+class LineupAdvice:
+    """Other units that would meet the same duty for less. Never a command."""
+
+    start: tuple[str, ...]
+    stop: tuple[str, ...]
+    saving_percent: float  # of the station's objective
+    saving: float  # the same as a rate of the objective
+    money_per_hour: float | None  # None where the station file gives no prices
+    payback_s: float | None  # until the saving has paid for the starts
+    sentence: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +122,7 @@ class Insight:
     best_saving: Saving  # and what that would save
     units: tuple[UnitInsight | None, ...]  # None for a stopped unit
     advice: str = ""  # on which units to run; never a command
+    lineup: LineupAdvice | None = None  # the same as data
 
 
 class Cause(StrEnum):
@@ -177,6 +196,7 @@ class Status:
     insight: Insight | None = None
     cause: ActiveFault | None = None  # the fault that `sentence` names
     reasons: tuple[Reason, ...] = ()  # for each unit's bias
+    entry: Entry | None = None  # what the account booked for this poll
 
 
 @dataclass(frozen=True, slots=True)

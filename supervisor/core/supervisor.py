@@ -75,7 +75,7 @@ class Supervisor:
         faults = self._faults
         self._guards.check(reading)
         for notice in (*reading.notices, *self._scheduler.notices(self._guards.clock.wall)):
-            faults.report(notice.fault, detail=notice.detail)
+            faults.report(notice.fault, notice.what, unit=notice.unit, detail=notice.detail)
         events = faults.close(blind=not reading.values)
         sample = self._guards.sample(doubted=bool(faults.first(Consequence.RELEASE, Consequence.FOLLOW)))
         sample.usable &= not faults.first(Consequence.SKIP)
