@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from station_model.file.reader import load_station, parse_station, restore_station
     from station_model.gas import Gas
     from station_model.maps import CompressorMap, MapSpec, fit_map, load_map, read_gaslib
+    from station_model.prices import Prices
     from station_model.signals import Signal, signal_key
     from station_model.station import Compressor, Station
     from station_model.thermo import LocalGas
@@ -29,6 +30,7 @@ __all__ = [
     "LocalGas",
     "MapSpec",
     "Plant",
+    "Prices",
     "Records",
     "Signal",
     "Station",
@@ -50,6 +52,7 @@ _MODULES = (
     "units",
     "gas",
     "signals",
+    "prices",
     "drivers",
     "file.edges",
     "file.history",

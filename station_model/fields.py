@@ -2,8 +2,9 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from station_model.units import ATMOSPHERE, parse_quantity
 
@@ -71,6 +72,14 @@ def _paths(value: Any, info: ValidationInfo) -> Path | tuple[Path, ...]:
     )
 
 
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'{name!r} is not a time zone; use a name such as "Europe/Oslo" or "UTC"') from None
+    return name
+
+
 def one_of(*choices: str) -> BeforeValidator:
     """Accepts a choice in any letter case, and with spaces or hyphens for underscores."""
 
@@ -98,4 +107,5 @@ Pressure = Annotated[float, quantity("pressure")]
 Speed = Annotated[float, quantity("speed")]
 Temperature = Annotated[float, quantity("temperature")]
 Text = Annotated[str, Field(min_length=1, max_length=1000)]
+TimeZone = Annotated[Text, AfterValidator(_zone)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]

@@ -32,6 +32,9 @@ STATION_SIGNALS = {
     "clock": Role(("time",), default_unit="s"),
     "ambient_temperature": Role(("temperature",)),
     "station_flow": Role(MASS_FLOW),
+    "electricity_price": Role(("energy_price",)),
+    "fuel_price": Role(("energy_price",)),
+    "co2_price": Role(("mass_price",)),
 }
 UNIT_SIGNALS = {
     "speed": Role(("speed",), required=True),
@@ -52,6 +55,23 @@ UNIT_SIGNALS = {
     "fuel": Role(("power", *MASS_FLOW)),
     "surge_distance": Role(("fraction",)),
     "turbine_speed": Role(("fraction",)),
+    "at_limit": _FLAG,
+    "available_power": Role(("power",)),
+    "available": _FLAG,
+}
+# Written for the plant's own screens, and never read. They are in `Station.displays`, not in its `signals`.
+_CODE = Role(("count",), written=True, default_unit="")
+_SAVING = Role(("fraction", "power"), written=True, default_unit="%")
+STATION_DISPLAYS = {
+    "state": _CODE,
+    "fault": _CODE,
+    "saving": _SAVING,
+    "possible_saving": _SAVING,
+    "counter": _CODE,
+}
+UNIT_DISPLAYS = {
+    "advised_bias": Role(("speed",), written=True),  # as the shared variable
+    "advised_running": _FLAG._replace(written=True),
 }
 # These belong to a section, and the others to its shaft.
 SECTION_SIGNALS = frozenset(
@@ -97,6 +117,10 @@ class Signal:
     def is_bias(self) -> bool:
         """It is written, and holds the bias itself rather than a setpoint."""
         return self.name in BIASES and self.name != "speed_setpoint"
+
+    @property
+    def is_display(self) -> bool:
+        return self.name in STATION_DISPLAYS or self.name in UNIT_DISPLAYS
 
     @property
     def owner(self) -> str:

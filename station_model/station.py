@@ -1,8 +1,12 @@
 """A station as its file describes it, in SI."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from station_model.drivers import Curve, Driver, GasLibPower, PowerTable
 from station_model.errors import InputError
@@ -11,6 +15,7 @@ from station_model.file.history import HistoryFormat
 from station_model.gas import Gas
 from station_model.maps import CompressorMap
 from station_model.meters import FlowElement, FlowMeter
+from station_model.prices import PRICE_KEYS, Energy, Prices
 from station_model.sections import Casing, Section
 from station_model.sharing import SHARINGS, Sharing
 from station_model.signals import BIASES, MASTERS, Signal, signal_key
@@ -19,6 +24,15 @@ from station_model.units import RPM
 
 __all__ = ["Compressor", "Station"]
 
+Quality = TypeVar("Quality")
+# The limits that a unit's own controller may enforce.
+LIMIT_KEYS = (
+    "max_power",
+    "min_power",
+    "max_discharge_temperature",
+    "max_discharge_pressure",
+    "min_suction_pressure",
+)
 # The unit in which people read a bias of each kind, and that unit in SI.
 _BIAS_UNITS = {
     "speed": ("rpm", RPM),
@@ -41,7 +55,7 @@ class Compressor:
     max_bias_rate: float
     driver: Driver = field(default_factory=Driver)
     max_power: PowerTable | GasLibPower | None = None
-    min_power: float | None = None
+    min_power: float | None = None  # the highest in any weather; `power_floor` gives the present one
     max_discharge_temperature: float | None = None
     max_discharge_pressure: float | None = None
     min_suction_pressure: float | None = None
@@ -52,6 +66,8 @@ class Compressor:
     sections: tuple[
         Casing, ...
     ] = ()  # where the file gives any; `map` and `surge_margin` are then the first's
+    min_power_table: PowerTable | None = None
+    limit_controllers: frozenset[str] = frozenset()  # of LIMIT_KEYS: those that its own controls enforce
 
     @cached_property
     def casings(self) -> tuple[Casing, ...]:
@@ -76,6 +92,13 @@ class Compressor:
             return None
         unmeasured = ambient_temperature is None
         return self.max_power(self.ambient_temperature if unmeasured else ambient_temperature, speed)
+
+    def power_floor(self, ambient_temperature: Any) -> Any:
+        """Least shaft power in W, or 0 for no limit. The temperature may be None or an array."""
+        ambient = self.ambient_temperature if ambient_temperature is None else ambient_temperature
+        if self.min_power_table is None or ambient is None:
+            return self.min_power or 0.0
+        return np.interp(ambient, self.min_power_table.temperatures, self.min_power_table.powers)
 
 
 @dataclass(frozen=True)
@@ -104,6 +127,8 @@ class Station:
     shares: str = "speed"
     bias_kind: str = "speed"  # what the shared variable and the biases measure, as `Signal.kind`
     trial: TrialSettings = field(default_factory=TrialSettings)
+    energy: Energy = field(default_factory=Energy)
+    displays: dict[str, Signal] = field(default_factory=dict)  # written for the plant's screens, never read
 
     def __hash__(self) -> int:
         return hash((self.fingerprint, self.source))
@@ -188,9 +213,49 @@ class Station:
         low, high = self.setpoint_range(index)
         return (low, high - low) if master and master.kind == "fraction" else (0.0, 1.0)
 
-    def cost_curve(self, index: int, objective: str | None = None) -> Curve | None:
+    def cost_curve(
+        self, index: int, objective: str | None = None, prices: Prices | None = None
+    ) -> Curve | None:
         """The objective's rate as a quadratic in shaft power; None where the file lacks the data."""
-        return self.compressors[index].driver.cost_curve(objective or self.objective)
+        return self.compressors[index].driver.cost_curve(objective or self.objective, prices)
+
+    @cached_property
+    def price_keys(self) -> tuple[str, ...]:
+        """The prices that a reading carries, by a signal or by a tariff. The others are fixed."""
+        return tuple(key for key in PRICE_KEYS if key in self.signals or key in self.energy.varying)
+
+    @cached_property
+    def reading_keys(self) -> tuple[str, ...]:
+        """Every key that a reading may have: the signals' and the tariffs'."""
+        return tuple(dict.fromkeys((*self.signals, *self.price_keys)))
+
+    def with_tariff(
+        self, values: Mapping[str, float], quality: Mapping[str, Quality], time: float
+    ) -> tuple[Mapping[str, float], Mapping[str, Quality]]:
+        """A poll's values and bad qualities, with the file's price at this Unix time where none is good."""
+        if not (values and self.price_keys):  # a reading with no values means that the link is down
+            return values, quality
+
+        def good(key: str) -> bool:
+            low, high = (key in self.signals and self.signals[key].range) or (-math.inf, math.inf)
+            value = values.get(key, math.nan)
+            return key not in quality and math.isfinite(value) and low <= value <= high
+
+        stated = dict(zip(PRICE_KEYS, self.energy.at(time), strict=True))
+        lacking = [key for key in self.price_keys if not good(key)]
+        filled = {key: price for key in lacking if (price := stated[key]) is not None}
+        return (
+            {key: value for key, value in values.items() if key not in lacking} | filled,
+            {key: word for key, word in quality.items() if key not in filled},
+        )
+
+    def require_signals(self) -> None:
+        """Raises InputError for a file that serves only to plan."""
+        if all(signal.unit_index is None for signal in self.signals.values()):
+            raise InputError(
+                f"{self.path} names no unit's signals; give each unit a [compressor.signals] table, "
+                "as `loadshare init` writes"
+            )
 
     def require_live(self) -> Plant:
         """The plant's address; raises InputError for a file that serves only to assess a history."""

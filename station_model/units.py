@@ -40,7 +40,10 @@ KINDS = {
     "volume": ("m**3", "m3"),
     "mass": ("kg", "kg, t"),
     "density": ("kg/m**3", "kg/m3"),
+    "energy_price": ("1/J", "EUR/MWh, USD/MMBtu"),
+    "mass_price": ("1/kg", "EUR/t"),
 }
+_CURRENCY_SIGNS = {"€": "EUR", "$": "USD", "£": "GBP"}
 
 _NORMAL = (273.15, 101325.0)
 _STANDARD = (288.15, 101325.0)
@@ -116,6 +119,7 @@ _COMMON = {
     "energy": {"kWh": 3.6e6, "MWh": 3.6e9},
     "mass_per_energy": {"kg/MWh": 1 / 3.6e9},
     "time": {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
+    "mass": {"kg": 1.0, "t": 1e3},
     "length": {"m": 1.0, "mm": 1e-3},
     "density": {"kg/m3": 1.0},
 }
@@ -201,6 +205,13 @@ def split_quantity(text: object, kind: str) -> tuple[float, str]:
     return number, match[2]
 
 
+def currency_of(unit: str) -> str | None:
+    """The three-letter currency of a unit such as "EUR" or "€/MWh"; None where it has none."""
+    written = _tidy(unit).partition("/")[0]
+    code = _CURRENCY_SIGNS.get(written, written.upper())
+    return code if re.fullmatch("[A-Z]{3}", code) else None
+
+
 def _tidy(unit: str) -> str:
     text = " ".join(unit.split()).translate(str.maketrans("³²º˚·⋅×", "32°°***"))
     text = text.replace("℃", "°C").replace("℉", "°F").replace("⁻¹", "-1")
@@ -216,6 +227,9 @@ def _convert(
     if kind.endswith("flow") and (thousands := _THOUSANDS.fullmatch(text)):
         found = _convert(thousands[1], kind, atmosphere, standard)
         return found and (1000 * found[0], found[1])
+    if kind.endswith("_price"):
+        bought = _measure(text.partition("/")[2], kind.removesuffix("_price")) if currency_of(text) else None
+        return bought and (1 / bought[0], 0.0)
     if kind == "volume_flow":
         text = re.sub(r"(?i)^act(ual)?[ ._]+| act(ual)?\.?$", "", text)
     lower, volume = text.lower(), _standard_volume(text)

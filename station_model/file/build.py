@@ -15,10 +15,12 @@ from station_model.file.problems import Place, Problems
 from station_model.file.sections import section_tables
 from station_model.file.signals import SignalReader
 from station_model.gas import Gas, GasSpec
+from station_model.prices import PRICE_KEYS, Prices
 from station_model.sharing import SHARINGS
-from station_model.station import Compressor, Station
+from station_model.signals import signal_key
+from station_model.station import LIMIT_KEYS, Compressor, Station
 from station_model.topology import LAYOUTS, Topology
-from station_model.units import ATMOSPHERE
+from station_model.units import ATMOSPHERE, currency_of
 
 MAX_UNITS = 100
 TABLES = (
@@ -73,7 +75,8 @@ def build_station(
     problems.context["atmosphere"] = head.atmosphere
     gas_spec = optional(GasSpec, "gas", ("signals",))
     gas = gas_spec.build() if gas_spec else _ANY_GAS
-    energy = optional(EnergySpec, "energy") or EnergySpec()
+    energy_spec = optional(EnergySpec, "energy")
+    energy = energy_spec or EnergySpec()
     plant, influxdb = optional(Plant, "plant"), optional(InfluxDB, "influxdb")
     records, history = optional(Records, "records"), optional(HistoryFormat, "history")
     tuning, trial = optional(Tuning, "tuning"), optional(TrialSettings, "trial")
@@ -87,7 +90,13 @@ def build_station(
 
     standard, sharing = head.standard_conditions, SHARINGS[head.shares]
     signals = SignalReader(
-        problems, head.atmosphere, gas.standard_molar_mass(standard), standard, energy.heating_value, sharing
+        problems,
+        head.atmosphere,
+        gas.standard_molar_mass(standard),
+        standard,
+        energy.heating_value,
+        sharing,
+        measured=_names_signals(raw.get("compressor")),
     )
     units = UnitReader(
         problems, folder, remember, gas, head.atmosphere, head.ambient_temperature, energy, sharing
@@ -110,8 +119,11 @@ def build_station(
             message = f"units in series cannot share {head.shares}; use one of {others}"
             problems.add(("station", "shares"), message)
         _check_master(head, signals)
-        _check_objective(head.objective, compressors, problems)
-    money = currencies(energy) | units.currencies
+        if energy_spec or "energy" not in raw:  # a wrong [energy] has its own message
+            _check_objective(head.objective, energy.build().usual, compressors, signals)
+    _check_limit_controllers(compressors, signals)
+    priced = (signals.signals[key].unit for key in PRICE_KEYS if key in signals.signals)
+    money = currencies(energy) | units.currencies | set(filter(None, map(currency_of, priced)))
     if len(money) > 1:
         problems.add(
             ("energy",), f"prices are in {' and '.join(sorted(money))}; give them all in one currency"
@@ -131,7 +143,7 @@ def build_station(
     )
     return Station(
         *(head.name, head.layout, head.controlled, head.method, head.objective, head.atmosphere, gas),
-        *(units_read, signals.signals, plant, influxdb),
+        *(units_read, {key: s for key, s in signals.signals.items() if not s.is_display}, plant, influxdb),
         *(records or Records(), history or HistoryFormat(), tuning or Tuning()),
         currency=min(money, default=None),
         fingerprint=hashlib.sha256(ascii(identity).encode()).hexdigest()[:16],
@@ -142,10 +154,20 @@ def build_station(
         shares=head.shares,
         bias_kind=signals.bias_kind,
         trial=trial or TrialSettings(),
+        energy=energy.build(),
+        displays={key: signal for key, signal in signals.signals.items() if signal.is_display},
         missing_for_live=(
             *([] if plant else ["the [plant] table, with endpoint, namespace and security"]),
             *(f"{problems.where(place)}: {what}" for place, what in missing),
         ),
+    )
+
+
+def _names_signals(tables: Any) -> bool:
+    """Whether any of these units, or of their sections, has signals."""
+    return isinstance(tables, list) and any(
+        isinstance(table, dict) and (table.get("signals") or _names_signals(table.get("section")))
+        for table in tables
     )
 
 
@@ -195,11 +217,27 @@ def _check_master(head: StationSpec, reader: SignalReader) -> None:
         reader.problems.add(("signals", "delivered"), message)
 
 
-def _check_objective(objective: str, compressors: list[tuple[Place, Compressor]], problems: Problems) -> None:
+def _check_limit_controllers(compressors: list[tuple[Place, Compressor]], reader: SignalReader) -> None:
     for place, unit in compressors:
-        if unit.driver.cost_curve(objective) is None:
+        stated = {key for key in LIMIT_KEYS for each in (unit, *unit.casings) if getattr(each, key, None)}
+        if signal_key(unit.name, "available_power") in reader.signals:
+            stated.add("max_power")
+        for key in sorted(unit.limit_controllers - stated):
+            message = f"names {key}, which this unit lacks; add {key}, with the controller's setpoint"
+            reader.problems.add((*place, "limit_controllers"), message)
+
+
+def _check_objective(
+    objective: str, usual: Prices, compressors: list[tuple[Place, Compressor]], reader: SignalReader
+) -> None:
+    problems = reader.problems
+    fallback = ", also for when a price signal fails" * any(key in reader.signals for key in PRICE_KEYS)
+    for place, unit in compressors:
+        prices = usual._replace(co2=usual.co2 or 0.0) if "co2_price" in reader.signals else usual
+        if unit.driver.cost_curve(objective, prices) is None:
             needs = {
-                "money": "a price (and with co2_price, a co2 factor), in its driver or under [energy]",
+                "money": "a price (and with co2_price, a co2 factor), in its driver or under [energy]"
+                + fallback,
                 "co2": "a co2 factor, in its driver or under [energy]",
             }
             need = needs[objective] if unit.driver.curve else "a [compressor.driver] with its kind and curve"

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from station_model.drivers import Driver, GasLibPower, PowerTable
 from station_model.errors import InputError
-from station_model.fields import Fraction, Name, Power, Pressure, Speed, Table, Temperature, amount, between
-from station_model.file.drivers import FROM_GASLIB, DriverSpec, EnergySpec, MaxPower, currencies
+from station_model.fields import Fraction, Name, Pressure, Speed, Table, Temperature, amount, between, one_of
+from station_model.file.drivers import FROM_GASLIB, DriverSpec, EnergySpec, MaxPower, MinPower, currencies
 from station_model.file.elements import ElementSpec
 from station_model.file.problems import Place, Problems
 from station_model.file.sections import SectionTable
@@ -20,7 +20,7 @@ from station_model.maps.gaslib import GasLibCompressor, GasLibFile
 from station_model.maps.validation import past_choke, past_lines
 from station_model.sections import Casing
 from station_model.sharing import Sharing
-from station_model.station import Compressor
+from station_model.station import LIMIT_KEYS, Compressor
 from station_model.units import RPM, split_quantity
 
 DEFAULT_BIAS_RATE = 0.002  # of the top setpoint, a second
@@ -98,8 +98,11 @@ class CompressorSpec(CasingSpec):
     max_power: MaxPower = None
     """Shaft power: `"12 MW"`, a table such as `[["0 degC", "13 MW"], ["30 degC", "10 MW"]]`, or `"gaslib"`
     for the drive in the map's GasLib file."""
-    min_power: Power | None = None
-    """The driver's minimum load."""
+    min_power: MinPower = None
+    """The driver's minimum load: one power, or such a table."""
+    limit_controllers: tuple[Annotated[str, one_of(*LIMIT_KEYS)], ...] = ()
+    """The limits that the unit's own controls enforce, such as `["max_power"]`. Any of `"max_power"`,
+    `"min_power"`, `"max_discharge_temperature"`, `"max_discharge_pressure"` and `"min_suction_pressure"`."""
     critical_speeds: tuple[SpeedBand, ...] = ()
     """Bands never to dwell in, such as `[["3900 rpm", "4050 rpm"]]`."""
 
@@ -174,7 +177,9 @@ class UnitReader:
             max_bias_rate=max_bias_rate,
             driver=driver,
             max_power=max_power,
-            min_power=spec.min_power,
+            min_power=max(spec.min_power.powers) if spec.min_power else None,
+            min_power_table=spec.min_power if spec.min_power and len(spec.min_power.powers) > 1 else None,
+            limit_controllers=frozenset(spec.limit_controllers),
             max_discharge_temperature=spec.max_discharge_temperature,
             max_discharge_pressure=spec.max_discharge_pressure,
             min_suction_pressure=spec.min_suction_pressure,
@@ -189,7 +194,11 @@ class UnitReader:
         return unit
 
     def _casing(
-        self, table: SectionTable, spec: CasingSpec, fitted: CompressorMap | None, unit: CompressorSpec
+        self,
+        table: SectionTable,
+        spec: CasingSpec,
+        fitted: CompressorMap | None,
+        unit: CompressorSpec,
     ) -> Casing | None:
         margin = unit.surge_margin if spec.surge_margin is None else spec.surge_margin
         if margin is None:
@@ -289,10 +298,12 @@ def _merged(bands: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float]
 
 def _contradictions(unit: Compressor) -> list[tuple[str, str]]:
     low, high = unit.speed_range
-    most = unit.power_limit(None, high)
+    tables = [table for table in (unit.min_power_table, unit.max_power) if isinstance(table, PowerTable)]
+    ambients = [t for table in tables for t in table.temperatures] if unit.min_power_table else [None]
     ends: list[Compressor | Casing] = [unit, *unit.casings]
     found = {
-        ("min_power", "must be below max_power"): most is not None and (unit.min_power or 0) >= most,
+        ("min_power", "must be below max_power"): unit.max_power is not None
+        and any(unit.power_floor(t) >= unit.power_limit(t, high) for t in ambients),
         ("critical_speeds", "cover the whole speed_range; leave some speed to run at"): any(
             a < low and b > high for a, b in unit.critical_speeds
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from station_model.errors import InputError
 from station_model.fields import (
@@ -115,6 +115,8 @@ class Plant(Table):
     """The environment variable that holds the user's password."""
     password_file: FilePath | None = None
     """Or the file that holds it."""
+    allow_clear_password: StrictBool = False
+    """`true` lets the password go unencrypted, as through a tunnel. Otherwise it is never sent so."""
     user_certificate: FilePath | None = None
     """In place of a user and a password."""
     user_private_key: FilePath | None = None

@@ -20,7 +20,9 @@ from station_model.signals import (
     BIASES,
     MASTERS,
     SECTION_SIGNALS,
+    STATION_DISPLAYS,
     STATION_SIGNALS,
+    UNIT_DISPLAYS,
     UNIT_SIGNALS,
     Role,
     Signal,
@@ -36,10 +38,12 @@ _NODE = re.compile(
     r"([.\[].+)?"  # the path to a member of a structure
 )
 _MEASURED = ("suction_pressure", "discharge_pressure", "suction_temperature")
+_IN_SHARED_UNIT = ("bias", "applied_bias", "advised_bias")
 # One instrument may stand for several signals (a header's pressure for each unit's), but never for these.
 _ONE_MACHINE = {
     "speed",
     "power",
+    "available_power",
     "fuel",
     "applied_bias",
     "surge_distance",
@@ -108,6 +112,7 @@ class SignalReader:
     standard: tuple[float, float] | None
     heating_value: float | None  # J/kg of fuel
     sharing: Sharing
+    measured: bool  # the file names some unit's signals; one that serves only to plan names none
 
     def __post_init__(self) -> None:
         self.signals: dict[str, Signal] = {}
@@ -115,9 +120,9 @@ class SignalReader:
         self.places: dict[str, Place] = {}
         self.missing: list[tuple[Place, str]] = []  # only a live plant needs these
         shared = UNIT_SIGNALS[self.sharing.name]._replace(required=True)
-        self._unit_roles = UNIT_SIGNALS | {self.sharing.name: shared}
-        for name in ("bias", "applied_bias"):
-            self._unit_roles[name] = UNIT_SIGNALS[name]._replace(kinds=shared.kinds)
+        self._unit_roles = UNIT_SIGNALS | UNIT_DISPLAYS | {self.sharing.name: shared}
+        for name in _IN_SHARED_UNIT:
+            self._unit_roles[name] = self._unit_roles[name]._replace(kinds=shared.kinds)
 
     @property
     def bias_kind(self) -> str:
@@ -140,7 +145,7 @@ class SignalReader:
         return self.bias_scale(per[1]) / conversion(per[2], "time").scale
 
     def station(self, raw: Any) -> None:
-        named = self._table(raw, ("signals",), STATION_SIGNALS, None, None)
+        named = self._table(raw, ("signals",), STATION_SIGNALS | STATION_DISPLAYS, None, None)
         if named >= set(MASTERS):
             self.problems.add(("signals", "master_output"), "give master_speed or master_output, not both")
         master = self.signals.get("master_speed")
@@ -177,7 +182,9 @@ class SignalReader:
             if not ("power" in shaft and all_metered):
                 self._require(signal_key(name, "discharge_temperature"))
         for at, lacking in absent.items():
-            if lacking:
+            if lacking and not self.measured:
+                self.missing.append((at, f"the signals {', '.join(lacking)}"))
+            elif lacking:
                 self.problems.add(at, f"missing; add {', '.join(lacking)}")
         self._check_sharing(shaft, place, unit_name, casings)
 
@@ -193,7 +200,7 @@ class SignalReader:
 
         def read(table: Any, at: Place, roles: dict[str, Role], owner: str, advice: str) -> set[str]:
             table = self.problems.table(table, at)
-            misplaced = table.keys() & UNIT_SIGNALS.keys() - roles.keys()
+            misplaced = table.keys() & self._unit_roles.keys() - roles.keys()
             for name in misplaced:
                 self.problems.add((*at, name), advice)
             return self._table(
@@ -219,7 +226,7 @@ class SignalReader:
     def check_meter(self, casing: Casing, place: Place) -> None:
         key = signal_key(casing.name, "flow")
         unread = key in self._named and key not in self.signals  # which has its own message
-        if not unread and (message := mismatch(casing.flow_element, self.signals.get(key))):
+        if self.measured and not unread and (message := mismatch(casing.flow_element, self.signals.get(key))):
             self.problems.add((*place, "flow_element") if casing.flow_element else self.places[key], message)
 
     def _check_sharing(self, named: set[str], place: Place, unit_name: str, casings: list[_Named]) -> None:
@@ -242,7 +249,7 @@ class SignalReader:
         keys = [signal_key(source.owner, shares) for source in sources]
         for key in keys:
             self._require(key)
-        for key in (*keys, signal_key(unit_name, "bias"), signal_key(unit_name, "applied_bias")):
+        for key in (*keys, *(signal_key(unit_name, name) for name in _IN_SHARED_UNIT)):
             signal = self.signals.get(key)
             if signal and signal.kind != self.bias_kind:
                 message = f"must be a {self.bias_kind.replace('_', ' ')}, as the first unit's {shares} is"
@@ -314,6 +321,8 @@ class SignalReader:
             found = self._conversion(unit, role, name)
             if spec.bit is not None and found.kind != "flag":
                 raise UnitError("bit is only for a flag, such as enable; remove it")
+            if spec.bit is not None and role.written:
+                raise UnitError("writing one bit would clear the others of its word; give it its own tag")
             ends = None if spec.range is None else self._range(spec.range, found, role, name)
             scale, offset = spec.scale * found.scale, found.to_si(spec.offset)
             if spec.raw_range and ends:
@@ -329,6 +338,8 @@ class SignalReader:
             self.places[key] = place
             if role.required and not spec.node:
                 self.missing.append((place, "a node"))
+            elif self.signals[key].is_display and not spec.node:
+                raise UnitError('is written for the plant\'s screens, so it needs node = "s=..."')
 
     def _conversion(self, unit: str, role: Role, name: str) -> Conversion:
         if role.kinds[0] in ("flag", "count"):

@@ -59,6 +59,8 @@ surge_margin = "10 %"  # the anti-surge control line, in flow, right of the surg
 # max_bias_rate = "{rate}"  # by default {usual_rate}
 # max_power = "25 MW"
 # max_discharge_temperature = "120 degC"
+# Which of these limits do the unit's own controls enforce? loadshare keeps a reserve to the others.
+# limit_controllers = ["max_power"]
 # critical_speeds = [["3900 rpm", "4050 rpm"]]
 # driver = {{ kind = "electric", efficiency = "96 %", price = "80 EUR/MWh" }}
 # For a flow in mbar: flow_element = {{ dp = "250 mbar", flow = "20000 m3/h", density = "34 kg/m3" }}
