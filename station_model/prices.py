@@ -8,9 +8,10 @@ from math import isfinite
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-__all__ = ["PRICE_KEYS", "Energy", "Prices", "Tariff"]
+__all__ = ["PRICE_KEYS", "UNIX_TIME", "Energy", "Prices", "Tariff"]
 
 PRICE_KEYS = ("electricity_price", "fuel_price", "co2_price")  # in a reading, in the order of `Prices`
+UNIX_TIME = "unix_time"  # in a reading with a tariff, so that the core can ask for the prices ahead
 _DAY = 86400.0
 _CLOCK_CHANGES = 900.0  # s: every zone changes its clocks on a quarter of an hour
 

@@ -15,7 +15,7 @@ from station_model.file.history import HistoryFormat
 from station_model.gas import Gas
 from station_model.maps import CompressorMap
 from station_model.meters import FlowElement, FlowMeter
-from station_model.prices import PRICE_KEYS, Energy, Prices
+from station_model.prices import PRICE_KEYS, UNIX_TIME, Energy, Prices
 from station_model.sections import Casing, Section
 from station_model.sharing import SHARINGS, Sharing
 from station_model.signals import BIASES, MASTERS, Signal, signal_key
@@ -227,7 +227,8 @@ class Station:
     @cached_property
     def reading_keys(self) -> tuple[str, ...]:
         """Every key that a reading may have: the signals' and the tariffs'."""
-        return tuple(dict.fromkeys((*self.signals, *self.price_keys)))
+        clock = (UNIX_TIME,) if self.energy.varying else ()
+        return tuple(dict.fromkeys((*self.signals, *self.price_keys, *clock)))
 
     def with_tariff(
         self, values: Mapping[str, float], quality: Mapping[str, Quality], time: float
@@ -244,6 +245,8 @@ class Station:
         stated = dict(zip(PRICE_KEYS, self.energy.at(time), strict=True))
         lacking = [key for key in self.price_keys if not good(key)]
         filled = {key: price for key in lacking if (price := stated[key]) is not None}
+        if self.energy.varying:
+            filled[UNIX_TIME] = time
         return (
             {key: value for key, value in values.items() if key not in lacking} | filled,
             {key: word for key, word in quality.items() if key not in filled},

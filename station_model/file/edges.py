@@ -20,6 +20,7 @@ from station_model.fields import (
     one_of,
     quantity,
 )
+from station_model.text import read_secret
 
 POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
 _SETTLE = 420.0  # s: the longest ramp to zero, and two minutes for the loops to follow
@@ -72,12 +73,9 @@ def _secret(key: str, variable: str | None, file: Path | None) -> str | None:
     if file is None:
         return None
     try:
-        with file.open("rb") as stream:
-            data = stream.read(65536)
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise InputError(f"{key}_file: cannot read {file}: {cause}") from None
+        text = read_secret(file)
+    except InputError as error:
+        raise InputError(f"{key}_file: {error}") from None
     if not text:
         raise InputError(f"{key}_file: {file} is empty; put the secret in it")
     return text

@@ -61,8 +61,12 @@ def test_the_plants_price_wins_while_it_is_good(price, quality, wins):
 
 def test_a_tariff_is_a_reading_except_with_the_link_down():
     ridge = station(BERLIN)
-    assert ridge.reading_keys == (*ridge.signals, "electricity_price")
-    assert list(ridge.with_tariff({"demand": 1.0}, {}, 0.0)[0]) == ["demand", "electricity_price"]
+    assert ridge.reading_keys == (*ridge.signals, "electricity_price", "unix_time")
+    assert list(ridge.with_tariff({"demand": 1.0}, {}, 0.0)[0]) == [
+        "demand",
+        "electricity_price",
+        "unix_time",
+    ]
     assert ridge.with_tariff({}, {}, 0.0) == ({}, {})
 
 

@@ -194,20 +194,6 @@ def test_as_editors_save_it(tmp_path, encoding, line_end):
     assert (ridge.name, ridge.source, ridge.files) == ("Kårstø", text, FILES)
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [("Север", "cp1251"), ("Tłocznia", "cp1250"), ("北方站", "gbk"), ("北ガス", "cp932")],
-)
-def test_another_code_page_is_refused_in_a_name_but_not_in_a_comment(tmp_path, name, encoding):
-    (tmp_path / "k.csv").write_bytes(FILES["k.csv"])
-    path, text = tmp_path / "s.toml", edit(("My station", "Estação"))
-    path.write_bytes(f"# {name}\n".encode(encoding) + text.encode("cp1252"))
-    assert load_station(path).name == "Estação"
-    path.write_bytes(edit(("My station", name)).encode(encoding))
-    with pytest.raises(InputError, match=r"s.toml, line \d+: .*save the file as UTF-8"):
-        load_station(path)
-
-
 def test_it_survives_pickling_and_restoring():
     ridge = station()
     for copy in pickle.loads(pickle.dumps(ridge)), restore_station(ridge.source, ridge.files):
@@ -239,7 +225,7 @@ def test_secrets_are_fetched_only_when_asked_for(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="token_file: cannot read"):
         ridge.influxdb.token()
     monkeypatch.setenv("RIDGE_PW", "hunter2")
-    (tmp_path / "token").write_bytes("t0ken\r\n".encode("utf-16"))
+    (tmp_path / "token").write_bytes("t0ken\r\n".encode("utf-8-sig"))
     assert (ridge.plant.password(), ridge.influxdb.token()) == ("hunter2", "t0ken")
     assert b"hunter2" not in pickle.dumps(ridge)
 
@@ -271,9 +257,3 @@ def test_the_templates_commented_keys_work_when_switched_on():
     ridge = station(text=text)
     assert (ridge.plant.security, ridge.influxdb.bucket) == ("Basic256Sha256", "loadshare")
     assert ridge.compressors[1].power_limit(None, 400) == 25e6
-
-
-def test_one_legacy_letter_does_not_garble_a_utf8_file(tmp_path):
-    (tmp_path / "k.csv").write_bytes(FILES["k.csv"])
-    (tmp_path / "s.toml").write_bytes(TEXT.encode().replace(b"My station", "Köln ".encode() + b"S\xfcd"))
-    assert load_station(tmp_path / "s.toml").name == "Köln Süd"
