@@ -223,7 +223,7 @@ class _Attributes(AttributeService):
             plc.array_writes.append(item.IndexRange)
         if item.IndexRange and plc.ranges == "refused":
             return _status("BadWriteNotSupported")
-        if plc.ranges != "taken":
+        if item.IndexRange and plc.ranges != "taken":
             item = replace(item, IndexRange=None)
         return (await super().write(ua.WriteParameters([item]), **user))[0]
 
