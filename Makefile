@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --editable
+EVERYTHING := ".[dev,cluster,tep]"
 
-.PHONY: demo test lint docs setup
+.PHONY: demo test lint docs setup constraints
 
 demo: setup
 	$(BIN)/loadshare demo $(ARGS)
@@ -21,11 +23,18 @@ docs: .venv/dev
 
 setup: .venv/ready
 
-.venv/ready: pyproject.toml
+# Moves to the newest versions that pyproject.toml allows. Run .ci/run before committing them.
+constraints:
+	$(PYTHON) -m venv --clear .venv
+	$(INSTALL) $(EVERYTHING)
+	{ echo '# The tested versions. `make constraints` writes this file.'; \
+	  $(BIN)/pip list --format freeze --exclude loadshare --exclude pip --exclude setuptools; } >constraints.txt
+
+.venv/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) . --constraint constraints.txt
 	touch $@
 
 .venv/dev: .venv/ready
-	$(BIN)/pip install --quiet --editable ".[dev,cluster,tep]"
+	$(INSTALL) $(EVERYTHING) --constraint constraints.txt
 	touch $@

@@ -1,7 +1,8 @@
-# From the root of the checkout: docker build -f deploy/Dockerfile -t loadshare:0.1.0 .
+# From the root of the checkout: docker build -f deploy/Dockerfile -t loadshare:0.2.0 .
 FROM python:3.11-slim-bookworm AS build
 COPY . /src
-RUN python -m venv /opt/loadshare && /opt/loadshare/bin/pip install --no-cache-dir /src
+RUN python -m venv /opt/loadshare \
+    && /opt/loadshare/bin/pip install --no-cache-dir --constraint /src/constraints.txt /src
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/loadshare /opt/loadshare

@@ -8,4 +8,4 @@ resources:
 images:
   - name: loadshare
     newName: registry.example.com/loadshare
-    newTag: 0.1.0
+    newTag: 0.2.0

@@ -32,7 +32,7 @@ PYTHON
 
 echo "From a wheel:"
 pip wheel --no-deps --wheel-dir dist "$checkout"
-pip install dist/loadshare-*.whl
+pip install --constraint "$checkout/constraints.txt" dist/loadshare-*.whl
 for package in station_model lowlevel station_sim opcua_server supervisor loadshare; do
     ls venv/lib/python*/site-packages/$package/py.typed >/dev/null
 done
