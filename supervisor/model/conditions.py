@@ -1,7 +1,9 @@
 """What the station is up against at one steady state. None of it depends on how the load is split."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from station_model import LocalGas, Station
 from station_model.topology import Topology
 from supervisor.model import constants as const
 from supervisor.model.columns import Column, Columns
+from supervisor.model.corrections import HOT, USUAL_AIR, Corrections
 from supervisor.model.equations import VariableVector
 from supervisor.model.evidence import Evidence, gather
 from supervisor.model.window import Window
@@ -23,6 +26,7 @@ class Given(Columns):
     running = Column()
     weight = Column()
     coupled = Column()  # open to the headers; or, behind another section, fed by the one just before
+    at_flanges = Column()  # the pressures are the unit's own, so the headers lie a pipe's loss away
     suction_pressure = Column()
     discharge_pressure = Column()
     suction_temperature = Column()
@@ -31,7 +35,17 @@ class Given(Columns):
     speed = Column()
     kink = Column()  # how round the corner at the control line is
     air = Column()
+    price = Column()  # money/J of what its driver takes
     gas = Column(len(LocalGas._fields))
+
+
+class Headers(NamedTuple):
+    """A duty, as the station's headers have it."""
+
+    suction: float
+    discharge: float
+    temperature: float  # at suction
+    flow: float  # kg/s
 
 
 @dataclass(frozen=True)
@@ -48,7 +62,7 @@ class Conditions:
     loads: np.ndarray  # as found
     biases: np.ndarray
     free: np.ndarray
-    level: float
+    level: float  # NaN where none was found
     base: np.ndarray
     gain: np.ndarray
     lag: np.ndarray  # the shared variable less that setpoint, as found: play, or a loop still on its way
@@ -98,6 +112,7 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
         running=evidence.running,
         weight=weights(station, running)[topology.unit_of],
         coupled=holds.cooler,
+        at_flanges=1.0,
         suction_pressure=v.suction_pressure,
         discharge_pressure=v.discharge_pressure,
         suction_temperature=v.suction_temperature,
@@ -106,6 +121,7 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
         speed=np.where(evidence.running, v.speed, [sum(s.speed_range) / 2 for s in station.sections]),
         kink=const.KINK_WIDTH,
         air=evidence.air,
+        price=_prices(station, window.mean),
         gas=evidence.gases,
     )
     if topology.divides_flow:
@@ -124,6 +140,61 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
     return Conditions(
         topology, table, loads, biases, free, level, base, gain * free, np.zeros(count), ambient
     )
+
+
+def assumed(
+    station: Station,
+    corrections: Corrections,
+    running: np.ndarray,
+    duty: Headers,
+    values: Mapping[str, float],
+) -> Conditions:
+    """For a duty that was never measured, with no bias.
+
+    `values` may have the ambient temperature, the prices and the gas's analysis, by signal key.
+    """
+    topology, count, running = station.topology, len(station.compressors), np.asarray(running, dtype=bool)
+    rows, pipes = running[topology.unit_of], topology.by_section
+    heads = np.array([float(s.map.head(*s.design_point)) for s in station.sections])
+    before, after = np.zeros((2, len(heads)))  # the share of the lift at each section's two ends
+    fed, cooled = np.zeros((2, len(heads)), dtype=bool)
+    for chain in map(np.array, pipes.chains):
+        own = heads[chain] * (rows[chain] if rows[chain].any() else 1.0)
+        after[chain] = np.cumsum(own) / own.sum()
+        before[chain] = after[chain] - own / own.sum()
+        fed[chain[1:]], cooled[chain] = rows[chain[:-1]], before[chain] > 1e-9
+    ps, pd = (duty.suction * (duty.discharge / duty.suction) ** share for share in (before, after))
+    ts = np.where(cooled, 100 * corrections.cooler_outlet, duty.temperature)
+    share, composition = weights(station, running)[topology.unit_of], station.gas.analysis(values)
+    ambient = values.get("ambient_temperature")
+    table = Given.zeros(len(heads)).changed(
+        running=rows,
+        weight=share,
+        coupled=rows if topology.divides_flow else fed,
+        suction_pressure=ps,
+        discharge_pressure=pd,
+        suction_temperature=ts,
+        discharge_temperature=HOT,  # at which `cooler_outlet` holds
+        net_flow=duty.flow * (share if topology.divides_flow else rows),
+        speed=[s.design_point[1] for s in station.sections],
+        kink=const.KINK_WIDTH,
+        air=USUAL_AIR if ambient is None else ambient,
+        price=_prices(station, values),
+        gas=[station.gas.local(*state, composition) for state in zip(ps, ts, pd, strict=True)],
+    )
+    (base, gain), zero = setpoint_lines(station), np.zeros(count)
+    return Conditions(
+        topology, table, np.ones(count), zero, running, np.nan, base, gain * running, zero, ambient
+    )
+
+
+def priced(station: Station, found: Conditions, values: Mapping[str, float]) -> Conditions:
+    """At the prices among these values."""
+    return replace(found, table=found.table.changed(price=_prices(station, values)))
+
+
+def _prices(station: Station, values: Mapping[str, float]) -> np.ndarray:
+    return np.array([unit.driver.price or 0.0 for unit in station.compressors])[station.topology.unit_of]
 
 
 def shifted(
@@ -145,7 +216,7 @@ def shifted(
             suction *= to_go
         flow *= np.sqrt(max(np.log(discharge / suction) / lift, 0.1))  # as through a fixed resistance
     factors = np.array([suction, discharge, flow]) / _boundary(station, found, then)
-    return replace(_scaled(found, *factors), biases=np.array(now.biases))
+    return replace(scaled(found, *factors), biases=np.array(now.biases))
 
 
 def lift(station: Station, found: Conditions) -> float:
@@ -157,10 +228,11 @@ def lift(station: Station, found: Conditions) -> float:
 
 def raised(station: Station, found: Conditions, share: float) -> Conditions:
     """With this share more flow and more head."""
-    return _scaled(found, 1.0, np.exp(share * lift(station, found)), 1 + share)
+    return scaled(found, 1.0, np.exp(share * lift(station, found)), 1 + share)
 
 
-def _scaled(found: Conditions, suction: float, discharge: float, flow: float) -> Conditions:
+def scaled(found: Conditions, suction: float, discharge: float, flow: float) -> Conditions:
+    """With the pressures and the flow multiplied by these."""
     table = found.table.changed(
         suction_pressure=suction * found.table.suction_pressure,
         discharge_pressure=discharge * found.table.discharge_pressure,

@@ -63,6 +63,7 @@ KINK_WIDTH = 0.004  # of the flow: noise makes an anti-surge controller round th
 SHUT_OFF = 0.3  # of the pressure rise, by which a unit at a load of -1 falls short of the header
 RECYCLE_SLOPE = 0.02  # of the shared variable, lost on full recycle: it picks one of many equal answers
 SWITCH_WIDTH = 0.004  # of the surge flow: noise blurs by this which of a shaft's sections is nearest to surge
+LEAST_COST = 1e-9  # a second: stands for the size of a cost while every price is zero
 LEAST_HEAD = 1.0  # J/kg: keeps a trial speed far off a map from giving no number
 SPEED_STEPS = 3  # of Newton's method for a unit's speed; in logarithms the fan laws are all but straight
 LONGEST_SPEED_STEP = 0.3  # in the logarithm of speed
@@ -86,6 +87,7 @@ CLEARANCES = {  # fractions kept clear however well the model is known, since th
     "discharge_pressure": 0.003,
     "suction_pressure": 0.003,
     "shared": 0.006,
+    "electricity": 0.012,
 }
 BACK_OFF = 2.0  # standard deviations of the doubt about a limited quantity
 BAND_CLEARANCE = 0.008  # of top speed, beside a critical-speed band

@@ -14,6 +14,7 @@ import numpy as np
 
 from station_model import Station
 from station_model.sections import Section
+from station_model.sharing import UnitState
 from supervisor.model.columns import Column, Columns
 
 _BUMPS = np.linspace(-1.0, 1.0, 5)
@@ -84,7 +85,29 @@ def _traced_terms() -> Any:
 
 def datasheet(station: Station) -> Corrections:
     """Machines as new, on ordinary pipework."""
-    return zeros(station).changed(suction_loss=0.02, discharge_loss=0.02, cooler_outlet=3.0, cooler_slip=0.3)
+    new = zeros(station).changed(suction_loss=0.02, discharge_loss=0.02, cooler_outlet=3.0, cooler_slip=0.3)
+    if station.sharing.frees_speed:  # a turbine that was never seen has its most power at its top setpoint
+        for i, row in enumerate(station.topology.first):
+            full = UnitState(0.0, 0.0, rated_power(station, i), 0.0)
+            new.offset[row] = station.sharing.nominal(full) - station.setpoint_range(i)[1]
+    return new
+
+
+def design_work(section: Section) -> float:
+    point = section.design_point
+    return float(section.map.head(*point) / section.map.efficiency(*point))
+
+
+def rated_power(station: Station, unit_index: int) -> float:
+    """The unit's power limit; or else a rough guess from its maps, since no pressure is known yet."""
+    unit, shaft = station.compressors[unit_index], station.shaft(unit_index)
+    limit = unit.power_limit(None, unit.speed_range[1])
+    return float(limit or USUAL_DENSITY * shaft[0].design_point[0] * sum(map(design_work, shaft)))
+
+
+def lossless(station: Station) -> Corrections:
+    """Machines as new, with no loss in their pipes."""
+    return datasheet(station).changed(suction_loss=0.0, discharge_loss=0.0)
 
 
 def spread(station: Station) -> Corrections:

@@ -168,7 +168,8 @@ class Estimator:
                 inlet = own.suction_pressure, own.suction_temperature
                 states.append(section_state(section, gas, inlet, own.speed, mass[section.index], v.power[i]))
             row.centre = float(self.station.sharing.nominal(shaft_state(states, [0.0] * len(states))))
-            row.offset = (row.centre - v.setpoint[i]) / max(abs(row.centre), 1.0)
+            offset = (row.centre - v.setpoint[i]) / max(abs(row.centre), 1.0)
+            row.offset = offset - self._by_section(self.bank.mean).offset[i]
         self.bank.shift(np.nan_to_num(change))
 
     def _errors(self, evidence: Evidence, unknowns: np.ndarray, point: np.ndarray) -> list[np.ndarray]:

@@ -24,6 +24,7 @@ class Limited(Columns):
     discharge_pressure = Column()
     suction_pressure = Column()
     shared = Column()  # the variable that the plant's controls hold equal
+    electricity = Column()  # what the whole station draws
 
 
 class Operating(Limited):
@@ -50,6 +51,9 @@ class Rates(NamedTuple):
     shaft: Any
     money: Any
     co2: Any
+    electricity: Any
+    fuel: Any
+    gross: Any  # the objective, were every price positive: what a cost is large or small against
 
 
 @dataclass(frozen=True)
@@ -99,9 +103,20 @@ class _Solved(NamedTuple):
     shortfall: Any
 
 
-def objectives(station: Station) -> Rates:
-    """The objective whose cost curve gives each rate."""
-    return Rates(station.objective, "power", "money", "co2")
+def objectives(station: Station) -> tuple[str, ...]:
+    """The objective whose cost curve gives each of the first rates."""
+    return station.objective, "power", "money", "co2"
+
+
+def unit_rates(station: Station, unit: int, power: Any, price: Any, burn: Any = 1.0) -> Rates:
+    """Of a running unit at this shaft power, whose driver takes `burn` times what its curve says."""
+    driver = station.compressors[unit].driver
+    c0, c1, c2 = driver.curve or (0.0, 0.0, 0.0)
+    taken, electric = burn * (c0 + c1 * power + c2 * power**2), driver.kind == "electric"
+    money, co2 = price * taken, (driver.co2_factor or 0.0) * taken
+    objective = {"power": power, "fuel": taken, "money": money, "co2": co2}[station.objective]
+    gross = ca.fabs(price) * taken if station.objective == "money" else objective
+    return Rates(objective, power, money, co2, taken * electric, taken * (not electric), gross)
 
 
 def build(station: Station, steps: int) -> Expressions:
@@ -118,13 +133,13 @@ def build(station: Station, steps: int) -> Expressions:
     by_unit, shortfalls = zip(*arrange(station, shafts, loads, steps), strict=True)
     rates = ca.SX.zeros(len(Rates._fields), count)
     for i, rows in enumerate(by_unit):
-        (machine, found), power = shafts[i][0], rows[0].power
-        for j, objective in enumerate(objectives(station)):
-            c0, c1, c2 = station.cost_curve(i, objective) or (0.0, 0.0, 0.0)
-            burn = 1.0 if objective == "power" else ca.exp(machine.burn(station.compressors[i].driver))
-            rates[j, i] = found.running * burn * (c0 + c1 * power + c2 * power**2)
+        machine, found = shafts[i][0]
+        burn = ca.exp(machine.burn(station.compressors[i].driver))
+        rates[:, i] = found.running * ca.vertcat(*unit_rates(station, i, rows[0].power, found.price, burn))
+    drawn = Rates(*ca.vertsplit(ca.sum2(rates))).electricity
+    for i, rows in enumerate(by_unit):
         for row in rows:
-            row.cost = Rates(*ca.vertsplit(rates[:, i])).objective
+            row.cost, row.electricity = Rates(*ca.vertsplit(rates[:, i])).objective, drawn
     sections = Operating(ca.vertcat(*(row.array for rows in by_unit for row in rows)))
     units = Operating(ca.vertcat(*(rows[0].array for rows in by_unit)))
     first = station.topology.first.tolist()
@@ -146,10 +161,11 @@ def _side_by_side(station: Station, shafts: list[_Shaft], loads: Any, steps: int
         (first, inlet), (last, outlet) = shaft[0], shaft[-1]
         share, net = inlet.coupled / coupled, inlet.net_flow
         gas, ps, ts = _gas(inlet), inlet.suction_pressure, inlet.suction_temperature
-        suction += share * (ps + first.suction_loss(gas, net, ps + first.suction_loss(gas, net, ps, ts), ts))
+        loss = first.suction_loss(gas, net, ps + first.suction_loss(gas, net, ps, ts), ts)
+        suction += share * (ps + inlet.at_flanges * loss)
         gas, pd, ts = _gas(outlet), outlet.discharge_pressure, outlet.suction_temperature
-        header = pd - last.discharge_loss(gas, net, pd - last.discharge_loss(gas, net, pd, ts), ts)
-        discharge += share * header
+        loss = last.discharge_loss(gas, net, pd - last.discharge_loss(gas, net, pd, ts), ts)
+        discharge += share * (pd - inlet.at_flanges * loss)
     rows = []
     for i, shaft in enumerate(shafts):
         (first, inlet), (last, outlet) = shaft[0], shaft[-1]

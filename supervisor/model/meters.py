@@ -5,7 +5,7 @@ import math
 from station_model import Signal, Station
 from station_model.sections import Section
 from supervisor.model import constants as const
-from supervisor.model.corrections import HOT, USUAL_AIR, USUAL_DENSITY
+from supervisor.model.corrections import HOT, USUAL_AIR, design_work, rated_power
 
 FLOW_BACK_OFF = (
     2.0  # times `flow_doubt`: where the corner at a control line is that round, plans keep this clear
@@ -25,8 +25,9 @@ def meter_error(station: Station, signal: Signal) -> float:
         usual = const.METER_ERRORS.get(signal.kind, const.FLOW_METER_ERROR)
     error = usual if stated is None else stated / 2  # a stated accuracy is a bound that 19 meters in 20 keep
     if signal.name == "power" and signal.unit_index is not None and checks_power(station, signal.unit_index):
-        first = station.shaft(signal.unit_index)[0]
-        return math.hypot(error, const.BEARING_LOSS * _in_error_units(signal, _design_power(station, first)))
+        return math.hypot(
+            error, const.BEARING_LOSS * _in_error_units(signal, rated_power(station, signal.unit_index))
+        )
     return error
 
 
@@ -42,8 +43,8 @@ def flow_doubt(station: Station, section: Section) -> float:
     if section.meter.kind:
         return 0.0
     power = station.signals[section.key("power")]
-    doubts = [meter_error(station, power) / _in_error_units(power, _design_power(station, section))]
-    rise = _design_work(section) / station.gas.local(_SOME_PRESSURE, USUAL_AIR, _SOME_PRESSURE).cp
+    doubts = [meter_error(station, power) / _in_error_units(power, rated_power(station, section.unit_index))]
+    rise = design_work(section) / station.gas.local(_SOME_PRESSURE, USUAL_AIR, _SOME_PRESSURE).cp
     for name in ("suction_temperature", "discharge_temperature"):
         signal = station.signals[section.key(name)]
         doubts.append(meter_error(station, signal) * HOT / _in_error_units(signal, HOT) / rise)
@@ -52,17 +53,3 @@ def flow_doubt(station: Station, section: Section) -> float:
 
 def _in_error_units(signal: Signal, reading: float) -> float:
     return 1.0 if signal.accuracy_absolute is None else reading
-
-
-def _design_work(section: Section) -> float:
-    point = section.design_point
-    return float(section.map.head(*point) / section.map.efficiency(*point))
-
-
-def _design_power(station: Station, section: Section) -> float:
-    """Of its shaft, roughly: no pressure is known yet."""
-    unit = station.compressors[section.unit_index]
-    work = sum(map(_design_work, station.shaft(section.unit_index)))
-    return float(
-        unit.power_limit(None, unit.speed_range[1]) or USUAL_DENSITY * section.design_point[0] * work
-    )

@@ -38,6 +38,11 @@ class Point:
         return float(Rates(*self.rates).objective)
 
     @property
+    def scale(self) -> float:
+        """What to divide a cost by. It is above zero, which the cost itself need not be."""
+        return max(float(Rates(*self.rates).gross), const.LEAST_COST)
+
+    @property
     def shaft_power(self) -> float:
         return float(Rates(*self.rates).shaft)
 
@@ -179,6 +184,10 @@ class Forecast:
         """In the flattened corrections, at fixed loads."""
         return self.model.rate_gradients(*self._started_at(point))[0][: len(Rates._fields)]
 
+    def shared_gradients(self, point: Point) -> np.ndarray:
+        """Of each unit's shared variable, in the flattened corrections, at fixed loads."""
+        return self.model.rate_gradients(*self._started_at(point))[0][len(Rates._fields) :]
+
     def cost_gradient(self, point: Point) -> np.ndarray:
         return Rates(*self.rate_gradients(point)).objective
 
@@ -221,13 +230,19 @@ class Forecast:
 
     @cached_property
     def _as_found(self) -> Point:
-        return self.at(self.conditions.loads, self.conditions.level)
+        c = self.conditions
+        point = self.at(c.loads, c.level)
+        if np.isnan(c.level):
+            return replace(
+                point, level=float(np.mean((point.units.shared - c.base)[c.free] / c.gain[c.free]))
+            )
+        return point
 
     @cached_property
     def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """Of `model.setpoints`. A unit that is not ours stays where it was found."""
         model, c = self.model, self.conditions
-        found = c.speeds if model.station.sharing.trims else c.base + c.lag + c.gain * c.level + c.biases
+        found = c.speeds if model.station.sharing.trims else c.base + c.lag + c.biases
         return np.where(c.free, model.low_setpoint, found), np.where(c.free, model.top_setpoint, found)
 
     def _started_at(self, point: Point) -> tuple[np.ndarray, ...]:
