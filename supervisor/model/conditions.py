@@ -7,36 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station_model import LocalGas, Station
+from station_model import Station
 from station_model.topology import Topology
 from supervisor.model import constants as const
-from supervisor.model.columns import Column, Columns
 from supervisor.model.corrections import HOT, USUAL_AIR, Corrections
 from supervisor.model.equations import VariableVector
 from supervisor.model.evidence import Evidence, gather
+from supervisor.model.expressions import Given
+from supervisor.model.stated import Ends, as_read, available_powers, enforced_ends, stated_ends
 from supervisor.model.window import Window
-
-
-class Given(Columns):
-    """What the model takes as given, by section.
-
-    Pressures, temperatures, net flow and speed are those of the window.
-    """
-
-    running = Column()
-    weight = Column()
-    coupled = Column()  # open to the headers; or, behind another section, fed by the one just before
-    at_flanges = Column()  # the pressures are the unit's own, so the headers lie a pipe's loss away
-    suction_pressure = Column()
-    discharge_pressure = Column()
-    suction_temperature = Column()
-    discharge_temperature = Column()
-    net_flow = Column()
-    speed = Column()
-    kink = Column()  # how round the corner at the control line is
-    air = Column()
-    price = Column()  # money/J of what its driver takes
-    gas = Column(len(LocalGas._fields))
 
 
 class Headers(NamedTuple):
@@ -67,6 +46,13 @@ class Conditions:
     gain: np.ndarray
     lag: np.ndarray  # the shared variable less that setpoint, as found: play, or a loop still on its way
     ambient: float | None
+    available: np.ndarray  # the power that each driver says it can give; infinite where it does not say
+    enforced: Ends  # where the units' own limit controllers stop them, on the model's scale
+    limited: np.ndarray  # as found: 1 at a limit that holds the load down, -1 at one that holds it up
+
+    def ends(self, station: Station, speeds: np.ndarray) -> Ends:
+        """Every stated limit, at these speeds of the units."""
+        return stated_ends(station, speeds, self.ambient, self.available)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -133,12 +119,29 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
     loads = np.divide(shares / shares.sum(), table.weight[first], out=np.ones(count), where=running)
 
     (base, gain), biases = setpoint_lines(station), np.array(window.biases)
-    level = float(np.mean(((v.setpoint[first] - base - biases) / gain)[free if free.any() else running]))
+    led = next(units for units in (free & (evidence.limited == 0), free, running) if units.any())
+    level = float(np.mean(((v.setpoint[first] - base - biases) / gain)[led]))
     if not station.sharing.trims:
         level = window.mean.get(station.master_key, level)
-    ambient = window.mean.get("ambient_temperature")
+    enforced, read = enforced_ends(station, table.speed[first], window.mean), as_read(station, window.mean)
+    for name in const.CONTROLLED:  # a controller goes by its own meter
+        meter_off = np.nan_to_num(getattr(read, name) - getattr(v, name)) * evidence.running
+        for end in enforced:
+            setattr(end, name, getattr(end, name) - meter_off)
     return Conditions(
-        topology, table, loads, biases, free, level, base, gain * free, np.zeros(count), ambient
+        topology,
+        table,
+        loads,
+        biases,
+        free,
+        level,
+        base,
+        gain * free,
+        lag=np.zeros(count),
+        ambient=window.mean.get("ambient_temperature"),
+        available=available_powers(station, window.mean),
+        enforced=enforced,
+        limited=evidence.limited,
     )
 
 
@@ -184,7 +187,19 @@ def assumed(
     )
     (base, gain), zero = setpoint_lines(station), np.zeros(count)
     return Conditions(
-        topology, table, np.ones(count), zero, running, np.nan, base, gain * running, zero, ambient
+        topology,
+        table,
+        loads=np.ones(count),
+        biases=zero,
+        free=running,
+        level=np.nan,
+        base=base,
+        gain=gain * running,
+        lag=zero,
+        ambient=ambient,
+        available=available_powers(station, values),
+        enforced=enforced_ends(station, table.speed[topology.first], values),
+        limited=zero,
     )
 
 
@@ -194,7 +209,10 @@ def priced(station: Station, found: Conditions, values: Mapping[str, float]) -> 
 
 
 def _prices(station: Station, values: Mapping[str, float]) -> np.ndarray:
-    return np.array([unit.driver.price or 0.0 for unit in station.compressors])[station.topology.unit_of]
+    prices = station.energy.of(values)
+    return np.array([unit.driver.price_at(prices) or 0.0 for unit in station.compressors])[
+        station.topology.unit_of
+    ]
 
 
 def shifted(

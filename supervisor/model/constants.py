@@ -79,6 +79,13 @@ LEAK = 1e-3  # of its error that a unit on a limit still feels, which keeps the 
 NUDGE = 0.02  # in load, for slopes by finite differences
 
 # Limits
+CONTROLLED = {  # what a limit controller can act on, and within which fraction of its limit it may be acting
+    "power": 0.01,
+    "discharge_temperature": 0.002,
+    "discharge_pressure": 0.002,
+    "suction_pressure": 0.002,
+}
+STOP_WEIGHT = 0.1  # of the bias scale that weighs as much as the whole of a limit: load is as steep in both
 CLEARANCES = {  # fractions kept clear however well the model is known, since the master loop never rests
     "speed": 0.006,
     "choke": 0.04,

@@ -16,6 +16,7 @@ from supervisor.model import constants as const
 from supervisor.model.corrections import USUAL_AIR, shows_line
 from supervisor.model.equations import SIGNALS, Equations, EquationVector, Variables, VariableVector
 from supervisor.model.play import Play
+from supervisor.model.stated import at_limits
 from supervisor.model.window import Window
 
 
@@ -32,6 +33,7 @@ class Evidence:
     running: np.ndarray
     shut: np.ndarray  # which recycle valves are known to be shut
     air: float  # the ambient temperature, or a usual one
+    limited: np.ndarray  # by unit, as `at_limits` gives it
 
     def flows(self, station: Station, variables: VariableVector) -> tuple[np.ndarray, np.ndarray]:
         """Each section's mass flow through the machine, and its suction density."""
@@ -119,7 +121,8 @@ def gather(
     gases = np.array([station.gas.local(*inlet, composition) for inlet in inlets])
     holds = EquationVector(np.zeros(count * Equations.width + 1, dtype=bool))
     air = window.mean.get("ambient_temperature", USUAL_AIR)
-    evidence = Evidence(value, error, scatter, measured, holds, gases, running, np.zeros(count, bool), air)
+    shut, limited = np.zeros(count, dtype=bool), np.zeros(len(window.running), dtype=int)
+    evidence = Evidence(value, error, scatter, measured, holds, gases, running, shut, air, limited)
 
     _guess_flows(station, window, evidence, stand_ins)
     mass, density = evidence.flows(station, value)
@@ -131,6 +134,7 @@ def gather(
     valve, doubt = valve_positions(station, window)
     moved = valve > least_valve + const.VALVE_MOVED + 3 * doubt
     _guess_recycle(station, valve, moved, evidence, mass, density)
+    evidence.limited = at_limits(station, window, v.speed[topology.first], v.power)
     _find_setpoints(station, window, evidence, play)
     _choose_equations(station, evidence, mass)
     _guess_the_rest(station, evidence, mass)
@@ -249,6 +253,7 @@ def _find_setpoints(station: Station, window: Window, evidence: Evidence, play: 
         setpoint = np.clip(offset + gain * master + window.biases, low, high)
         error = gain * window.error.get(station.master_key, 0.0)
         following = np.array(window.free) & (np.abs(shared - setpoint) < const.NOT_FOLLOWING * high)
+        following &= evidence.limited == 0
         if play is not None:
             setpoint, error = play.corrected(window, setpoint, error, following)
     first, unit_of = station.topology.first, station.topology.unit_of

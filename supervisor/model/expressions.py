@@ -10,8 +10,29 @@ from station_model import LocalGas, Station
 from supervisor.model import constants as const
 from supervisor.model import corrections
 from supervisor.model.columns import Column, Columns
-from supervisor.model.conditions import Given
 from supervisor.model.machine import Machine, machines, section_state, shaft_state
+
+
+class Given(Columns):
+    """What the model takes as given, by section.
+
+    Pressures, temperatures, net flow and speed are those of the window.
+    """
+
+    running = Column()
+    weight = Column()
+    coupled = Column()  # open to the headers; or, behind another section, fed by the one just before
+    at_flanges = Column()  # the pressures are the unit's own, so the headers lie a pipe's loss away
+    suction_pressure = Column()
+    discharge_pressure = Column()
+    suction_temperature = Column()
+    discharge_temperature = Column()
+    net_flow = Column()
+    speed = Column()
+    kink = Column()  # how round the corner at the control line is
+    air = Column()
+    price = Column()  # money/J of what its driver takes
+    gas = Column(len(LocalGas._fields))
 
 
 class Limited(Columns):
@@ -37,6 +58,7 @@ class Operating(Limited):
     efficiency = Column()
     clearance = Column()  # how far net flow is right of the control line, as a fraction
     cost = Column()  # its shaft's
+    taken = Column()  # the fuel or electricity that its shaft's driver takes
     mass_flow = Column()  # through the machine
 
     @property
@@ -113,9 +135,9 @@ def unit_rates(station: Station, unit: int, power: Any, price: Any, burn: Any = 
     driver = station.compressors[unit].driver
     c0, c1, c2 = driver.curve or (0.0, 0.0, 0.0)
     taken, electric = burn * (c0 + c1 * power + c2 * power**2), driver.kind == "electric"
-    money, co2 = price * taken, (driver.co2_factor or 0.0) * taken
+    money, co2 = price * taken + driver.running_cost, (driver.co2_factor or 0.0) * taken
     objective = {"power": power, "fuel": taken, "money": money, "co2": co2}[station.objective]
-    gross = ca.fabs(price) * taken if station.objective == "money" else objective
+    gross = ca.fabs(price) * taken + driver.running_cost if station.objective == "money" else objective
     return Rates(objective, power, money, co2, taken * electric, taken * (not electric), gross)
 
 
@@ -138,8 +160,9 @@ def build(station: Station, steps: int) -> Expressions:
         rates[:, i] = found.running * ca.vertcat(*unit_rates(station, i, rows[0].power, found.price, burn))
     drawn = Rates(*ca.vertsplit(ca.sum2(rates))).electricity
     for i, rows in enumerate(by_unit):
+        own = Rates(*ca.vertsplit(rates[:, i]))
         for row in rows:
-            row.cost, row.electricity = Rates(*ca.vertsplit(rates[:, i])).objective, drawn
+            row.cost, row.taken, row.electricity = own.objective, own.electricity + own.fuel, drawn
     sections = Operating(ca.vertcat(*(row.array for rows in by_unit for row in rows)))
     units = Operating(ca.vertcat(*(rows[0].array for rows in by_unit)))
     first = station.topology.first.tolist()

@@ -1,6 +1,7 @@
 """The steady station in numbers: where it would settle at given loads, or at given biases."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -14,7 +15,7 @@ from supervisor.model.conditions import Conditions, setpoint_lines
 from supervisor.model.corrections import LEVEL, Corrections
 from supervisor.model.expressions import Limited, Operating, Rates
 from supervisor.model.kernel import Kernel
-from supervisor.model.stated import stated_ends
+from supervisor.model.stated import Ends, stops, with_limits
 
 
 class Unsolvable(Exception):
@@ -31,7 +32,9 @@ class Point:
     rates: np.ndarray  # the entries of `Rates`
     shared_slopes: np.ndarray  # each unit's shared variable against each load
     setpoint_slopes: np.ndarray  # the same for what the plant keeps inside the unit's range
-    level: float = np.nan  # only where it was found from biases
+    stop_slopes: np.ndarray  # and for the quantity of each of the model's `stops`
+    level: float = np.nan  # these two only where it was found from biases
+    stops: dict[int, float] = field(default_factory=dict)  # as in `_Residual`
 
     @property
     def cost(self) -> float:
@@ -51,7 +54,10 @@ class _Residual(NamedTuple):
     """How far a point is from where the plant's controls would hold it."""
 
     errors: np.ndarray  # each unit's, as a fraction of its scale, and then delivery's
-    limited: np.ndarray  # which units are on an end of their range, or held
+    limited: np.ndarray  # which units are on an end of their range, at an enforced limit, or held
+    stops: dict[
+        int, float
+    ]  # the enforced limits that hold a unit, each with its quantity's weight in `errors`
 
 
 class StationModel:
@@ -65,8 +71,10 @@ class StationModel:
         # Derivatives are taken at the answer: through the steps that find it, they would cost far more.
         self.expressions = e = expressions.build(station, 0)
         inputs, flat = [e.loads, e.corrections, e.table], ca.vec(e.corrections.T)
-        outputs = [e.sections.array, e.rates, e.settled_jacobian(e.units.shared, e.loads)]
-        outputs += [e.settled_jacobian(e.units.speed, e.loads)] if station.sharing.trims else []
+        self.stops, self.limited = stops(station), with_limits(station)
+        sloped = [e.units.shared, e.units.speed if station.sharing.trims else e.units.shared]
+        sloped += [e.sections.array[stop.place] for stop in self.stops]
+        outputs = [e.sections.array, e.rates, e.settled_jacobian(ca.vertcat(*sloped), e.loads)]
         stepped = expressions.build(station, const.SPEED_STEPS)
         speeds = ca.Function(
             "speeds", [stepped.loads, stepped.corrections, stepped.table], [stepped.units.speed]
@@ -74,12 +82,8 @@ class StationModel:
         self.values = Kernel(inputs, ca.substitute(outputs, [e.speeds], [speeds(*inputs)]))
         by_correction = e.settled_jacobian(ca.vertcat(e.rates, e.units.shared), flat)
         self.rate_gradients = Kernel(inputs, [by_correction, e.settled_jacobian(e.rates, e.loads)])
-        low, high = stated_ends(
-            station, np.array([unit.speed_range[1] for unit in station.compressors]), None
-        )
-        self.limited = np.isfinite(low.array) | np.isfinite(high.array)  # which quantities have a limit
-        with_limits = ca.sparsify(e.sections.limited * ca.DM(self.limited.astype(float)))
-        self.limit_gradients = Kernel(inputs, [e.settled_jacobian(ca.vec(with_limits.T), flat)])
+        limited = ca.sparsify(e.sections.limited * ca.DM(self.limited.astype(float)))
+        self.limit_gradients = Kernel(inputs, [e.settled_jacobian(ca.vec(limited.T), flat)])
 
     def setpoints(self, point: Point) -> np.ndarray:
         """What the plant keeps inside each unit's range: a trimmed speed, or the shared variable."""
@@ -98,7 +102,7 @@ class Forecast:
         """With the lag that makes the loads as found the present ones.
 
         A unit that is not `following` its setpoint is taken to be as far off it with no bias too.
-        That is by section, as the evidence has it.
+        That is by section, as the evidence has it. One that a limit holds back is free once it leaves it.
         """
         c, model = self.conditions, self.model
         following = following[c.topology.first]
@@ -109,7 +113,10 @@ class Forecast:
                 c.free, np.clip(setpoints, model.low_setpoint, model.top_setpoint), setpoints
             )
         lag = shared - setpoints
-        return self.under(replace(c, base=c.base + lag * ~following, lag=lag * following))
+        held_back = c.free & (c.limited * model.station.direction * lag < 0)
+        lag, following = lag * ~held_back, following | (c.free & (c.limited != 0))
+        enforced = self._enforced_around(held_back * c.limited)
+        return self.under(replace(c, base=c.base + lag * ~following, lag=lag * following, enforced=enforced))
 
     def at_rest(self) -> Self:
         """With the loads as found for its baseline, whatever rule led to them."""
@@ -118,7 +125,8 @@ class Forecast:
         level, zero = float(np.mean(((found.shared - base) / gain)[c.free])), np.zeros(len(base))
         gain, table = gain * c.free, c.table.changed(speed=self._as_found.sections.speed)
         base = found.shared - gain * level
-        return self.under(replace(c, table=table, level=level, base=base, gain=gain, biases=zero, lag=zero))
+        c = replace(c, table=table, level=level, base=base, gain=gain, biases=zero, lag=zero)
+        return self.under(replace(c, enforced=self._enforced_around(zero)))
 
     def under(self, conditions: Conditions) -> Self:
         return replace(self, conditions=conditions)
@@ -136,15 +144,25 @@ class Forecast:
         return self.present
 
     def at(self, loads: np.ndarray, level: float = np.nan) -> Point:
-        rows, rates, *slopes = self.model.values(loads, self.corrections.array, self.conditions.table.array)
-        shared, setpoints = (slopes[k].reshape(len(loads), -1) for k in (0, -1))
+        rows, rates, slopes = self.model.values(loads, self.corrections.array, self.conditions.table.array)
+        count = len(loads)
+        slopes = slopes.reshape(-1, count)
         units = sections = Operating(rows.reshape(-1, Operating.width))
         if len(sections.array) > len(loads):
             topology = self.conditions.topology
             units = Operating(sections.array[topology.first]).changed(
                 clearance=topology.least(sections.clearance)
             )
-        return Point(loads, sections, units, rates, shared, setpoints, level)
+        return Point(
+            loads,
+            sections,
+            units,
+            rates,
+            slopes[:count],
+            slopes[count : 2 * count],
+            slopes[2 * count :],
+            level,
+        )
 
     @property
     def unbiased(self) -> np.ndarray:
@@ -166,7 +184,7 @@ class Forecast:
             error = residual.errors
             if np.abs(error).max() < const.SETTLED:
                 break
-            step = -_solved(self._jacobian(point, residual.limited, scale), error)
+            step = -_solved(self._jacobian(point, residual, scale), error)
             step /= max(1.0, np.abs(step).max() / const.LONGEST_STEP)
             for size in const.STEP_SIZES:
                 trial = self.at(point.loads + size * step[:-1], point.level + size * step[-1] * scale)
@@ -178,7 +196,11 @@ class Forecast:
             point, residual = trial, found
         if not np.abs(residual.errors).max() < const.NEAR_ENOUGH:
             raise Unsolvable("the model finds no steady state for these biases")
-        return point
+        return replace(point, stops=residual.stops)
+
+    def held(self, point: Point) -> np.ndarray:
+        """Which units sit at an enforced limit, in a point that `settle` found."""
+        return np.isin(np.arange(len(point.loads)), [self.model.stops[k].unit for k in point.stops])
 
     def rate_gradients(self, point: Point) -> np.ndarray:
         """In the flattened corrections, at fixed loads."""
@@ -214,10 +236,16 @@ class Forecast:
         direct, shared = np.split(by_correction, [len(Rates._fields)])
         setpoints, (low, high) = model.setpoints(point), self._ranges
         limited = (setpoints <= low) | (setpoints >= high)
-        jacobian = self._jacobian(point, limited, 1.0).T
-        adjoint = _solved(jacobian, np.vstack([by_load.reshape(len(direct), -1).T, np.zeros(len(direct))]))
         felt = c.running & ~(limited & model.station.sharing.trims)
-        return direct - adjoint[:-1].T @ (shared * (felt * model.station.direction / model.scale)[:, None])
+        errors = shared * (felt * model.station.direction / model.scale)[:, None]
+        if point.stops:
+            gradients = self.limit_gradients(point)
+            for k, weight in point.stops.items():
+                stop = model.stops[k]
+                limited[stop.unit], errors[stop.unit] = True, weight * gradients[stop.place]
+        jacobian = self._jacobian(point, _Residual(errors, limited, point.stops), 1.0).T
+        adjoint = _solved(jacobian, np.vstack([by_load.reshape(len(direct), -1).T, np.zeros(len(direct))]))
+        return direct - adjoint[:-1].T @ errors
 
     def slopes(self, point: Point) -> np.ndarray:
         """Of the shared variables, as fractions of their scales, made to rise with each unit's own load."""
@@ -245,6 +273,17 @@ class Forecast:
         found = c.speeds if model.station.sharing.trims else c.base + c.lag + c.biases
         return np.where(c.free, model.low_setpoint, found), np.where(c.free, model.top_setpoint, found)
 
+    def _enforced_around(self, sides: np.ndarray) -> Ends:
+        """The enforced limits, eased to hold the loads as found. Units with a side are at a limit there."""
+        found, first = self._as_found.sections, self.conditions.topology.first
+        low, high = self.conditions.enforced
+        running = self.conditions.table.running[:, None] > 0
+        low = Limited(np.where(running, np.minimum(low.array, found.limited), low.array))
+        high = Limited(np.where(running, np.maximum(high.array, found.limited), high.array))
+        for end, rows in ((low, first[sides < 0]), (high, first[sides > 0])):
+            end.power[rows] = found.power[rows]
+        return low, high
+
     def _started_at(self, point: Point) -> tuple[np.ndarray, ...]:
         return (
             point.loads,
@@ -258,16 +297,26 @@ class Forecast:
         error = model.station.direction * (point.units.shared - wanted) / model.scale
         setpoints, (low, high) = model.setpoints(point), self._ranges
         held = np.clip(error, (setpoints - high) / model.top_setpoint, (setpoints - low) / model.top_setpoint)
+        acting = {}
+        for k, stop in enumerate(model.stops):
+            end, i = c.enforced[stop.end].array[stop.place], stop.unit
+            if c.free[i] and math.isfinite(end):
+                weight = const.STOP_WEIGHT * stop.side * (1 if stop.end else -1) / end
+                beyond = weight * (point.sections.array[stop.place] - end)
+                if stop.side * (beyond - held[i]) > 0:
+                    held[i], acting[i] = beyond, (k, weight)
         errors = (held + const.LEAK * c.free * (error - held)) * c.running
         delivery = const.DELIVERY_WEIGHT * (c.weights @ np.maximum(point.loads, 0.0) - 1)
-        return _Residual(np.append(errors, delivery), (held != error) | ~c.free)
+        return _Residual(np.append(errors, delivery), (held != error) | ~c.free, dict(acting.values()))
 
-    def _jacobian(self, point: Point, limited: np.ndarray, level_scale: float) -> np.ndarray:
-        c, model, count = self.conditions, self.model, len(limited)
+    def _jacobian(self, point: Point, residual: _Residual, level_scale: float) -> np.ndarray:
+        c, model, limited, count = self.conditions, self.model, residual.limited, len(point.loads)
         jacobian = np.zeros((count + 1, count + 1))
         jacobian[:-1, :-1] = self.slopes(point)
         if limited.any():
             at_limit = point.setpoint_slopes * (c.running / model.top_setpoint)[:, None]
+            for k, weight in residual.stops.items():
+                at_limit[model.stops[k].unit] = weight * point.stop_slopes[k]
             np.fill_diagonal(at_limit, np.maximum(np.diag(at_limit), const.LEAST_SLOPE))
             jacobian[:-1, :-1][limited] = at_limit[limited]
         by_level = model.station.direction * c.gain / model.scale * level_scale

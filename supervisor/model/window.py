@@ -16,3 +16,4 @@ class Window:
     free: tuple[bool, ...]  # running, and ours to bias
     biases: tuple[float, ...]
     duration: float = 0.0
+    limited: tuple[bool, ...] = ()  # whose `at_limit` was on at any time in it
