@@ -54,4 +54,4 @@ class Report:
     advice: str = ""
     faults: Table | None = None
     tables: Sequence[Table] = ()
-    zone: tzinfo = UTC
+    zone: tzinfo | None = UTC  # None: the times are on an export's own clock

@@ -200,7 +200,7 @@ def _health(
 ) -> Iterator[UnitHealth]:
     """Of each section of one unit."""
     seen = [unit for insight in insights if (unit := insight.units[i])]
-    for k, (flow, head) in enumerate(maps.operating_points(station, i, series)):
+    for k, (flow, head) in enumerate(maps.flows_and_heads(station, i, series)):
         if not seen:
             yield UnitHealth(flow=flow, head=head, note="It was not seen running at a steady state.")
             continue

@@ -5,10 +5,10 @@ from collections import defaultdict
 from dataclasses import asdict
 from datetime import UTC
 from pathlib import Path
+from typing import Any
 
 from station_model.tables.write import write_csv
-from supervisor.historian.store import software_version
-from supervisor.report import render, words
+from supervisor.report import page, words
 from supervisor.report.trial_plot import plot
 from supervisor.verify import Verification, rules, summary
 from supervisor.verify.result import LEAST_PAIRS
@@ -28,7 +28,7 @@ def verdict(result: Verification) -> str:
         " That includes zero, so the trial does not show a saving." if saving.low <= 0 <= saving.high else ""
     )
     return (
-        f"The meters show a saving of {value} of the station's {render.OBJECTIVES[station.objective]}, "
+        f"The meters show a saving of {value} of the station's {words.OBJECTIVES[station.objective]}, "
         f"against {station.sharing.baseline}. The 95 % interval is {interval} %.{doubt}"
         + (" The station used more with the biases than without." if saving.high < 0 else "")
     )
@@ -101,23 +101,44 @@ def write_trial_report(result: Verification, path: Path) -> Path:
     rows = [summary.block_row(result.station, block) for block in result.blocks]
     table, table_path = io.StringIO(newline=""), path.parent / f"{path.stem}-blocks.csv"
     write_csv(table, rows[0], (row.values() for row in rows))
-    render.require_html(path)
-    page = render.template("trial.html").render(
+    html = page.render_page(
+        page.HERE / "trial.html",
         result=result,
-        version=software_version(),
         verdict=verdict(result),
         facts=facts(result),
-        objective=render.OBJECTIVES[result.station.objective],
-        unit=summary.rate_unit(result.station)[0],
-        rows=rows,
+        objective=words.OBJECTIVES[result.station.objective],
+        **_block_table(rows, summary.rate_unit(result.station)[0]),
         table_name=table_path.name,
         plot=plot(result),
         rules=rules,
         like_demand=100 * rules.LIKE_DEMAND[result.station.controls],
         duration=words.duration,
         moment=lambda utc: words.moment(utc, UTC),
-        style=render.style(),
     )
-    render.replace_file(path, page)
-    render.replace_file(table_path, table.getvalue())
+    page.write_page(path, html)
+    page.replace_file(table_path, table.getvalue())
     return table_path
+
+
+def _block_table(rows: list[dict[str, Any]], unit: str) -> dict[str, Any]:
+    figures = {
+        "Flow, kg/s": ("flow_kg_s", "#.4g"),
+        "Suction, bara": ("suction_bara", ".2f"),
+        "Discharge, bara": ("discharge_bara", ".2f"),
+        "Suction, °C": ("suction_degC", ".1f"),
+        f"Use, {unit}": ("use", ",.1f"),
+        f"Adjusted, {unit}": ("adjusted_use", ",.1f"),
+        "Saving without the pair, %": ("saving_without_pair_percent", ".3f"),
+    }
+
+    def cells(row: dict[str, Any]) -> list[str]:
+        start, minutes = row["start"][:16].replace("T", " "), f"{row['counted_s'] / 60:.1f}"
+        shown = ["–" if row[key] is None else format(row[key], form) for key, form in figures.values()]
+        if row["left_out"]:
+            shown[-2:] = "–", f"Left out: {row['left_out']}"
+        return [row["pair"], row["biases"], start, minutes, *shown]
+
+    return {
+        "columns": ["Pair", "Biases", "Start, UTC", "Counted, min", *figures],
+        "rows": [*map(cells, rows)],
+    }

@@ -7,7 +7,7 @@ import numpy as np
 
 from supervisor.verify import Verification, summary
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 64.0, 776.0, 10.0, 170.0  # of the frame, in the template's view box
+_LEFT, _RIGHT, _TOP, _BOTTOM = 0.0, 100.0, 0.0, 100.0  # of the frame, in percent
 _TICKS = 5
 
 
@@ -39,7 +39,7 @@ def plot(result: Verification) -> list[Panel]:
         horizontal = (0.0, hours), (_LEFT, _RIGHT)
         middles = [((block.start + block.stop) / 2 - result.start) / 3600 for block in blocks]
         places = zip(np.interp(middles, *horizontal), np.interp(uses, *vertical), blocks, strict=True)
-        marks = [Mark(round(x, 1), round(y, 1), block.on, not block.left_out) for x, y, block in places]
+        marks = [Mark(round(x, 2), round(y, 2), block.on, not block.left_out) for x, y, block in places]
         panels.append(Panel(f"{title}, {unit}", marks, _ticks(*horizontal), _ticks(*vertical)))
     return panels
 
@@ -51,4 +51,4 @@ def _ticks(values: tuple[float, float], places: tuple[float, float]) -> list[tup
         factor * decade for factor in (1, 2, 5, 10) if (high - low) / (factor * decade) <= 1.5 * _TICKS
     )
     ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
-    return [(round(float(np.interp(tick, values, places)), 1), f"{tick:,.8g}") for tick in ticks]
+    return [(round(float(np.interp(tick, values, places)), 2), f"{tick:,.8g}") for tick in ticks]

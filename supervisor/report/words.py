@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 
+OBJECTIVES = {"power": "shaft energy", "fuel": "fuel and electricity", "money": "energy cost", "co2": "CO₂"}
 _LARGER = {"kWh": "MWh", "MWh": "GWh", "kg": "t"}
 
 
@@ -39,6 +40,12 @@ def duration(seconds: float) -> str:
     return " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
 
 
-def moment(utc: float, zone: tzinfo) -> str:
-    time = datetime.fromtimestamp(utc, zone)
+def moment(utc: float, zone: tzinfo | None) -> str:
+    """With no zone, `utc` counts on a clock of its own, and is written as that clock had it."""
+    time = datetime.fromtimestamp(utc, zone or UTC)
     return f"{time.day} {time:%b %Y %H:%M}"
+
+
+def period(start: float, stop: float, zone: tzinfo | None) -> str:
+    clock = zone or "by the export's own clock"
+    return f"{moment(start, zone)} to {moment(stop, zone)}, {clock} ({duration(stop - start)})"

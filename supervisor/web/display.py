@@ -58,8 +58,10 @@ class Display:
         self._station = station
         pressure = next((s.unit for s in station.signals.values() if s.kind == "pressure"), "")
         customary = "psi" in pressure.lower()
-        self.speed = self._like("speed", "speed", "rpm")
+        self.speed = self._named("rpm", "speed")
         self.power = self._like("power", "power", "hp" if customary else "kW")
+        if self.power.size == 1:  # nobody reads a compressor's power in watts
+            self.power = self._named("kW", "power")
         self.flow = self._like("flow", "volume_flow", "ACFM" if customary else "m3/h")
         self.bias = self.speed if station.bias_kind == "speed" else self._bias()
         self.head = self._named("ft-lbf/lbm" if customary else "kJ/kg", "head")
@@ -69,6 +71,8 @@ class Display:
         self.energy = self.fuel = Scale("kWh", 1e3 * _HOUR)
         self.money = Scale(station.currency or "")
         self.co2 = Scale("kg")
+        hourly = {"money": self.money, "co2": self.co2}.get(station.objective)
+        self.cost = Scale(f"{hourly.label}/h", 1 / _HOUR) if hourly else self.power  # the objective's rate
 
     def _like(self, name: str, kind: str, otherwise: str) -> Scale:
         """The unit of the first such signal, so that all compressors can be compared."""
@@ -95,7 +99,7 @@ class Display:
         return Scale(re.sub(r"(?<=m)3|(?<=ft)3", "³", unit), found.scale, found.offset)
 
     def labels(self) -> dict[str, str]:
-        names = ("speed", "bias", "power", "flow", "head", "demand", "energy", "fuel", "money", "co2")
+        names = ("speed", "bias", "power", "flow", "head", "demand", "energy", "fuel", "money", "co2", "cost")
         return {name: getattr(self, name).label for name in names}
 
     def rate(self, saving: Saving) -> dict[str, Any]:

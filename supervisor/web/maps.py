@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from station_model import Station
-from station_model.sections import Section, mass_flows
+from station_model.gas import ANALYSER_PREFIX
+from station_model.operating_point import operating_points
+from station_model.sections import Section
 from supervisor.messages import UnitInsight
 from supervisor.web.display import Display
 
@@ -57,26 +59,20 @@ def speed_of(unit: Section, insight: UnitInsight) -> float:
 
 def point_keys(station: Station, index: int) -> list[str]:
     """The signals that give the operating points of one unit's sections."""
-    shaft = station.shaft(index)
-    heat = () if all(section.meter.kind for section in shaft) else ("power", "discharge_temperature")
-    keys = (section.key(name) for section in shaft for name in ("speed", "flow", *_CONDITIONS, *heat))
+    names = ("speed", "flow", *_CONDITIONS, "power", "discharge_temperature")
+    keys = [section.key(name) for section in station.shaft(index) for name in names]
+    keys += [key for key in station.signals if key.startswith(ANALYSER_PREFIX)]
     return [key for key in dict.fromkeys(keys) if key in station.signals]
 
 
-def operating_points(station: Station, index: int, series: Mapping[str, np.ndarray]) -> np.ndarray:
+def flows_and_heads(station: Station, index: int, series: Mapping[str, np.ndarray]) -> np.ndarray:
     """Suction flow and head, for each section of a unit. NaN where a signal is missing or it stands still."""
-    shaft, keys = station.shaft(index), point_keys(station, index)
-    columns = np.array([series[key] for key in keys], float)
-    good = (np.isfinite(columns) & (columns > 0)).all(axis=0) & (columns[0] > 0.5 * shaft[0].speed_range[0])
-    points = np.full((len(shaft), 2, len(good)), np.nan)
+    shaft, values = station.shaft(index), {key: series[key] for key in point_keys(station, index)}
+    states = np.array([values[section.key(name)] for section in shaft for name in _CONDITIONS])
+    good = (states > 0).all(axis=0) & (values[shaft[0].key("speed")] > 0.5 * shaft[0].speed_range[0])
+    found = np.full((len(shaft), 2, len(good)), np.nan)
     if good.any():
-        values, speed = dict(zip(keys, columns[:, good], strict=True)), columns[0, good]
         with np.errstate(all="ignore"):
-            states = [section.conditions(values) for section in shaft]
-            gases = [station.gas.local(*state) for state in states]
-            for k, mass in enumerate(mass_flows(shaft, gases, values)):
-                (ps, ts, pd), gas, chart = states[k], gases[k], shaft[k].map
-                flow = mass / gas.density(ps, ts)
-                # Efficiency enters only a polytropic head, and weakly: the datasheet's will do for a picture.
-                points[k][:, good] = flow, gas.head(pd / ps, ts, chart.efficiency(flow, speed), chart.basis)
-    return points
+            points = operating_points(shaft, station.gas, {key: each[good] for key, each in values.items()})
+            found[:, :, good] = [(point.flow, point.head) for point in points]
+    return found

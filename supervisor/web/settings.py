@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from station_model.errors import InputError
+from station_model.text import read_secret
 from supervisor.messages import Reading, Status
 from supervisor.web.demo import DemoView
 
@@ -77,13 +78,7 @@ def read_token(file: Path | None, *, needed_for: str | None) -> str | None:
     if file is None:
         token, source = os.environ.get(TOKEN_VARIABLE, "").strip(), TOKEN_VARIABLE
     else:
-        try:
-            with file.open("rb") as stream:
-                raw = stream.read(4096)
-        except OSError as error:
-            raise InputError(f"Cannot read the page's token from {file}: {error.strerror}.") from error
-        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        token, source = raw.decode(encoding, "replace").strip(), str(file)
+        token, source = read_secret(file).strip(), str(file)
     if not token and file is None:
         if needed_for:
             raise InputError(

@@ -178,7 +178,7 @@ def _unit(
     sections = [
         describe(section, flow, head, learned.sections[k] if learned else None)
         for k, (section, (flow, head)) in enumerate(
-            zip(shaft, maps.operating_points(station, i, series), strict=True)
+            zip(shaft, maps.flows_and_heads(station, i, series), strict=True)
         )
     ]
     shared = [good.get(key, math.nan) for key in station.shared_sources(i)]

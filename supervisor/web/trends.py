@@ -81,6 +81,7 @@ def describe_series(
 ) -> dict[str, Any]:
     scales = dict.fromkeys(("demand", "delivered"), display.demand) | {"saving_percent": PLAIN}
     scales |= dict.fromkeys(("power", "metered_power", "equal_speed_power", "best_power"), display.power)
+    scales |= dict.fromkeys(("cost", "baseline_cost", "best_cost"), display.cost)
     return {
         "utc": np.round(utc, 3).tolist(),
         **{name: scale(series[name]) for name, scale in scales.items() if name in series},
@@ -136,6 +137,6 @@ def describe_period(
         "trails": [
             thinned(display, flow, head, _TRAIL)
             for i in range(len(station.compressors))
-            for flow, head in maps.operating_points(station, i, series)
+            for flow, head in maps.flows_and_heads(station, i, series)
         ],
     }

@@ -185,6 +185,9 @@ def test_axes_have_round_ticks_by_the_clock_on_the_wall(browser):
         for span, expected in (
             ([-0.25, 0.55], "−0.2 0.0 0.2 0.4"),
             ([9500, 17_000], "10,000 12,000 14,000 16,000"),
-            ([0, 2.1e5], "0 50k 100k 150k 200k"),
         ):
             assert [label for _, label in tab.evaluate(f"numberTicks({span}, 4)")] == expected.split()
+        assert [label for _, label in tab.evaluate("numberTicks([5200, 14800], 2)")] != ["10,000"]
+        assert tab.evaluate("numberTicks([0, 2.1e7], 2, 1e6)") == [[0, "0"], [1e7, "10"], [2e7, "20"]]
+        for unit, most, shown in (("kW", 3e5, "MW"), ("Pa", 7e6, "kPa"), ("m³/h", 2e5, "thousand m³/h")):
+            assert tab.evaluate(f"axisUnit([0, {most}], '{unit}')") == [shown, 1e3]

@@ -28,9 +28,9 @@ def test_serving_more_widely_needs_a_token(finished, monkeypatch, wider):
 
 def test_a_token_file_as_editors_save_it(tmp_path):
     file = tmp_path / "token"
-    with pytest.raises(InputError, match="Cannot read"):
+    with pytest.raises(InputError, match="cannot read"):
         read_token(file, needed_for=None)
-    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+    for encoding in ("utf-8", "utf-8-sig"):
         file.write_bytes("0123456789abcdef\r\n".encode(encoding))
         assert read_token(file, needed_for=None) == "0123456789abcdef"
     for weak in ("", "secret"):

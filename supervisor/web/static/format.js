@@ -44,7 +44,7 @@ function fixed(value, decimals, sign = "") {
 const withUnit = (value, unit, decimals = decimalsFor(value, 4), sign = "") =>
   value == null ? NONE : `${fixed(value, decimals, sign)} ${unit}`;
 
-const LARGER = { kWh: "MWh", MWh: "GWh", kg: "t", "kg/h": "t/h", W: "kW", kW: "MW" };
+const LARGER = { kWh: "MWh", MWh: "GWh", kg: "t", "kg/h": "t/h", kW: "MW", Pa: "kPa" };
 
 // An estimate as its value and its interval.
 function estimated(estimate, unit) {

@@ -17,15 +17,16 @@ function drawMap(box, name, sheet, measures, now, height) {
     const room = (high - low) * 0.09;
     return [Math.max(low - room, 0), high + room];
   });
+  const [[flowUnit, flowSize], [headUnit, headSize]] = [axisUnit(across, measures.flow), axisUnit(up, measures.head)];
   const { svg, under, x, y, right, bottom } = frame(box, {
     width, height, across, up,
-    margin: [16, 4, 32, up[1] >= 1000 ? 44 : 28],
-    xTicks: numberTicks(across, Math.max(2, Math.floor(width / 85))),
-    yTicks: numberTicks(up, 4),
+    margin: [16, 4, 32, up[1] / headSize >= 1000 ? 44 : 28],
+    xTicks: numberTicks(across, Math.max(2, Math.floor(width / 85)), flowSize),
+    yTicks: numberTicks(up, 4, headSize),
     label: `Map of ${name}: head against suction flow`,
   });
-  write(svg, 0, 10, `Head, ${measures.head}`);
-  write(svg, right, bottom + 28, `Suction flow, ${measures.flow}`, "end");
+  write(svg, 0, 10, `Head, ${headUnit}`);
+  write(svg, right, bottom + 28, `Suction flow, ${flowUnit}`, "end");
   const place = (point) => [x(point[0]), y(point[1])];
   const draw = (kind, points, layer = svg) => path(layer, kind, through((points ?? []).map((point) => point && place(point))));
 

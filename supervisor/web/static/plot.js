@@ -1,6 +1,7 @@
 // What maps and trends share: a frame with its axes, and legends.
 "use strict";
 
+const HALF_A_DIGIT = 3.3; // pixels
 const RING = "M-8,0a8,8 0 1,0 16,0a8,8 0 1,0 -16,0M-12,0h4M8,0h4M0,-12v4M0,8v4";
 const dot = (r) => `M${-r},0a${r},${r} 0 1,0 ${2 * r},0a${r},${r} 0 1,0 ${-2 * r},0`;
 const SHAPES = {
@@ -25,7 +26,9 @@ function frame(box, { width, height, margin, across, up, xTicks, yTicks, label }
   const grid = [...xTicks.map(([t]) => `M${x(t)},${top}V${bottom}`), ...yTicks.map(([t]) => `M${left},${y(t)}H${right}`)];
   path(svg, "grid", grid.join(""));
   for (const [tick, text] of yTicks) write(svg, left - 5, y(tick) + 4, text, "end");
-  for (const [tick, text] of xTicks) if (text) write(svg, x(tick), bottom + 14, text, "middle");
+  for (const [tick, text] of xTicks) {
+    if (text) write(svg, Math.min(x(tick), width - HALF_A_DIGIT * text.length), bottom + 14, text, "middle");
+  }
   return { svg, under, x, y, top, right, bottom, left };
 }
 

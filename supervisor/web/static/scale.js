@@ -30,14 +30,22 @@ function multiples(step, low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
-// About `count` round values, each as [value, label].
-function numberTicks([low, high], count) {
+// About `count` round values and never fewer than two, each as [value, label]. Labels count in `size`s.
+function numberTicks([low, high], count, size = 1) {
   const wanted = (high - low) / count || 1;
-  const step = nearest([1, 2, 5, 10].map((round) => round * 10 ** Math.floor(Math.log10(wanted))), wanted);
-  const large = step < 100 ? 0 : Math.max(-low, high);
-  const [size, prefix] = large >= 1e6 ? [1e6, "M"] : large >= 1e5 ? [1e3, "k"] : [1, ""];
+  const steps = [0.2, 0.5, 1, 2, 5, 10].map((round) => round * 10 ** Math.floor(Math.log10(wanted)));
+  const step = nearest(steps.filter((each, i) => !i || multiples(each, low, high).length > 1), wanted);
   const decimals = Math.max(0, -Math.floor(Math.log10(step / size) + 1e-9));
-  return multiples(step, low, high).map((value) => [value, value ? fixed(value / size, decimals) + prefix : fixed(0, prefix ? 0 : decimals)]);
+  return multiples(step, low, high).map((value) => [value, fixed(value / size, decimals)]);
+}
+
+// The unit in which an axis has short labels, and how many of `unit` that is.
+function axisUnit([low, high], unit) {
+  const most = Math.max(-low, high);
+  if (most < 1e5) return [unit, 1];
+  if (!LARGER[unit]) return most < 1e7 ? [`thousand ${unit}`, 1e3] : [`million ${unit}`, 1e6];
+  const [larger, size] = axisUnit([0, most / 1e3], LARGER[unit]);
+  return [larger, 1e3 * size];
 }
 
 // The same for UTC seconds: round by the clock on the wall. `shift` is as in `formatTime`.

@@ -2,6 +2,7 @@
 "use strict";
 
 const MOST_LINE_STYLES = 6;
+const COSTS = { fuel: "Fuel and electricity", money: "Energy cost", co2: "CO₂" }; // where shaft power is not the aim
 const SIGNS = { alarm: "■", warning: "▲" };
 const SHORTEST_DRAG = 8; // pixels: less is a click
 const known = (values) => present(values).length > 0;
@@ -37,6 +38,17 @@ function trendPlots(station, data, chosen) {
         line(`At ${baseline}`, "equal_speed_power", "line-1"),
         line("As run", "power", "line-0"),
         line("At the best split", "best_power", "line-3"),
+      ],
+    },
+    {
+      title: COSTS[station.objective],
+      unit: measures.cost,
+      least: share("cost", 0.05),
+      between: known(data.best_cost) ? [data.cost, data.best_cost] : [data.baseline_cost, data.cost],
+      lines: !COSTS[station.objective] ? [] : [
+        line(`At ${baseline}`, "baseline_cost", "line-1"),
+        line("As run", "cost", "line-0"),
+        line("At the best split", "best_cost", "line-3"),
       ],
     },
     {
@@ -82,7 +94,7 @@ class Trends {
     if (!(this.data = data)) return;
     const width = this.box.clientWidth || 600;
     const plots = trendPlots(this.station, data, this.chosen);
-    this.stretch = Math.min(4.4 / plots.length, 1.9);
+    this.stretch = clamp(4.4 / plots.length, 1, 1.9);
     this.ticks = timeTicks([data.start, data.stop], Math.max(2, Math.floor(width / 110)), this.shift);
     this.drawn = plots.map((plot, i) => this.drawOne(plot, width, i === 0, i === plots.length - 1));
     this.box.replaceChildren(...this.drawn.map((each) => each.figure));
@@ -96,7 +108,8 @@ class Trends {
     const up = plot.short && low >= 0 ? [0, high + 2 * room] : [low - room, high + room];
     const empty = !plot.lines.some((line) => known(line.values));
     const [box, legend] = [element("div", "plot"), element("ul", "legend")];
-    const title = element("h3", "", plot.title, element("span", "range", ` ${plot.unit}`));
+    const [unit, size] = axisUnit(up, plot.unit);
+    const title = element("h3", "", plot.title, element("span", "range", ` ${unit}`));
     const figure = element("figure", "trend", element("figcaption", "", title, legend), box);
     const strip = plot.marks || (first && data.faults?.length) ? 12 : 0; // for signs, above the lines
     const { svg, under, x, y, top, right, bottom, left } = frame(box, {
@@ -105,14 +118,14 @@ class Trends {
       height: this.stretch * (plot.short ? 64 : plot.named ? 130 : 104) + (last ? 18 : 0) + strip,
       margin: [2 + strip, 40, last ? 20 : 2, 50],
       xTicks: last ? this.ticks : this.ticks.map(([utc]) => [utc]),
-      yTicks: empty ? [] : numberTicks(up, plot.short ? 2 : 4),
+      yTicks: empty ? [] : numberTicks(up, plot.short ? 2 : 4, size),
       label: `Trend of ${plot.title.toLowerCase()}`,
     });
     const xs = data.utc.map(x);
     let lastSign = -Infinity;
     for (const { level, start, stop } of data.faults ?? []) {
-      const size = { width: Math.max(x(stop) - x(start), 1.5), height: bottom - top - 1 };
-      shape(under, "rect", { class: `spell ${level}`, x: x(start), y: top + 0.5, ...size });
+      const area = { width: Math.max(x(stop) - x(start), 1.5), height: bottom - top - 1 };
+      shape(under, "rect", { class: `spell ${level}`, x: x(start), y: top + 0.5, ...area });
       if (first && Math.abs(x(start) - lastSign) > 12) write(svg, (lastSign = x(start)), top - 3, SIGNS[level]);
     }
     if (plot.between?.every(Boolean)) {
@@ -134,7 +147,7 @@ class Trends {
       for (const place of data[`${kind}s`].map(x)) if (place - previous > 9) mark(svg, kind, (previous = place), 7);
     }
     const [dragged, cursor] = [path(svg, "dragged"), path(svg, "cursor")];
-    return { plot, figure, legend, dragged, cursor, x, top, right, bottom, left, width, first };
+    return { plot, figure, legend, dragged, cursor, x, top, right, bottom, left, width, first, size };
   }
 
   // At the right edge, as many names as fit: the chosen unit first, then the largest biases.
@@ -195,12 +208,12 @@ class Trends {
     const times = this.data?.utc ?? [];
     const away = times.map((time) => Math.abs(time - utc));
     const i = utc == null || !times.length ? null : away.indexOf(Math.min(...away));
-    for (const { plot, legend, dragged, cursor, x, top, bottom, first } of this.drawn) {
+    for (const { plot, legend, dragged, cursor, x, top, bottom, first, size } of this.drawn) {
       cursor.setAttribute("d", i == null ? "" : `M${x(times[i])},${top}V${bottom}`);
       dragged.setAttribute("d", i == null || this.dragFrom == null ? "" : band([this.dragFrom, utc].map((time) => [x(time), top, bottom])));
-      const decimals = plot.short ? 2 : decimalsFor(plot.least, 2);
+      const decimals = plot.short ? 2 : decimalsFor(plot.least / size, 2);
       const items = plot.lines.filter((line) => line.style !== "line-many").map((line) =>
-        legendItem(line.style, line.name, i == null ? null : element("b", "", ` ${fixed(line.values[i], decimals)}`)));
+        legendItem(line.style, line.name, i == null ? null : element("b", "", ` ${fixed(line.values[i] && line.values[i] / size, decimals)}`)));
       if (plot.marks && i == null) items.push(legendItem("probe", "Probe"), legendItem("move", "Move"));
       if (first && i == null) {
         const levels = new Set(this.data.faults?.map((fault) => fault.level));
