@@ -184,6 +184,7 @@ class ActiveFault:
     action: str = ""  # what the operator should do
     then: str = ""  # what happens next
     normal: bool = False  # part of ordinary operation, as a unit on standby is, so no alarm
+    detail: str = ""  # what was found
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """Which faults are active, since when, and the events that say so."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from supervisor.core.faults import FAULTS, Consequence, Fault
 from supervisor.messages import ActiveFault, Event
@@ -19,7 +19,8 @@ class Entry:
 
 def _cleared(entry: Entry) -> str:
     left_out = f" for {entry.what}" if entry.fault.consequence is Consequence.LEAVE_OUT else ""
-    return f'Cleared{left_out}: "{entry.fault.cause.format(what=entry.what)}" no longer holds'
+    cause = entry.fault.cause.format(what=entry.what, detail=entry.shown.detail)
+    return f'Cleared{left_out}: "{cause}" no longer holds'
 
 
 class FaultLog:
@@ -33,23 +34,37 @@ class FaultLog:
         self._by_key: dict[tuple[str, str], Entry] = {}
         self._reported: set[tuple[str, str]] = set()
         self._events: list[Event] = []
+        self._changed = False
 
     def report(
         self, code: str, what: str = "", *, unit: str | None = None, detail: str = "", linger: float = 0.0
     ) -> None:
         key, (now, plant_time) = (code, what), self._times()
         self._reported.add(key)
-        if key in self._by_key:
-            self._by_key[key].until = now + linger
+        if entry := self._by_key.get(key):
+            entry.until = now + linger
+            if detail != entry.shown.detail:
+                sentence = entry.fault.sentence(what, detail=detail)
+                entry.shown, self._changed = replace(entry.shown, sentence=sentence, detail=detail), True
             return
         # A notice that this version does not know is still a fault, and the safe answer is to hold.
         fault = FAULTS.get(code) or Fault(code, Consequence.HOLD, "", "an unknown fault has been reported")
-        sentence = fault.sentence(what)
+        sentence = fault.sentence(what, detail=detail)
         shown = ActiveFault(
-            code, sentence, fault.consequence.value, plant_time, unit, fault.action, fault.then, fault.normal
+            code,
+            sentence,
+            fault.consequence.value,
+            plant_time,
+            unit,
+            fault.action,
+            fault.then,
+            fault.normal,
+            detail,
         )
         self._by_key[key] = Entry(fault, what, shown, now + linger)
-        self._events.append(Event("fault", f"{sentence} ({detail})" if detail else sentence, code, unit))
+        self._events.append(
+            Event("fault", f"{sentence} ({detail})" if detail not in sentence else sentence, code, unit)
+        )
 
     def close(self, *, blind: bool) -> list[Event]:
         """A `blind` reading has nothing in it, so it cannot show that a fault is over."""
@@ -60,7 +75,8 @@ class FaultLog:
                 self._events.append(Event("cleared", _cleared(entry), entry.fault.code, entry.shown.unit))
         events, self._events = self._events, []
         self._reported.clear()
-        if events:
+        if events or self._changed:
+            self._changed = False
             self.entries = sorted(self._by_key.values(), key=lambda e: _GRAVITY[e.fault.consequence])
             self.shown = tuple(entry.shown for entry in self.entries)
         return events

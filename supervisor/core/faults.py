@@ -40,20 +40,21 @@ class Fault(NamedTuple):
     code: str
     consequence: Consequence
     detection: str
-    cause: str  # for the operator; {what} is a signal or a unit
+    cause: str  # for the operator; {what} is a signal or a unit, and {detail} what was found
     blinds: bool = False  # the readings teach nothing, so advice stops too
     lead: str = ""  # where the consequence's own would mislead
     number: int = 0  # for the plant's own screens; it never changes its meaning
     action: str = "None needed."  # for the operator
     normal: bool = False  # part of ordinary operation, so no alarm
+    latches: bool = False  # it stands until a person runs `accept` or mends the station file
 
     @property
     def then(self) -> str:
         """What the operator can expect next."""
-        return _THEN[self.consequence]
+        return _THEN[self.consequence] + " It does not clear by itself." * self.latches
 
-    def sentence(self, what: str = "", lead: str | None = None) -> str:
-        cause = self.cause.format(what=what)
+    def sentence(self, what: str = "", lead: str | None = None, detail: str = "") -> str:
+        cause = self.cause.format(what=what, detail=detail)
         lead = lead or self.lead or _LEADS[self.consequence].format(what=what)
         return f"{lead}: {cause}"
 
@@ -87,6 +88,8 @@ _THEN = {
 def _signal(code: str, detection: str, cause: str, number: int, action: str) -> Fault:
     return Fault(code, Consequence.HOLD, detection, "{what} " + cause, True, number=number, action=action)
 
+
+_MEND_THE_FILE = "If it lasts on a steady station, have an engineer run `loadshare check` and mend the file."
 
 _TABLE = (
     # Required signals of the station and of its running units
@@ -223,6 +226,17 @@ _TABLE = (
         "name what it equalizes as `shares` in the station file",
         number=25,
         action="Switch the other loop off, or have the station file's `shares` mended.",
+    ),
+    Fault(
+        "bias_crossed",
+        Consequence.RAMP_TO_ZERO,
+        "Units answer one another's biases. It latches.",
+        "biases have reached the wrong units: {detail}",
+        blinds=True,
+        number=36,
+        action="Have an engineer mend the bias tags in the station file, or mend the controller and run "
+        "`loadshare accept`.",
+        latches=True,
     ),
     Fault(
         "master_bypassed",
@@ -392,10 +406,55 @@ _TABLE = (
     Fault(
         "flag_unclear",
         Consequence.REPORT,
-        "A flag with no `bit` reads neither 0, 1 nor all ones. Any value but 0 counts as on.",
-        "a flag has looked like a status word, which needs `bit` in the station file",
+        "A flag with no `bit` reads neither 0, 1 nor all ones. It counts as a bad signal.",
+        "a flag has looked like a status word, which needs `bit` in the station file: {detail}",
         number=74,
         action="Have the flag's `bit` named in the station file.",
+    ),
+    Fault(
+        "tag_changed",
+        Consequence.RELEASE,
+        "A node's namespace or name is not what it was, in this run or an earlier one. It latches.",
+        "a tag has become another: {detail}",
+        blinds=True,
+        number=82,
+        action="Have an engineer mend the node ids in the station file, or run `loadshare accept` if the "
+        "tags are right.",
+        latches=True,
+    ),
+    Fault(
+        "check_failed",
+        Consequence.RAMP_TO_ZERO,
+        "The station, or a unit that has since started, has not passed `loadshare check`. It is tried again.",
+        "the station file has not fitted the plant: {detail}",
+        blinds=True,
+        number=83,
+        action=_MEND_THE_FILE,
+    ),
+    Fault(
+        "unsafe_to_write",
+        Consequence.RELEASE,
+        "The same, where the problem is a written tag's, or setpoints are written.",
+        "even a zero bias could be wrong, as the station file has not fitted the plant: {detail}",
+        blinds=True,
+        number=84,
+        action=_MEND_THE_FILE,
+    ),
+    Fault(
+        "tag_slow",
+        Consequence.REPORT,
+        "A read of one tag outlasts `timeout`. It counts as bad, and is tried again ever more rarely.",
+        "a tag has not answered in time: {detail}",
+        number=85,
+        action="Have its device or gateway looked at.",
+    ),
+    Fault(
+        "display_failed",
+        Consequence.REPORT,
+        "A display signal's tag is missing, or its write fails.",
+        "the control room's display has not been updated: {detail}",
+        number=86,
+        action="Do not trust those figures on the screens, and have an engineer run `loadshare check`.",
     ),
     Fault(
         "link_slow",

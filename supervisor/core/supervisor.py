@@ -59,7 +59,11 @@ class Supervisor:
         facts.biased, facts.phase = any(biases), scheduler.phase
         state = state_for(facts)  # where this step has left us
         cause = state.cause(facts)
-        sentence = cause.fault.sentence(cause.what, state.sentence) if cause else self._sentence(state)
+        sentence = (
+            cause.fault.sentence(cause.what, state.sentence, cause.shown.detail)
+            if cause
+            else self._sentence(state)
+        )
         if state.name != self._state:
             events.append(Event("state", sentence, state.name))
             self._state, self._entered = state.name, (sample.time, sample.wall)

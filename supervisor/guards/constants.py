@@ -40,6 +40,7 @@ SLOWEST_LAG = 30.0  # s, or three response times: a unit is never further behind
 RESIDUAL_LAG = 10.0  # s of filtering, against noise
 AT_REST = 0.01  # of the scale: a setpoint that has moved less is still enough to calibrate by
 READ_BACK_LAG = 5.0  # s: a gateway may show a write only some polls later
+CROSSED_FIT = 0.4  # of the misfit that another order of the biases may leave, for it to be the true one
 BYPASSED_FOR = 60.0  # s for which `master_bypassed` outlasts its cause: longer than it takes to find again
 FIRST_RETRY, LAST_RETRY = 300.0, 4 * 3600.0  # s until a unit that did not follow is tried again; it doubles
 LEAST_RETRY = 60.0  # s after it was last seen astray

@@ -19,6 +19,8 @@ from supervisor.guards.signals import SignalChecks
 from supervisor.guards.unit import Unit
 from supervisor.messages import Quality, Reading
 
+_LINK_FAULTS = ("link_lost", "server_not_running", "tag_changed")  # each explains a reading with no values
+
 
 class Guards:
     """Each reading gets `check`, and then `sample` once it is known which faults hold."""
@@ -55,9 +57,11 @@ class Guards:
             self._signals.resume(clock.now)
             for applied in gate.applied:
                 applied.forget()
+        if self._following.crossed and any(notice.fault == "bias_crossed" for notice in reading.notices):
+            self._following.forget()  # an edge has taken over the latch, and a person can clear it there
         if not reading.values:
             self.values, self._usable = {}, False
-            if not any(notice.fault in ("link_lost", "server_not_running") for notice in reading.notices):
+            if not any(notice.fault in _LINK_FAULTS for notice in reading.notices):
                 self._report("link_lost")
             return
         if clock.fault:
@@ -142,7 +146,7 @@ class Guards:
                 following.check(values, base, biases[i], dt, response.seconds)
             else:
                 following.rest()
-        self._free = self._following.blame(free, now, biased=any(biases))
+        self._free = self._following.blame(free, now, biases, self._shown)
         telling = gate.in_control and self._master.delivery.caught_up and not limited
         response.see(gate.biases, self._shown if telling else (), dt)
 

@@ -59,6 +59,21 @@ def stick_drive(trial):
     trial.until(lambda output: abs(output.status.biases[1] - kept) > 0.015 * trial.top, 400)
 
 
+def cross_tags(trial):
+    """K1's tag is wired to K3 and K3's to K1, from a start at zero bias."""
+    trial.link("check_failed")
+    trial.until(lambda output: not any(output.status.biases), 320)
+    trial.link(None)
+    trial.crossed = True
+
+
+def accept(trial):
+    """The link takes the latch over, and a person clears it."""
+    trial.link("bias_crossed")
+    trial.run(4)
+    trial.link(None)
+
+
 def misread_at_a_limit(signal, size):
     def begin(trial):
         trial.until(lambda output: output.status.state == "converged", 900)
@@ -102,6 +117,7 @@ CASES = (
     unit("speed_not_following", "manual", "K2", "bare", within=60, lasts=150, clears=360),
     Case("speed_not_following", "stuck drive", stick_drive, within=90, lasts=150, clears=600, unit="K2"),
     Case("rival_loop", "", inject("rival"), within=200, lasts=310, clears=700),
+    Case("bias_crossed", "", cross_tags, within=400, lasts=310, end=accept),
     Case("master_bypassed", "frozen master", freeze_master(1.15), within=150, lasts=310, clears=120),
     Case("master_frozen", "", freeze_master(1.02, scaled=False), "setpoint", within=60, lasts=200),
     Case("bias_overwritten", "", lose_writes, within=20, lasts=2, unit="K1"),
@@ -133,6 +149,11 @@ CASES = (
     link("standby_lost", lasts=20),
     link("server_changed", lasts=20),
     link("flag_unclear", lasts=20),
+    link("tag_changed", reads=False, writes=False, lasts=120),
+    link("check_failed", lasts=310),
+    link("unsafe_to_write", lasts=100),
+    link("tag_slow", lasts=20),
+    link("display_failed", lasts=20),
     link("disk_full"),
     link("influx_unavailable", lasts=100),
 )

@@ -106,7 +106,7 @@ def test_a_watchdog_that_clears_every_tag_is_not_blamed_on_the_unit_with_the_lar
             following.restart(bias)
             each.tag = 0.0
         checks.check_tags((9.0, -0.5, 0.5), [True] * 3, now, 1.0)
-        assert checks.blame([True] * 3, now, biased=True) == [True] * 3
+        assert checks.blame([True] * 3, now, (10.0, -10.0, 0.0), [None] * 3) == [True] * 3
     assert reported == ["bias_overwritten"] * 2
 
 

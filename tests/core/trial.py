@@ -92,7 +92,7 @@ class Trial:
 
     def mend(self):
         self.notice, self.reads, self.writes, self.solves, self.stopping = None, True, True, True, False
-        self.method.broken, self.shown = False, {}
+        self.method.broken, self.shown, self.crossed = False, {}, False
         self.plant.clear()
         self.twin.clear()
 
@@ -120,6 +120,11 @@ class Trial:
 
     def read(self, reading, _):
         values = {**reading.values, **self.shown} if self.reads else {}
+        if self.crossed:
+            values["K1.speed_bias"], values["K3.speed_bias"] = (
+                values["K3.speed_bias"],
+                values["K1.speed_bias"],
+            )
         notices = (Notice(self.notice),) if self.notice else ()
         return replace(reading, values=values, notices=notices, stopping=self.stopping)
 
@@ -128,6 +133,8 @@ class Trial:
         job = output.job or self.late_job
         self.late_job = None if self.solves else job
         output = replace(output, job=job if self.solves else None)
+        if self.crossed and output.command:
+            output = replace(output, command=replace(output.command, biases=output.command.biases[::-1]))
         if self.writes is True:
             return output
         if self.writes and output.command:  # these units' biases arrive, and then no heartbeat
