@@ -9,12 +9,12 @@ class Column:
     """Declared in a subclass of `Columns`, in order. On the class, `index` says where it is."""
 
     def __init__(self, width: int = 1) -> None:
-        self._width = width
+        self.width = width
 
     def __set_name__(self, owner: type["Columns"], name: str) -> None:
         first = owner.width
-        owner.width = first + self._width
-        self.index: Any = first if self._width == 1 else slice(first, owner.width)
+        owner.width = first + self.width
+        self.index: Any = first if self.width == 1 else slice(first, owner.width)
 
     def __get__(self, table: "Columns | None", owner: type) -> Any:
         if table is None:
@@ -36,6 +36,16 @@ class Columns:
     @classmethod
     def zeros(cls, units: int) -> Self:
         return cls(np.zeros((units, cls.width)))
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """One for each place in a row, such as "head 0" within a wide column."""
+        names: list[str] = []
+        for owner in reversed(cls.__mro__):
+            for name, column in vars(owner).items():
+                if isinstance(column, Column):
+                    names += [name] if column.width == 1 else [f"{name} {k}" for k in range(column.width)]
+        return names
 
     def __getitem__(self, unit: Any) -> Self:
         """One unit's row, whose columns are scalars."""

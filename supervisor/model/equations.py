@@ -57,7 +57,7 @@ class Equations(Columns):
     through = Column()
 
 
-SIGNALS = [name for name, c in vars(Variables).items() if isinstance(c, Column)][: Variables.recycle.index]
+SIGNALS = Variables.names()[: Variables.recycle.index]
 
 # What no correction can explain, as fractions: gas still being packed, a shaft still gaining speed.
 _LOOSENESS = Equations.zeros(1).changed(

@@ -107,6 +107,10 @@ class Estimator:
         among = covariance[self._size :, self._size :] + 1e-14 * np.eye(len(shared))
         return float(np.sqrt(max(shared @ np.linalg.solve(among, shared), 0.0)))
 
+    def doubt_gas(self, deviation: float) -> None:
+        """Its molar mass may have changed by this fraction."""
+        self.bank.widen(np.append(np.zeros(len(self.bank.mean) - 1), deviation**2))
+
     def learn(self, window: Window) -> Update:
         bank = self.bank
         self._least_valve = np.fmin(self._least_valve, valve_positions(self.station, window)[0].clip(0))

@@ -94,10 +94,14 @@ class KalmanBank:
     def slow_noise(self) -> float:
         return self._best.slow_noise
 
-    def assume(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+    def assume(self, mean: np.ndarray, covariance: np.ndarray, places: np.ndarray | None = None) -> None:
+        """For the unknowns at these `places`, by default all. They then say nothing of the rest."""
+        rows: Any = slice(self._size) if places is None else places
+        block = (rows, rows) if places is None else np.ix_(places, places)
         for each in self._filters:
-            each.mean[: self._size] = mean
-            each.covariance[: self._size, : self._size] = covariance
+            each.mean[rows] = mean
+            each.covariance[rows] = each.covariance[:, rows] = 0.0
+            each.covariance[block] = covariance
 
     def advance(self, seconds: float) -> None:
         kept, size = np.exp(-seconds / const.SLOW_NOISE_TIME), self._size
