@@ -9,3 +9,17 @@ RAMP_PARTS = 3  # stretches that a ramp is merged into: each costs a solve
 MOST_STRETCHES = 1000  # kept between two jobs before they are merged
 UNENTERED = 10  # stretches kept over windows that could not be used
 LINE_POINTS = 9  # on a unit's learned speed line, for drawing
+ALONG_A_MOVE = (1 / 3, 2 / 3, 1.0)  # where its saving is worked out: each costs a solve
+GAS_HOLDS = 30.0  # s for which a gas's properties serve the metered power
+LONGEST_ENTRY = 60.0  # usual polls, or seconds if those are shorter: a reading says nothing of a longer pause
+POWER_SMOOTHING = 10.0  # s
+SAME = 0.005  # of the smoothed power: within this the saving is not looked up again
+
+# A shift is the root mean square of the biases that move load, as fractions of their scales.
+NO_SHIFT = 1e-5
+SMALL_SHIFT = 0.005  # this near to a valued way, the saving counts as known whatever the biases' size
+LEAST_WORTH = 0.3  # of the use, for a shift of one: what biases off the valued ways may save or cost
+MOST_WORTH = 2.0  # the same where nothing is known, as when they may hold a unit in recycle
+MOST_COST = 0.25  # of the use: what any biases may cost
+DUTY_REACH = 0.3  # a change in the logarithm of the power, over which a saving may change by all of itself
+ADVICE_REACH = 0.5  # of that reach, within which advised biases still have a saving

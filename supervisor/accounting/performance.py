@@ -8,6 +8,8 @@ import numpy as np
 
 from station_model import Station
 from supervisor.accounting import constants as const
+from supervisor.accounting.costs import Costs
+from supervisor.booking import Amounts
 from supervisor.messages import Estimate, UnitInsight
 from supervisor.model import corrections
 from supervisor.model.estimator import Estimator
@@ -27,7 +29,7 @@ class Performance:
     def __init__(self, station: Station) -> None:
         self._width = corrections.width(station)
         row, flow, speed = ca.SX.sym("corrections", 1, self._width), ca.SX.sym("flow"), ca.SX.sym("speed")
-        self._station, self._kernels = station, []
+        self._station, self._costs, self._kernels = station, Costs(station), []
         for unit in station.sections:
             machine = Machine(unit, row)
             factors = ca.vertcat(*machine.factors(flow, speed))
@@ -70,4 +72,13 @@ class Performance:
             target_flow=float(target.flow),
             target_head=float(target.head),
             learned_line=tuple((q, h, e) for q, h, e in line.tolist()),
+            wear_cost=self._cost_of(i, forecast.present, 1 - efficiency / float(new_efficiency)),
         )
+
+    def _cost_of(self, i: int, point: Point, share: float) -> Amounts:
+        """Of a share of one section's power, at the usual prices."""
+        unit = self._station.sections[i].unit_index
+        own = point.sections[i]
+        lost = share * float(own.mass_flow * own.head / own.efficiency)
+        worn, new = (self._costs.of([*[None] * unit, float(own.power) - less]) for less in (0.0, lost))
+        return Amounts(*np.subtract(worn, new).tolist())

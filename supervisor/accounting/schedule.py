@@ -4,7 +4,12 @@ import hashlib
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from station_model.file.edges import TrialSettings
+
+_SLICE = 60.0  # s, about
+_SLICES = 4, 30  # the fewest and the most in either part of a block
 
 
 class Block(NamedTuple):
@@ -34,6 +39,15 @@ class Schedule:
     def places(self) -> int:
         """At how many times in its period a pair may begin."""
         return int(self.pair_every / self.block + 1e-9) - 1
+
+    def slice_edges(self) -> tuple[np.ndarray, int]:
+        """In seconds since a block began, and how many slices come before its settled part."""
+        before, after = (
+            int(np.clip(round(seconds / _SLICE), *_SLICES))
+            for seconds in (self.settle, self.block - self.settle)
+        )
+        unsettled = np.linspace(0.0, self.settle, before, endpoint=False)
+        return np.r_[unsettled, np.linspace(self.settle, self.block, after + 1)], before
 
     def pair_at(self, time: float) -> int:
         return int(max(time, 0.0) // self.pair_every) + 1

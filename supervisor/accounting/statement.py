@@ -28,18 +28,19 @@ def rates_of(entry: Entry) -> tuple[float, ...]:
     return (*_TIMES[entry.basis], *entry.used, *entry.saved, *entry.doubt, *advice)
 
 
+def interval(value: float, doubt: float) -> Estimate:
+    return Estimate(value, value - abs(doubt), value + abs(doubt))
+
+
 def saving_of(saved: Amounts, doubt: Amounts, baseline: Amounts) -> Saving:
     """A saving for people to read. It has no money or CO2 where the station file gives none."""
-    objective, shaft, money, co2 = (
-        Estimate(value, value - abs(half), value + abs(half))
-        for value, half in zip(saved, doubt, strict=True)
-    )
+    objective, shaft, money, co2 = map(interval, saved, doubt)
     scale = 100 / abs(baseline.objective) if baseline.objective else 0.0  # a price may be negative
     return Saving(
         percent=Estimate(scale * objective.value, scale * objective.low, scale * objective.high),
         shaft=shaft,
-        money=money if baseline.money else None,
-        co2=co2 if baseline.co2 else None,
+        money=money if baseline.money or money.high else None,
+        co2=co2 if baseline.co2 or co2.high else None,
         equal_speeds=baseline.objective,
     )
 

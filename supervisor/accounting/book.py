@@ -1,0 +1,151 @@
+"""Books each poll: what the meters say was used, and what the biases saved, or that this is not known."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from operator import add
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from station_model import Station
+from station_model.prices import PRICE_KEYS
+from supervisor.accounting import constants as const
+from supervisor.accounting.costs import Costs
+from supervisor.accounting.lookup import Lookup
+from supervisor.accounting.meters import UseMeters
+from supervisor.accounting.statement import saving_of
+from supervisor.accounting.valuation import Valuation
+from supervisor.booking import Amounts, Basis, Entry
+from supervisor.messages import Insight
+from supervisor.model.conditions import setpoint_lines
+
+_NOTHING = Amounts()
+
+
+class Seen(Protocol):
+    """What the book reads of the guards' sample."""
+
+    time: float
+    poll: float
+    values: Mapping[str, float]
+    felt: tuple[float, ...]
+    running: tuple[bool, ...]
+
+
+class _Judgement(NamedTuple):
+    """The part of an entry that holds until the biases, the duty or what is known changes."""
+
+    basis: Basis
+    saved: Amounts = _NOTHING
+    doubt: Amounts = _NOTHING
+    possible: Amounts | None = None
+    possible_doubt: Amounts = _NOTHING
+    why: str = ""
+
+
+class Book:
+    def __init__(self, station: Station) -> None:
+        self._station, self._meters, self._costs = station, UseMeters(station), Costs(station)
+        self._scales = np.array([station.bias_scale(i) for i in range(len(station.compressors))])
+        self._valuation = Valuation(why="no steady state has been seen yet")
+        self._lookup: Lookup | None = None
+        self._price_values: list[float | None] | None = None
+        self._running: tuple[bool, ...] = ()
+        self._shift = np.zeros(0)
+        self._time: float | None = None
+        self._use = _NOTHING  # as last metered
+        self._power = 0.0  # the same of the shafts, smoothed
+        self._judged: tuple[tuple, float, _Judgement] | None = None  # of what, at which power, and how
+        self._totals = np.zeros((3, len(_NOTHING)))  # used, saved, doubt
+        self.insight: Insight | None = None
+
+    def enter(self, sample: Seen, valuation: Valuation | None, *, blind: bool, advising: bool) -> Entry:
+        """`valuation` is a new one, if any. `blind`: a fault leaves the readings in doubt."""
+        seconds = 0.0 if self._time is None else max(sample.time - self._time, 0.0)
+        self._time = sample.time
+        self._update(sample, valuation)
+        used = self._metered(sample, seconds)
+        if sample.values and not any(sample.running):
+            judged = _Judgement(Basis.STOPPED, why="the station is stopped")
+        else:
+            judged = self._judgement(sample.felt, blind=blind, unseen=used is None)
+        used = used or _NOTHING
+        self._totals += seconds * np.array((used, judged.saved, judged.doubt))
+        so_far = Amounts(*self._totals[1].tolist())
+        if valuation and valuation.insight:
+            spent, _, doubt = (Amounts(*row) for row in self._totals.tolist())
+            total = saving_of(so_far, doubt, Amounts(*map(add, spent, so_far)))
+            self.insight = replace(valuation.insight, saving_so_far=total)
+        basis, saved, doubt, possible, possible_doubt, why = judged
+        return Entry(basis, seconds, used, saved, doubt, possible, possible_doubt, advising, why, so_far)
+
+    def _update(self, sample: Seen, valuation: Valuation | None) -> None:
+        """Takes in a new valuation, new prices or other running units."""
+        stale = valuation is not None
+        if sample.values and (prices := [sample.values.get(key) for key in PRICE_KEYS]) != self._price_values:
+            self._price_values, stale = prices, True
+            self._costs = Costs(self._station, self._station.energy.of(sample.values))
+        if sample.running != self._running:
+            self._running, self._shift, stale = sample.running, self._shift_of(sample.running), True
+        if stale:
+            self._valuation = valuation = valuation or self._valuation
+            lookup = Lookup(valuation, self._costs, self._shift) if valuation.knots else None
+            self._lookup, self._judged = lookup if lookup and lookup.running == sample.running else None, None
+
+    def _shift_of(self, running: Sequence[bool]) -> np.ndarray:
+        """Turns biases into what moves load between the units. The master loop takes back the rest."""
+        together = setpoint_lines(self._station)[1] / self._scales * running
+        apart = np.diag(np.array(running, float)) - np.outer(together, together) / (
+            together @ together or 1.0
+        )
+        return apart / self._scales / math.sqrt(max(sum(running), 1))
+
+    def _metered(self, sample: Seen, seconds: float) -> Amounts | None:
+        """None where the meters were not read, or not for so long that the reading says nothing of it."""
+        powers = self._meters.powers(sample.values, sample.running, sample.time) if sample.values else None
+        if powers is None or seconds > const.LONGEST_ENTRY * max(sample.poll, 1.0):
+            return None
+        self._use = use = self._costs.of(powers, self._meters.fuels(sample.values))
+        share = -math.expm1(-seconds / const.POWER_SMOOTHING) if self._power else 1.0
+        self._power += share * (use.shaft - self._power)
+        return use
+
+    def _judgement(self, biases: tuple[float, ...], *, blind: bool, unseen: bool) -> _Judgement:
+        case, power = (biases, blind, unseen), self._power
+        if (
+            self._judged is None
+            or self._judged[0] != case
+            or abs(power - self._judged[1]) > const.SAME * power
+        ):
+            self._judged = case, power, self._judge(self._shift @ biases, blind=blind, unseen=unseen)
+        return self._judged[2]
+
+    def _judge(self, shift: np.ndarray, *, blind: bool, unseen: bool) -> _Judgement:
+        size, lookup = float(np.linalg.norm(shift)), self._lookup if self._power > 0 else None
+        best = lookup.best(self._power) if lookup and not (blind or unseen) else None
+        possible = self._rates(best.saved, best.doubt) if best and best.within_reach else (None, _NOTHING)
+        if size < const.NO_SHIFT and not unseen:
+            return _Judgement(Basis.UNBIASED, _NOTHING, _NOTHING, *possible)
+        worth = lookup.worth(shift, self._power) if lookup else None
+        if worth and worth.within_reach and not (blind or unseen):
+            return _Judgement(Basis.VALUED, *self._rates(worth.saved, worth.doubt), *possible)
+        if worth and worth.within_reach:
+            [doubt] = self._rates(np.abs(worth.saved) + worth.doubt)
+        else:
+            doubt = Amounts(
+                *(min(const.MOST_WORTH * size, const.MOST_COST) * abs(rate) for rate in self._use)
+            )
+        basis = Basis.UNSEEN if unseen else Basis.UNKNOWN
+        return _Judgement(basis, _NOTHING, doubt, *possible, why=self._why(blind=blind, unseen=unseen))
+
+    def _rates(self, *per_watt: np.ndarray) -> list[Amounts]:
+        return [Amounts(*(self._power * each).tolist()) for each in per_watt]
+
+    def _why(self, *, blind: bool, unseen: bool) -> str:
+        if unseen or blind:
+            return "the meters cannot be read" if unseen else "a fault leaves the readings in doubt"
+        if not self._valuation.knots:
+            return self._valuation.why
+        changed = "the duty has" if self._lookup else "the running units have"
+        return f"{changed} changed since the last steady state"
