@@ -3,22 +3,14 @@
 import dataclasses
 import hashlib
 import math
-import time
 from collections.abc import Mapping
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 from pydantic import BaseModel
-from starlette.testclient import TestClient
 
-from supervisor.historian import History
-from supervisor.messages import ActiveFault, Status
-from supervisor.web import DemoView
-from supervisor.web.app import application
-from supervisor.web.settings import Poll, Settings
-
-SAMPLES = Path(__file__).parent / "samples"
+RELEASES = {commit: Path(__file__).parent / "samples" / commit for commit in ("404801b", "f8b4987")}
+SAMPLES = RELEASES["404801b"]  # of a station that shares speed
 # Where a file lies, and its text again, say nothing of how it was understood.
 LEFT_OUT = {"path", "folder", "source", "files", "document", "station_document", "map", "true_maps"}
 
@@ -106,29 +98,3 @@ def of_records(history):
         "fingerprints": [history.station(run.id).fingerprint for run in runs],
         "began_with": [len(history.learned_at_start(run.id) or b"") for run in runs],
     }
-
-
-def of_api(folder):
-    """Every route's answer over the records. The status is that of their last poll, made to fill each key."""
-    history = History(folder)
-    last = list(history.samples())[-1]
-    fault = ActiveFault("disk_full", "The disk is full.", "report", last.reading.time, "K1")
-    status = Status("disabled", "Waiting for the enable", False, last.biases, (fault,), history.insight())
-    truth = DemoView(
-        **dict.fromkeys(("speed", "saving_percent", "best_saving_percent", "captured"), 0.5),
-        **dict.fromkeys(("power", "equal_speed_power", "best_power"), 4e7),
-        demand=600.0,
-        enabled=False,
-        link_cut=False,
-        best_biases=(5.0, -5.0, 0.0),
-        best_points=((5.0, 5e4), None, None),
-    )
-    line = SimpleNamespace(
-        latest=Poll(last.reading, status, last.reading, last.biases, truth, time.monotonic())
-    )
-    settings = Settings(history.station(), folder, True, True, "127.0.0.1", (), None)
-    client = TestClient(application(settings, line), base_url="http://127.0.0.1")
-    paths = ("station", "status", "trends?span=60", "events?limit=1000")
-    answers = {path: client.get(f"/api/{path}").raise_for_status().json() for path in paths}
-    answers["status"] |= {key: key in answers["status"] for key in ("started", "age", "stale")}  # wall time
-    return answers

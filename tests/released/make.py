@@ -1,29 +1,26 @@
-"""Writes samples/ with the released code. README.md says how to run it."""
+"""Writes a release's samples with that release's code. README.md says how to run it."""
 
-import ast
-import importlib
 import json
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import contents
-import interface
+import session
 import tomli_w
-from contents import SAMPLES
 
 import loadshare
-from loadshare.study import Hooks, run_study
+from loadshare.study import run_trial
 from station_model import load_station
 from station_sim import load_scenario
-from supervisor.historian import History, Recorder
+from supervisor.historian import History
 
-MODULES = (
-    *("station_model", "station_model.maps", "station_model.tables", "station_sim", "lowlevel"),
-    *("opcua_server", "supervisor.rto", "supervisor.historian", "supervisor.core", "supervisor.link"),
-    *("supervisor.runner", "loadshare.assess", "loadshare.demo", "loadshare.study"),
-)
+RELEASE = Path(loadshare.__file__).parents[1]
+FOLDER = Path(__file__).resolve().parent / "samples" / sys.argv[1]
 
 
 def store(name, document):
@@ -34,64 +31,70 @@ def store(name, document):
             return json.dumps(part, ensure_ascii=False, separators=(",", ":"))
         return "{\n" + ",\n".join(f"{json.dumps(k)}:{entries(v, depth - 1)}" for k, v in part.items()) + "\n}"
 
-    (SAMPLES / f"{name}.json").write_text(entries(contents.plain(document), 2) + "\n", encoding="utf-8")
+    (FOLDER / f"{name}.json").write_text(entries(contents.plain(document), 2) + "\n", encoding="utf-8")
 
 
 def write_files():
-    base = load_scenario("turbines")
-    fault = {"kind": "bad", "at": "20 s", "duration": "10 s", "signal": "K2.flow"}
-    demands = [{"at": "0 min", "value": "2200 t/h"}, {"at": "30 min", "value": "2400 t/h"}]
-    scenario = base.vary({"scenario": {"period": "2 s"}, "fault": [fault], "demand": demands})
-    scenario.write_station(SAMPLES)
+    changes = {
+        "scenario": {"period": "8 s", "duration": "49 min"},
+        "trial": {"block": "6 min", "settle": "4 min"},
+        "energy": {"electricity_price": "80 EUR/MWh", "electricity_co2": "350 kg/MWh"},
+        "compressor": {
+            "K2": {"flow_element": {"pipe_diameter": "750 mm", "bore": "560 mm", "taps": "flange"}}
+        },
+    }
+    base = load_scenario("surge-mismatched")
+    changes["demand"] = base.document["demand"][:1]
+    scenario = base.vary(changes)
+    scenario.write_station(FOLDER)
     document = {key: part for key, part in scenario.document.items() if key != "based_on"}
     for unit in document["compressor"]:
         unit["map"]["file"] = Path(unit["map"]["file"]).name
-    (SAMPLES / "scenario.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
-    init = ["init", str(SAMPLES / "init" / "station.toml"), "--layout", "serial"]
-    (SAMPLES / "init").mkdir()
-    subprocess.run([sys.executable, "-m", "loadshare", *init], check=True)
+    (FOLDER / "scenario.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
+    load_scenario("two-sections").write_station(FOLDER / "sections")
+    init = ["init", str(FOLDER / "init" / "station.toml"), "--shares", "turbine_speed"]
+    subprocess.run([sys.executable, "-m", "loadshare", *init], check=True, cwd=FOLDER)
 
 
-def record(scenario, seconds, write):
-    with Recorder(SAMPLES, scenario.station, write=write) as recorder:
-
-        def observe(reading, decision, output, _):
-            recorder.record(reading, decision, output)
-            if output.command:
-                recorder.record_write(output.command.biases, output.command.reason)
-
-        short = scenario.vary(duration=seconds, demands=scenario.demands[:1])
-        return run_study(short, write=write, learned=recorder.learned, hooks=Hooks(observe=observe))
+def write_records():
+    study = run_trial(load_scenario(FOLDER / "scenario.toml"), FOLDER, seed=1)
+    (FOLDER / "learned.npz").write_bytes(study.learned)
+    store("records", contents.of_records(History(FOLDER)))
+    for scratch in (*FOLDER.glob("*.sqlite-*"), FOLDER / "loadshare.lock"):
+        scratch.unlink()
 
 
-def released_names():
-    names = {module: list(importlib.import_module(module).__all__) for module in MODULES}
-    messages = vars(importlib.import_module("supervisor.messages"))
-    names["supervisor.messages"] = [
-        name for name, part in messages.items() if getattr(part, "__module__", "") == "supervisor.messages"
-    ]
-    for example in sorted((Path(loadshare.__file__).parents[1] / "examples").glob("*.py")):
-        for node in ast.walk(ast.parse(example.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] in interface.PACKAGES:
-                names.setdefault(node.module, []).extend(alias.name for alias in node.names)
-    return {
-        module: {name: interface.describe(getattr(importlib.import_module(module), name)) for name in listed}
-        for module, listed in names.items()
+def copy_manual():
+    """Its programs, its command lines, and the options and scenarios that it lists."""
+    pages = {page.stem: page.read_text(encoding="utf-8") for page in sorted(RELEASE.glob("docs/*.md"))}
+    programs = {
+        name: re.findall(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", text, re.S)
+        for name, text in pages.items()
     }
+    shell = "".join(re.findall(r"```sh\n(.*?)```", "".join(pages.values()), re.S)).replace("\\\n", "")
+    reference = (RELEASE / "docs/reference/commands.md").read_text(encoding="utf-8").split("\n## ")[1:]
+    manual = {
+        "programs": {name: blocks for name, blocks in programs.items() if blocks},
+        "commands": re.findall(r"(?m)^loadshare .*", shell),
+        "options": {part.split()[0]: re.findall(r"(?m)^\| `(--[^`]+)`", part) for part in reference},
+        "scenarios": sorted(path.stem for path in RELEASE.glob("station_sim/scenarios/*.toml")),
+    }
+    store("manual", manual)
+
+
+def ask(questions):
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        return questions(FOLDER)
 
 
 if __name__ == "__main__":
-    shutil.rmtree(SAMPLES, ignore_errors=True)
+    shutil.rmtree(FOLDER, ignore_errors=True)
     write_files()
-    scenario = load_scenario(SAMPLES / "scenario.toml")
-    record(scenario, 160, write=False)
-    (SAMPLES / "learned.npz").write_bytes(record(scenario, 420, write=True).learned)
-    stations = ("station.toml", "init/station.toml")
-    store("stations", {name: contents.of_station(load_station(SAMPLES / name)) for name in stations})
-    store("scenario", contents.of_scenario(scenario))
-    store("records", contents.of_records(History(SAMPLES)))
-    store("api", contents.of_api(SAMPLES))
-    store("names", released_names())
-    store("commands", interface.all_commands())
-    for scratch in (*SAMPLES.glob("*.sqlite-*"), SAMPLES / "loadshare.lock"):
-        scratch.unlink()
+    write_records()
+    stations = ("station.toml", "sections/station.toml", "init/station.toml")
+    store("stations", {name: contents.of_station(load_station(FOLDER / name)) for name in stations})
+    store("scenario", contents.of_scenario(load_scenario(FOLDER / "scenario.toml")))
+    copy_manual()
+    offline, live = ask(session.offline), ask(session.live)
+    store("trial", offline["verify"])
+    store("keys", {name: sorted(session.keys(answer)) for name, answer in (offline | live).items()})
