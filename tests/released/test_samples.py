@@ -80,7 +80,7 @@ def test_a_restart_carries_on_with_the_learned_state_and_keeps_the_records(sampl
     windows = np.load(samples / "learned.npz")["windows"]
     assert any(f"learned from {windows} steady states" in event.text for _, event in warm.events)
     knows, guesses = (study.status.insight.best_saving.percent for study in (warm, cold))
-    assert knows.high - knows.low < 0.8 * (guesses.high - guesses.low)
+    assert (knows.high - knows.low) / knows.value < 0.8 * (guesses.high - guesses.low) / abs(guesses.value)
     history = History(samples)
     assert [run.closed for run in history.runs()] == [True] * (len(rows["runs"]) + 1)
     assert list(differences(rows["events"], history.events(*rows["period"]))) == []
