@@ -18,7 +18,7 @@ from supervisor.report.content import Report, Table, UnitHealth
 from supervisor.web import maps, trends
 from supervisor.web.display import Display, baseline_of
 from supervisor.web.records import runs_between
-from supervisor.web.status import level
+from supervisor.web.status import is_normal, level
 
 _LOOKS = 200  # at what the supervisor believed, spread over the period
 _MOST_FAULTS = 40
@@ -235,7 +235,8 @@ def _warnings(runs: Sequence[Run], start: float, *, estimated: bool, unvalued: b
 def _faults(spans: Sequence[Span], zone: tzinfo) -> Table:
     spells: dict[str, list[Span]] = defaultdict(list)
     for span in spans:
-        spells[span.sentence].append(span)
+        if not is_normal(span.code):
+            spells[span.sentence].append(span)
     lasted = {text: sum(span.stop - span.start for span in own) for text, own in spells.items()}
     longest = sorted(spells, key=lambda text: -lasted[text])
     rows = [

@@ -22,7 +22,7 @@ def write_report(report: Report, path: Path | str) -> None:
 
 def render(report: Report) -> str:
     station, display = report.station, Display(report.station)
-    shared = [assets.read(f"{name}.js") for name in ("format", "scale", "plot", "map", "trend")]
+    shared = [assets.read(f"{name}.js") for name in ("format", "scale", "plot", "map", "pointing", "trend")]
     own = (page.HERE / "report.js").read_text(encoding="utf-8")
     percent = PLAIN.estimate(report.percent)
     totals = display.total(report.shaft, report.money, report.co2, report.fuel)

@@ -10,7 +10,7 @@ from station_model import Station, signal_key
 from station_model.sections import Section
 from supervisor.core import FAULTS, Consequence
 from supervisor.historian import EventRow
-from supervisor.messages import Insight, Quality, Status, UnitInsight
+from supervisor.messages import Insight, LineupAdvice, Quality, Status, UnitInsight
 from supervisor.web import maps
 from supervisor.web.demo import DemoView
 from supervisor.web.display import PERCENT, PLAIN, Display
@@ -34,6 +34,11 @@ def level(consequence: str) -> str:
     return "notice" if consequence in (Consequence.REPORT, Consequence.SKIP) else "warning"
 
 
+def is_normal(code: str) -> bool:
+    """Whether this row of the table of faults is ordinary operation, as a unit on standby is."""
+    return code in FAULTS and FAULTS[code].normal
+
+
 def other_split(biases: ArrayLike, then: ArrayLike) -> Any:
     """Whether the biases, a row a unit, have gone too far for an estimate that was made `then` to hold."""
     largest = np.maximum(np.abs(biases), np.abs(then)).max(axis=0)
@@ -42,8 +47,11 @@ def other_split(biases: ArrayLike, then: ArrayLike) -> Any:
 
 def describe_event(row: EventRow) -> dict[str, Any]:
     fault = FAULTS.get(row.code)
-    grade = level(fault.consequence if fault else Consequence.HOLD) if row.kind == "fault" else None
-    return {name: getattr(row, name) for name in ("utc", "kind", "code", "unit", "text")} | {"level": grade}
+    alarms = row.kind == "fault" and not is_normal(row.code)
+    return {name: getattr(row, name) for name in ("utc", "kind", "code", "unit", "text")} | {
+        "level": level(fault.consequence if fault else Consequence.HOLD) if alarms else None,
+        "normal": is_normal(row.code),
+    }
 
 
 def describe_station(station: Station, display: Display) -> dict[str, Any]:
@@ -90,12 +98,15 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
             "level": level(fault.consequence),
             "unit": fault.unit,
             "text": fault.sentence,
+            "action": fault.action,
+            "then": fault.then,
             "in_sentence": fault == status.cause,
             "since": account.began.get(
                 (fault.code, fault.unit), account.now - max(reading.time - fault.since, 0.0)
             ),
         }
         for fault in status.faults
+        if not fault.normal
     ]
     cause = next((fault for fault in faults if fault["in_sentence"]), {})
     then = poll.basis.values.get("demand", math.nan)
@@ -117,6 +128,7 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
         "saved": account.saved and {"since": account.first, **account.saved},
         "would_save": display.rate(current.best_saving) if current and advises else None,
         "advice": current.advice if current else "",
+        "lineup_advice": _lineup(current.lineup) if current and current.lineup else None,
         "faults": faults,
         "units": [
             _unit(station, display, i, good, status if linked else None, insight, current, advises)
@@ -124,6 +136,13 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
         ],
         "demo": poll.truth and _truth(display, poll.truth),
     }
+
+
+def _lineup(advice: LineupAdvice) -> dict[str, Any]:
+    figures = {
+        name: PLAIN(getattr(advice, name)) for name in ("saving_percent", "money_per_hour", "payback_s")
+    }
+    return {"start": advice.start, "stop": advice.stop, **figures, "sentence": advice.sentence}
 
 
 def _savings(display: Display, poll: Poll, insight: Insight | None) -> dict[str, Any]:
@@ -187,9 +206,10 @@ def _unit(
         "name": unit.name,
         "stopped": stopped,
         "speed": display.speed(speed),
-        "shared": display.bias(np.min(shared)),
+        "shared": None if stopped else display.bias(np.min(shared)),
         "bias": display.bias(status.biases[i]) if status else None,
         "advised_bias": display.bias(insight.best_biases[i]) if insight and advises else None,
+        "reason": status.reasons[i].sentence if status and status.reasons else None,
         **({"sections": sections} if unit.sections else {}),
     }
 

@@ -10,7 +10,7 @@ from supervisor.historian import History
 from supervisor.web import maps
 from supervisor.web.display import PLAIN, Display, baseline_of
 from supervisor.web.records import runs_between
-from supervisor.web.status import ESTIMATE_REACH, level, other_split
+from supervisor.web.status import ESTIMATE_REACH, is_normal, level, other_split
 
 POINTS = 400
 _TRAIL = 80
@@ -94,7 +94,7 @@ def describe_marks(history: History, start: float, stop: float, step: float) -> 
     marks: dict[str, Any] = {
         f"{kind}s": history.event_times(kind, start, stop, step) for kind in ("probe", "move")
     }
-    spans = history.faults(start, stop)
+    spans = [span for span in history.faults(start, stop) if not is_normal(span.code)]
     marks["faults"] = [
         {"level": name, "start": opens, "stop": closes}
         for name in ("warning", "alarm")

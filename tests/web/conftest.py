@@ -36,8 +36,8 @@ def visit(browser):
     """Opens an address, and fails on a console error or a request to any other place."""
 
     @contextmanager
-    def opened(url, width=1440, tolerated=()):
-        with browser.new_context(viewport={"width": width, "height": 900}) as context:
+    def opened(url, width=1440, tolerated=(), **device):
+        with browser.new_context(viewport={"width": width, "height": 900}, **device) as context:
             context.set_default_timeout(90_000)
             tab, errors, asked = context.new_page(), [], set()
             tab.on("console", lambda message: message.type == "error" and errors.append(message.text))

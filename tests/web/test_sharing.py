@@ -163,7 +163,7 @@ def test_the_page_and_the_report_in_a_browser(case, visit, tmp_path):
         visit(page.url) as tab,
     ):
         check(tab)
-        rows = re.compile(r"Speed3,820 rpmShared: surge distance30.00 %Bias\+2.00 %")
+        rows = re.compile(r"Speed3,820 rpmPlant's own surge figure30.00 %Bias\+2.00 %")
         expect(tab.locator("#unit-0")).to_contain_text(rows)
     with visit(file.as_uri()) as tab:
         check(tab)

@@ -59,6 +59,12 @@ function estimated(estimate, unit) {
   return [withUnit(value, unit, decimals), interval];
 }
 
+function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${fixed(seconds / 3600, 1)} h` : `${Math.round(seconds / 86400)} d`;
+}
+
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 const zoneOffset = (utc, shift) => shift ?? -60 * new Date(utc * 1000).getTimezoneOffset();
 const wallDate = (utc, shift) => new Date((utc + zoneOffset(utc, shift)) * 1000); // to be read as UTC

@@ -1,25 +1,24 @@
 // The chosen period of the records: its trends, and the event log.
 "use strict";
 
-const SPANS = { "10 min": 600, "1 h": 3600, "8 h": 28800, "1 d": 86400, "7 d": 604800, "30 d": 2592000 };
-const EVENT_WORDS = { state: "State", cleared: "Cleared", probe: "Probe", move: "Move", learned: "Learned", advice: "Advice" };
+const SPANS = { "10 min": 600, "1 h": 3600, "8 h": 28800, "1 d": 86400, "7 d": 604800, "30 d": 2592000, "1 y": 31536000 };
 const SHORTEST_AXIS = 600; // seconds, while the records are younger than that
-const SHORTEST_SPAN = 60;
+const [SHORTEST_SPAN, LONGEST_SPAN] = [60, SPANS["1 y"]];
 
 class Records {
   constructor(station, onTrails) {
-    const span = SPANS[new URLSearchParams(location.search).get("period")] ?? 3600;
-    Object.assign(this, { onTrails, span, stop: null, asked: 0, now: 0 });
+    const address = new URLSearchParams(location.search);
+    const span = SPANS[address.get("period")] ?? clamp(Number(address.get("span")) || 3600, SHORTEST_SPAN, LONGEST_SPAN);
+    Object.assign(this, { onTrails, span, stop: Math.max(Number(address.get("stop")), 0) || null, asked: 0, now: 0 });
     this.trends = new Trends(byId("plots"), station, null, (start, stop) => this.zoom(start, stop));
     this.buttons = Object.entries(SPANS).map(([name, seconds]) => {
       const button = Object.assign(element("button", "", name), { value: seconds });
-      button.onclick = () => {
-        history.replaceState(null, "", `?${new URLSearchParams({ period: name })}`);
-        this.choose(seconds, this.stop);
-      };
+      button.onclick = () => this.choose(seconds, this.stop);
       return button;
     });
     byId("spans").replaceChildren(...this.buttons);
+    byId("zoom-in").onclick = () => this.trends.zoomBy(0.5);
+    byId("zoom-out").onclick = () => this.trends.zoomBy(2);
     byId("earlier").onclick = () => this.canGoBack && this.choose(this.span, (this.stop ?? this.now) - this.span / 2);
     byId("later").onclick = () => this.choose(this.span, this.stop && this.stop + this.span / 2);
     byId("now").onclick = () => this.choose(this.span, null);
@@ -38,12 +37,15 @@ class Records {
 
   choose(span, stop) {
     Object.assign(this, { span, stop: stop < this.now ? stop : null });
+    const period = Object.keys(SPANS).find((name) => SPANS[name] === span);
+    const address = { ...(period ? { period } : { span }), ...(this.stop && { stop: Math.round(this.stop) }) };
+    history.replaceState(null, "", `?${new URLSearchParams(address)}`); // so that a reload or a link keeps it
     this.showChoice();
     this.refresh();
   }
 
   zoom(start, stop) {
-    const span = Math.round(clamp(stop - start, SHORTEST_SPAN, SPANS["30 d"]));
+    const span = Math.round(clamp(stop - start, SHORTEST_SPAN, LONGEST_SPAN));
     this.choose(span, (start + stop + span) / 2);
   }
 
@@ -80,9 +82,9 @@ class Records {
   showEvents(events) {
     // A state that a fault brings on has the fault's own sentence.
     const repeats = (event) => event.kind === "state" && events.some((e) => e !== event && e.utc === event.utc && e.text === event.text);
-    const rows = events.filter((event) => !repeats(event)).map((event) => element("tr", "",
+    const rows = events.filter((event) => !repeats(event) && !(event.normal && byId("faults-only").checked)).map((event) => element("tr", "",
       element("td", "", moment(event.utc, this.now, "second")),
-      element("td", "", event.level ? badge(event.level) : EVENT_WORDS[event.kind] ?? event.kind),
+      element("td", "", event.level ? badge(event.level) : event.normal ? "Unit" : capital(event.kind)),
       element("td", "", capital(event.text.replace(/^(Cleared|Moving|Probing): /, "")))));
     fill(byId("events"), ...(rows.length ? rows : [element("tr", "", element("td", "muted", "None yet."))]));
   }

@@ -18,12 +18,14 @@ async function ask(path, patience, request = {}) {
   return body;
 }
 
-function showStale(title, text) {
-  document.body.classList.toggle("stale", Boolean(title));
-  byId("stale").hidden = !title;
-  document.title = [title, byId("name").textContent, "loadshare"].filter(Boolean).join(" · ");
-  if (!title) return;
-  fill(byId("stale"), element("b", "", `${title}. `), text);
+// `trouble` is what has made the page stale, if anything.
+function showStale(trouble, text, alarm) {
+  document.body.classList.toggle("stale", Boolean(trouble));
+  byId("stale").hidden = !trouble;
+  document.title = [trouble || (alarm && capital(alarm.level)), byId("name").textContent, "loadshare"].filter(Boolean).join(" · ");
+  if (!trouble) return;
+  fill(byId("stale").firstChild, `${trouble}.`);
+  fill(byId("stale").lastChild, text);
   for (const id of ["link", "enable", "fault-count"]) fill(byId(id), "Unknown");
 }
 
@@ -41,6 +43,7 @@ class Screen {
       this.units.joined = this.records.span <= 3600; // over longer, its points are too far apart
       if (first || this.records.stop != null) this.units.show();
     });
+    this.alarms = new Alarms(station);
     this.demo = station.demo && new DemoControls(station);
     addEventListener("resize", () => {
       this.units.layOut();
@@ -53,7 +56,7 @@ class Screen {
     this.records.now = status.utc ?? 0;
     this.recorded = Boolean(status.saved);
     showBar(this.station, status);
-    showDoing(status);
+    this.alarms.show(status);
     showFigures(this.station, status);
     this.units.show(status);
     this.demo?.show(status.demo);
@@ -80,9 +83,10 @@ class Screen {
 }
 
 async function run() {
-  let screen, started, silentSince;
+  let screen, started;
   let heard = Date.now();
-  const clock = (milliseconds) => moment(milliseconds / 1000, Date.now() / 1000, "second");
+  // The browser's clock need not be the plant's, so it only counts how long.
+  const asOf = () => (screen?.records.now ? `This is how it stood at ${formatTime("second", screen.records.now)}, plant time.` : "Nothing below is current.");
   for (;; await pause(ASK_EVERY)) {
     try {
       const [status, station] = await Promise.all([ask("api/status", LOST_AFTER), screen ? null : ask("api/station", 30000)]);
@@ -90,13 +94,12 @@ async function run() {
       started = status.started;
       (screen ??= new Screen(station)).show(status);
       heard = Date.now();
-      silentSince = status.stale ? silentSince ?? heard - 1000 * status.age : null;
-      showStale(status.stale && "Stale data", `The supervisor has not polled the plant since ${clock(silentSince)}. Nothing below is current.`);
+      showStale(status.stale && "Stale data", `The supervisor has not polled the plant for ${duration(status.age)}. ${asOf()}`, screen.alarms.gravest);
     } catch (error) {
       if (screen) screen.recorded = false;
       if (error instanceof TypeError) console.error(error);
       if (Date.now() - heard > LOST_AFTER / 2) {
-        showStale("No connection", `This page lost its server at ${clock(heard)}. Nothing below is current. It keeps trying.`);
+        showStale("No connection", `This page lost its server ${duration((Date.now() - heard) / 1000)} ago, and keeps trying. ${asOf()}`);
       }
     }
   }

@@ -1,8 +1,5 @@
-// The top of the page: the bar, the sentence, the faults and the figures.
+// The top of the page: the bar and the figures.
 "use strict";
-
-const LEVELS = ["alarm", "warning", "notice"];
-const worstLevel = (faults) => LEVELS.find((level) => faults.some((fault) => fault.level === level));
 
 function showBar(station, status) {
   const closed = station.mode === "closed loop";
@@ -13,23 +10,6 @@ function showBar(station, status) {
   fill(byId("enable"), status.enable == null ? "Unknown" : status.enable ? "On" : off);
   fill(byId("fault-count"), faults.length ? badge(worstLevel(faults), `${faults.length} active`) : "None");
   fill(byId("time"), status.utc ? formatTime("day month second", status.utc) : NONE);
-}
-
-// "has been bad since 14:02", but "spiked (14:02)".
-function since(text, began, now) {
-  if (began == null) return text;
-  const lasting = /\b(been|has not|have not)\b/.test(text);
-  return lasting ? `${text} since ${moment(began, now)}` : `${text} (${moment(began, now)})`;
-}
-
-function showDoing(status) {
-  const level = status.level === "notice" ? null : status.level;
-  byId("doing").className = `panel ${level ?? ""}`;
-  fill(byId("sentence"), level && badge(level), since(unbroken(status.sentence), status.since, status.utc));
-  const others = (status.faults ?? []).filter((fault) => !fault.in_sentence);
-  fill(byId("faults"), ...others.map((fault) => element("li", "", badge(fault.level), since(fault.text, fault.since, status.utc))));
-  byId("advice").hidden = !status.advice;
-  fill(byId("advice"), element("b", "", "Advice: "), unbroken(status.advice ?? ""));
 }
 
 function tile(id, title, [lead, beside], rows, note) {
@@ -62,6 +42,16 @@ function rateTile(id, title, rate, station, absent, asOf) {
   tile(id, title + of, headline(rate.percent, "%"), rows, asOf + (unpriced || ""));
 }
 
+function showLineup(station, advice) {
+  byId("lineup").hidden = !advice;
+  if (!advice) return;
+  const steps = [advice.start.length && `start ${advice.start.join(", ")}`, advice.stop.length && `stop ${advice.stop.join(", ")}`];
+  const rows = [["Would save", withUnit(advice.saving_percent, "%", 1)]];
+  if (advice.money_per_hour != null) rows.push(["Money", withUnit(advice.money_per_hour, `${station.measures.money}/h`, decimalsFor(advice.money_per_hour))]);
+  if (advice.payback_s != null) rows.push(["Payback", advice.payback_s ? duration(advice.payback_s) : "At once"]);
+  tile("lineup", "Which units to run", [capital(steps.filter(Boolean).join("; "))], rows, "Advice only: loadshare never starts or stops a unit.");
+}
+
 function showFigures(station, status) {
   const { measures } = station;
   const advisory = station.mode === "advisory" || status.state === "disabled";
@@ -72,6 +62,8 @@ function showFigures(station, status) {
   byId("saving").hidden = advisory && !status.saving?.power?.value;
   rateTile("saving", "Saving now", status.saving, station, absent, asOf);
   if (advisory) rateTile("would-save", "Advice would save", status.would_save, station, absent, asOf);
+
+  showLineup(station, status.lineup_advice);
 
   const saved = status.saved;
   const totals = { energy: "Shaft energy", fuel: "Fuel and electricity", money: "Money", co2: "CO₂" };

@@ -3,8 +3,8 @@
 
 const MOST_LINE_STYLES = 6;
 const COSTS = { fuel: "Fuel and electricity", money: "Energy cost", co2: "CO₂" }; // where shaft power is not the aim
+const NARROW = 500; // pixels: on a phone the first plot may be off the screen, so each says the time
 const SIGNS = { alarm: "■", warning: "▲" };
-const SHORTEST_DRAG = 8; // pixels: less is a click
 const known = (values) => present(values).length > 0;
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
@@ -76,18 +76,15 @@ function trendPlots(station, data, chosen) {
 
 class Trends {
   // `shift` is the report's offset from UTC in seconds. Without it, times are the browser's.
-  // `onZoom` is given the start and the stop that were dragged over, or asked for with + and −.
+  // `onZoom` is given the start and the stop that the user zooms to.
   constructor(box, station, shift, onZoom) {
     Object.assign(this, { box, station, shift, onZoom, cursor: null, dragFrom: null, chosen: null, drawn: [] });
     box.tabIndex = 0;
     box.setAttribute("role", "group");
     box.setAttribute("aria-label", `Trends. The arrow keys move a cursor that reads their values.${onZoom ? " Plus and minus zoom." : ""}`);
-    box.addEventListener("pointermove", (event) => this.moveCursor(this.timeAt(event)));
-    for (const kind of ["pointerleave", "blur"]) box.addEventListener(kind, () => this.moveCursor(null));
     box.addEventListener("keydown", (event) => this.press(event));
-    if (!onZoom) return;
-    box.addEventListener("pointerdown", (event) => this.beginDrag(event));
-    box.addEventListener("lostpointercapture", () => this.endDrag());
+    box.classList.toggle("zooms", Boolean(onZoom));
+    new Pointing(this);
   }
 
   draw(data = this.data) {
@@ -169,31 +166,17 @@ class Trends {
     return scale([left, right], [this.data.start, this.data.stop])(((clientX - onScreen.left) * width) / onScreen.width);
   }
 
-  // A finger's drag is left to scroll the page.
-  beginDrag(event) {
-    if (event.pointerType !== "mouse" || event.button || !this.drawn.length) return;
-    this.box.setPointerCapture(event.pointerId);
-    this.moveCursor((this.dragFrom = this.timeAt(event)));
-  }
-
-  endDrag() {
-    if (this.dragFrom == null) return;
-    const [start, stop] = extent([this.dragFrom, this.cursor]);
-    this.dragFrom = null;
-    this.moveCursor(this.cursor);
-    if (this.drawn[0].x(stop) - this.drawn[0].x(start) >= SHORTEST_DRAG) this.onZoom(start, stop);
-  }
-
-  // The time under the cursor keeps its place.
-  zoomBy(factor) {
+  // The time `about`, by default that under the cursor, keeps its place.
+  zoomBy(factor, about = this.cursor) {
+    if (!this.onZoom || !this.data) return;
     const { start, stop } = this.data;
-    const about = clamp(this.cursor ?? stop, start, stop);
-    this.onZoom(about - factor * (about - start), about + factor * (stop - about));
+    const still = clamp(about ?? stop, start, stop);
+    this.onZoom(still - factor * (still - start), still + factor * (stop - still));
   }
 
   press(event) {
     const factor = { "+": 0.5, "=": 0.5, "-": 2 }[event.key];
-    if (factor && this.onZoom && this.data && !event.ctrlKey && !event.metaKey) this.zoomBy(factor);
+    if (factor && !event.ctrlKey && !event.metaKey) this.zoomBy(factor);
     const steps = { ArrowLeft: -1, ArrowRight: 1, Home: -1e4, End: 1e4 }[event.key];
     if (event.key === "Escape") this.moveCursor(null);
     if (!steps || !this.data) return;
@@ -208,7 +191,7 @@ class Trends {
     const times = this.data?.utc ?? [];
     const away = times.map((time) => Math.abs(time - utc));
     const i = utc == null || !times.length ? null : away.indexOf(Math.min(...away));
-    for (const { plot, legend, dragged, cursor, x, top, bottom, first, size } of this.drawn) {
+    for (const { plot, legend, dragged, cursor, x, top, bottom, first, size, width } of this.drawn) {
       cursor.setAttribute("d", i == null ? "" : `M${x(times[i])},${top}V${bottom}`);
       dragged.setAttribute("d", i == null || this.dragFrom == null ? "" : band([this.dragFrom, utc].map((time) => [x(time), top, bottom])));
       const decimals = plot.short ? 2 : decimalsFor(plot.least / size, 2);
@@ -219,7 +202,7 @@ class Trends {
         const levels = new Set(this.data.faults?.map((fault) => fault.level));
         items.push(...[...levels].map((level) => element("li", "", `${SIGNS[level]} ${capital(level)}`)));
       }
-      if (first && i != null) items.unshift(element("li", "", element("b", "", formatTime("day month second", times[i], this.shift))));
+      if ((first || width < NARROW) && i != null) items.unshift(element("li", "", element("b", "", formatTime("day month second", times[i], this.shift))));
       legend.replaceChildren(...items);
     }
   }

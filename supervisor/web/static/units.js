@@ -3,6 +3,7 @@
 
 const MOST_CARDS_AT_A_GLANCE = 6;
 const TURNS = 5;
+const TWO_SURGE_FIGURES = "The plant shares its own surge figure, on its vendor's scale. “From surge” is by the map.";
 const NOT_TOLD_APART = "With only the shaft's power, the sections' efficiencies cannot be told apart.";
 
 // Fills from `origin` to `value`, with a tick at `tick`.
@@ -33,7 +34,7 @@ function shaftRows(station, i, status) {
   const advisory = station.mode === "advisory" || status.state === "disabled";
   return [
     ["Speed", null, withUnit(unit.speed, measures.speed, decimalsFor(about.map.speed_lines[0].speed))],
-    station.shares !== "speed" && [`Shared: ${spaced(station.shares)}`, null, withUnit(unit.shared, measures.bias, decimals)],
+    station.shares !== "speed" && [station.shares === "surge_distance" ? "Plant's own surge figure" : `Shared: ${spaced(station.shares)}`, null, withUnit(unit.shared, measures.bias, decimals)],
     bias("Bias", unit.bias),
     advisory && bias("Advised bias", unit.advised_bias),
     station.demo && bias("True best bias", status.demo?.best_biases[i]),
@@ -64,10 +65,12 @@ const unitRows = (station, i, status) =>
 const terms = (rows) => rows.flatMap(([name, bar, ...value]) =>
   [element("dt", bar ? "" : "wide", name), bar && element("dd", "", bar), element("dd", "", ...value)]);
 
+const nearSurge = (about, unit) =>
+  sectionsOf(about).some((section, k) => (sectionsOf(unit)[k]?.surge_distance ?? Infinity) < section.surge_margin / 2);
+
 function unitBadge(about, unit, faults = []) {
-  if (unit?.stopped) return badge("notice", "Stopped");
-  const near = (section, k) => (sectionsOf(unit)[k]?.surge_distance ?? Infinity) < section.surge_margin / 2;
-  if (sectionsOf(about).some(near)) return badge("alarm", "Near surge");
+  if (unit?.stopped) return element("span", "muted", "Stopped");
+  if (nearSurge(about, unit)) return badge("alarm", "Near surge");
   const level = worstLevel(faults.filter((fault) => fault.unit === about.name));
   return level ? badge(level) : null;
 }
@@ -79,10 +82,11 @@ class Units {
     let count = 0;
     this.cards = station.units.map((unit, i) => {
       const maps = sectionsOf(unit).map(() => ({ box: element("div", "plot"), list: element("dl"), index: count++ }));
-      const parts = { flag: element("span"), list: element("dl"), maps };
+      const parts = { flag: element("span"), list: element("dl"), reason: element("p", "reason"), maps };
       const body = unit.sections
-        ? [parts.list, ...maps.flatMap(({ box, list }, k) => [element("h4", "", unit.sections[k].name), box, list])]
-        : [maps[0].box, parts.list];
+        ? [parts.list, parts.reason, ...maps.flatMap(({ box, list }, k) => [element("h4", "", unit.sections[k].name), box, list])]
+        : [maps[0].box, parts.list, parts.reason];
+      if (station.shares === "surge_distance") body.push(element("p", "range", TWO_SURGE_FIGURES));
       if (unit.splits_power === false) body.push(element("p", "range", NOT_TOLD_APART));
       const card = element("article", "card", element("header", "", element("h3", "", unit.name), parts.flag), ...body);
       Object.assign(card, { id: `unit-${i}`, tabIndex: -1 });
@@ -127,11 +131,12 @@ class Units {
     this.status = status;
     this.turn = (this.turn + 1) % TURNS;
     this.cards.forEach((_, i) => (!this.many || this.inView.has(i) || i % TURNS === this.turn) && this.drawMap(i));
-    this.cards.forEach(({ card, flag, list, maps }, i) => {
+    this.cards.forEach(({ card, flag, list, reason, maps }, i) => {
       const [about, unit] = [this.station.units[i], status.units?.[i]];
       card.classList.toggle("stopped", Boolean(unit?.stopped));
       fill(flag, unitBadge(about, unit, status.faults));
       fill(list, ...terms((about.sections ? shaftRows : unitRows)(this.station, i, status)));
+      fill(reason, ...(unit?.reason ? [element("b", "", "Why: "), `${unbroken(unit.reason)}.`] : []));
       about.sections?.forEach((section, k) => fill(maps[k].list, ...terms(sectionRows(this.station, section, sectionsOf(unit)[k]))));
       if (this.many) this.showRow(i, unitBadge(about, unit, status.faults));
     });
