@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from station_model.maps import CompressorMap
@@ -42,7 +43,7 @@ class Section(Casing):
         """Of its own signal with this name, or else of its shaft's."""
         return signal_key(self.name if signal in SECTION_SIGNALS else self.unit_name, signal)
 
-    @property
+    @cached_property
     def design_point(self) -> tuple[float, float]:
         """The flow and the speed in the middle of its map."""
         speed = sum(self.speed_range) / 2

@@ -7,8 +7,10 @@ import inspect
 import re
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import typer
@@ -42,11 +44,50 @@ TABLES: dict[str, type[BaseModel]] = {
     "`[trial]`": TrialSettings,
     "`[tuning]`": Tuning,
 }
-MODULES = (
-    *("supervisor.rto", "station_model", "station_model.maps", "station_model.tables", "station_sim"),
-    *("lowlevel", "opcua_server", "supervisor.historian", "supervisor.core", "supervisor.link"),
-    *("supervisor.runner", "loadshare.assess", "loadshare.demo", "loadshare.study"),
-)
+# What the Python reference shows, which is a promise. A class that users get but never make is listed with
+# the attributes to show; "()" among them shows how to make it too. A bare name shows all of it.
+MODULES = {
+    "supervisor.rto": (
+        *("Subsystem", "Problem: () measure", "Measurement: u y p cost violation", "Plant", "preprocess"),
+        *("run", "Run: outcome u cost iterations worst_violation points probes state failure"),
+        *("Method: start ask tell", "State: u iteration probing failure", "Failure", "Unsolved"),
+        *("Nominal", "TwoStep", "ModifierAdaptation", "OutputModifiers", "InternalModifiers"),
+        *("LocalModifiers", "DistributedGlobalModifiers", "DistributedLocalModifiers", "ConvexUpperBounds"),
+        *(
+            "DistributedFeasibleSide",
+            "AdaptiveBound: ()",
+            "GaussianProcessModifiers",
+            "PriceFeedback",
+            "Admm",
+        ),
+        *("FiniteDifferences: ()", "SimultaneousProbes: ()", "SerialProbes: ()", "PastPoints: ()"),
+        *("LinearizedModel: ()", "best_step", "gradient_error_bound"),
+    ),
+    "station_model": (
+        *("load_station", "parse_station", "InputError", "parse_quantity", "RPM"),
+        "Station: name layout shares controls objective currency gas compressors",
+        "Compressor: name map speed_range surge_margin max_bias power_limit power_floor",
+        *("CompressorMap: basis speed_range head efficiency surge_flow choke_flow", "fit_map"),
+        "Gas: () from_composition speed_of_sound",
+    ),
+    "station_sim": (
+        *("load_scenario", "build_scenario", "bundled_scenarios", "Fault: ()"),
+        "Scenario: name station duration vary write_station",
+        "Simulator: () step measure write inject clear truth",
+        "Truth: time demand delivered power cost biases surged limits_crossed",
+        "Score: saved_percent available_percent captured upset_percent surged limits_crossed",
+    ),
+    "loadshare.study": ("run_study", "run_trial", "Study: score events learned saved_percent"),
+    "loadshare.demo": ("Demo: () run", "summary"),
+    "loadshare.assess": ("assess", "as_json", "as_text"),
+    "supervisor.historian": (
+        "History: () period station series trend saved events decisions faults states time_in_states",
+        *("Trend: utc step mean low high", "Saved: shaft money co2", "EventRow: utc kind code unit text"),
+        *("DecisionRow: utc action reason", "Span: start stop code unit sentence"),
+    ),
+}
+_SHOWN = {listed.partition(":")[0] for names in MODULES.values() for listed in names}
+_CODE = (FunctionType, property, cached_property)
 
 
 def _page(title: str, source: str, parts: Iterable[str]) -> str:
@@ -144,14 +185,17 @@ def _doc(thing: Any) -> str:
     return "" if re.fullmatch(rf"{getattr(thing, '__name__', '')}\(.*\)", text, re.S) else text
 
 
-def _members(cls: type) -> Iterator[str]:
+def _members(cls: type, names: list[str]) -> Iterator[str]:
+    fields = {name for base in cls.__mro__ for name in inspect.get_annotations(base)}
     bare = []
-    for name, member in list(vars(cls).items()):  # a model adds to these when it is first used
+    for name in names:
+        if name in fields:
+            bare.append(f"`{name}`")
+            continue
+        member = inspect.getattr_static(cls, name)
         function = getattr(member, "fget", None) or getattr(member, "func", None)
         called = function is None
         function = function or getattr(member, "__func__", member)
-        if name.startswith("_") or not inspect.isfunction(inspect.unwrap(function)):
-            continue
         written = "async " * inspect.iscoroutinefunction(function) + (
             _call(name, function) if called else name
         )
@@ -163,40 +207,36 @@ def _members(cls: type) -> Iterator[str]:
         yield "- " + ", ".join(bare)
 
 
-def _entry(name: str, thing: Any) -> list[str]:
-    title = f"### {name}"
+def _entry(module: Any, listed: str) -> list[str]:
+    name, _, chosen = listed.partition(": ")
+    title, thing = f"### {name}", getattr(module, name)
+    if isinstance(thing, float):
+        return [title, f"`{thing:.6g}`: one {name.lower()} in SI."]
     if not inspect.isclass(thing):
         return [title, f"`{_call(name, thing)}`", _doc(thing)]
-    bases = [base.__name__ for base in thing.__bases__ if base.__module__.startswith(MODULES)]
-    if issubclass(thing, BaseModel):
-        call = "Its fields are a table of [the station file's keys](keys.md)."
-    elif issubclass(thing, Enum):
-        call = ", ".join(f"`{member.name}`" for member in thing)
-    elif issubclass(thing, Exception) and not inspect.isfunction(thing.__init__):
+    own = [key for key, part in vars(thing).items() if key[0] != "_" and isinstance(part, _CODE)]
+    members = chosen.split() or ["()", *own]
+    if issubclass(thing, Exception):
         call = "An exception."
-    else:
+    elif "()" in members:
         made = dataclasses.is_dataclass(thing) or issubclass(thing, tuple)
         call = f"`{_call(name, thing if made else thing.__init__)}`"
-        call += "".join(f", a kind of `{base}`" for base in bases if not base.startswith("_"))
-    return [title, call, _doc(thing), "\n".join(_members(thing))]
+        call += "".join(f", a kind of `{b.__name__}`" for b in thing.__bases__ if b.__name__ in _SHOWN)
+    else:
+        call = ""
+    return [title, call, _doc(thing), "\n".join(_members(thing, [key for key in members if key != "()"]))]
 
 
 def python_page() -> str:
     parts = [
-        "Later releases keep these names and their arguments. Values are in SI, with speeds in rad/s.\n"
+        "Later releases keep what this page shows. Values are in SI, with speeds in rad/s.\n"
         "[Use the library](../use-the-library.md) is a first example."
     ]
-    for path in MODULES:
+    for path, names in MODULES.items():
         module = importlib.import_module(path)
-        things = {name: getattr(module, name) for name in sorted(module.__all__)}
-        code = {
-            n: t for n, t in things.items() if inspect.isclass(t) or inspect.isfunction(inspect.unwrap(t))
-        }
         parts += [f"## {path}", re.sub(r" See docs/\S+", "", _doc(module))]
-        if others := [f"`{name}`" for name in things if name not in code]:
-            parts.append(f"Constants and types: {', '.join(others)}.")
-        for name, thing in code.items():
-            parts += _entry(name, thing)
+        for listed in names:
+            parts += _entry(module, listed)
     return _page("Python", "the docstrings", parts)
 
 

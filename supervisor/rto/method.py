@@ -54,7 +54,7 @@ class State:
 
 
 class Method(ABC):
-    """Subclasses implement `_step`. Threads may share a method, and take turns at its solvers."""
+    """What every method can do. Threads may share a method, and take turns at its solvers."""
 
     tunable: ClassVar[tuple[str, ...]] = ("gain",)
     gain: Any = 1.0
