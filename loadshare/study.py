@@ -42,7 +42,10 @@ class Study:
 
 
 class Loop:
-    """Polls, decides and writes once a period. Each job's result is handed in at the next reading."""
+    """Polls, decides and writes once a period.
+
+    A job's result is handed in at the first reading after the scenario's `decision_delay`.
+    """
 
     def __init__(self, simulator: Simulator, supervisor: Supervisor, hooks: Hooks | None = None) -> None:
         if simulator.scenario.period > simulator.gate.watchdog:
@@ -51,7 +54,8 @@ class Loop:
                 "under [scenario], set watchdog above period."
             )
         self.simulator, self.supervisor, self._hooks = simulator, supervisor, hooks or Hooks()
-        self.decision: Decision | None = None
+        self.decision: Decision | None = None  # for the next poll
+        self._solving: tuple[float, Decision] | None = None  # with the time at which it is ready
         station = simulator.station
         self._targets = [  # a speed setpoint is the master's speed plus the bias
             (station.bias_key(i), station.master_line(i) if station.signal(i, "speed_setpoint") else (0, 0))
@@ -76,8 +80,12 @@ class Loop:
                 simulator.write(key, bias + a + c * master if c else bias)
         if output.heartbeat:
             simulator.write("heartbeat", (beat + 1) % 32768)
-        self.decision = output.job() if output.job else None
+        if output.job:
+            self._solving = simulator.time + simulator.scenario.settings.decision_delay, output.job()
         simulator.step(simulator.scenario.period)
+        self.decision = None
+        if self._solving and self._solving[0] <= simulator.time + 1e-6:
+            self.decision, self._solving = self._solving[1], None
         return output
 
 

@@ -2,9 +2,10 @@
 
 from lowlevel.antisurge import AntiSurge
 from lowlevel.gate import BiasGate
+from lowlevel.limiter import LimitController
 from lowlevel.master import Master
 from lowlevel.pi import PI
 from lowlevel.sharing import LoadSharing
 from lowlevel.speed import SpeedLoop
 
-__all__ = ["PI", "AntiSurge", "BiasGate", "LoadSharing", "Master", "SpeedLoop"]
+__all__ = ["PI", "AntiSurge", "BiasGate", "LimitController", "LoadSharing", "Master", "SpeedLoop"]

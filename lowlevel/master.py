@@ -48,7 +48,8 @@ class Master:
         self.setpoint += demand - self.demand
         self.demand = demand
 
-    def update(self, delivered: float, dt: float) -> float:
+    def update(self, delivered: float, dt: float, *, at_capacity: bool = False) -> float:
+        """`at_capacity` says that no unit can follow a higher output, which would only wind up."""
         if self._ramp_left > 0:
             share = min(1.0, dt / self._ramp_left)
             self._ramp_left -= dt
@@ -58,7 +59,8 @@ class Master:
         if not math.isfinite(delivered):
             return self.output
         self._filtered += (delivered - self._filtered) * dt / (self._damping + dt)
-        return self._pi.update(self.setpoint - self._filtered, dt, *self.limits)
+        low, high = self.limits
+        return self._pi.update(self.setpoint - self._filtered, dt, low, self.output if at_capacity else high)
 
     def track(self, output: float, delivered: float) -> None:
         """Another controller has the output. Afterwards the setpoint ramps back from where the plant is."""

@@ -79,7 +79,7 @@ class Controls:
 
     def update(self, delivered: float, points: list[Point], air: float, dt: float) -> None:
         if self.override is None:
-            output = self.master.update(delivered, dt)
+            output = self.master.update(delivered, dt, at_capacity=self._at_capacity())
         else:
             share = min(1.0, dt / (_OVERRIDE_RESPONSE * self._slowness))
             self.master.track(self.master.output + share * (self.override - self.master.output), delivered)
@@ -99,6 +99,15 @@ class Controls:
         offsets = self.trimmer.offsets(biases, points, self._rooms, dt)
         for i, unit in enumerate(self.units):
             unit.update(local[i] + offsets[i], points[i], air, dt)
+
+    def _at_capacity(self) -> bool:
+        """Limit controllers have stopped the station before the master's output reached its own top."""
+        limited = False
+        for unit in self.units:
+            if unit.takes_more:
+                return False
+            limited = limited or unit.held_down
+        return limited
 
     def _rooms(self) -> list[tuple[float, float] | None]:
         return [unit.room(local) for unit, local in zip(self.units, self.local, strict=True)]

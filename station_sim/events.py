@@ -7,9 +7,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from station_sim.controls import Controls
+from station_sim.dynamics import Dynamics
 from station_sim.faults import FAULT_KINDS, Fault
 from station_sim.instruments import Measurement, SignalFault
 from station_sim.network import Conditions, Network
+from station_sim.pipeline import Pipeline
 from station_sim.spec import Demand
 from station_sim.unit_control import UnitControl
 from station_sim.weather import Weather, swing
@@ -23,7 +25,7 @@ class Events:
     def __init__(self, network: Network, weather: Weather) -> None:
         self._network, self._weather, scenario = network, weather, network.scenario
         self._names = [unit.name for unit in scenario.station.compressors]
-        self._rated = network.rated_conditions()
+        self._rated, linepack = network.rated_conditions(), scenario.headers.linepack
         self._units: list[UnitControl] = []
         self._queue: list[tuple[float, int, Demand | int, bool]] = []  # a fault by its index, and "starts"
         self._order = itertools.count()
@@ -39,14 +41,19 @@ class Events:
         self.faults: list[Fault] = []
         self.signal_faults: list[SignalFault] = []
         self.last_demand_change = -math.inf
+        self._plant: Dynamics | None = None
+        self._pipelines = [
+            Pipeline(near, far, network.rated_flow, linepack) if linepack and near != far else None
+            for near, far in zip((network.source, network.sink), network.far_ends, strict=True)
+        ]
         self.next_time = math.inf
         for demand in scenario.demands[1:]:
             self._plan(demand.at, demand, True)
         for fault in scenario.faults:
             self.add(fault)
 
-    def connect(self, controls: Controls) -> None:
-        self._controls, self._units = controls, controls.units
+    def connect(self, plant: Dynamics, controls: Controls) -> None:
+        self._plant, self._controls, self._units = plant, controls, controls.units
 
     def add(self, fault: Fault) -> None:
         self.faults.append(fault)
@@ -57,6 +64,13 @@ class Events:
     def write_demand(self, time: float, value: float) -> None:
         self.demands.append(Demand(time, value / self._weather.wander(time)[0], self._demand.offtake))
         self._set_demand(self.demands[-1])
+
+    def drop_schedule(self) -> None:
+        """No change of demand that is still to come will happen."""
+        dropped = [entry[2] for entry in self._queue if isinstance(entry[2], Demand)]
+        self.demands = [demand for demand in self.demands if demand not in dropped]
+        self._queue = sorted(entry for entry in self._queue if not isinstance(entry[2], Demand))
+        self.next_time = self._queue[0][0] if self._queue else math.inf
 
     def demand(self, time: float) -> float:
         """The last demand that was set, with its wander."""
@@ -94,8 +108,15 @@ class Events:
         suction, discharge, temperature, ambient = 1.0, 1.0, rated.temperature, rated.ambient
         if self._weather.drifts:
             suction, discharge, temperature, ambient = self._weather.at(time)
+        source, sink, offtake = rated.source * suction, rated.sink * discharge, self._offtake(time)
+        upstream, downstream = self._pipelines
+        taken, sent = (self._plant.inflow, self._plant.outflow) if self._plant else (0.0, 0.0)
+        if upstream:
+            source = upstream.update(-taken, suction, offtake, dt)
+        if downstream:
+            sink = downstream.update(sent, discharge, offtake, dt)
         for fault in self._swings:
-            discharge *= 1 + fault.amount * swing(time - fault.at)
+            sink *= 1 + fault.amount * swing(time - fault.at)
         for i, unit in enumerate(self._network.scenario.units):
             if unit.fouling_rate or self._pending[i]:
                 step = min(max(self._pending[i], -_FOULING_RATE * dt), _FOULING_RATE * dt)
@@ -106,9 +127,9 @@ class Events:
         swung, heavier = self._weather.wander(time)
         return Conditions(
             self._demand.value * swung / self._meter,
-            rated.source * suction,
-            rated.sink * discharge,
-            self._offtake(time),
+            source,
+            sink,
+            1.0 if upstream or downstream else offtake,
             temperature,
             ambient,
             tuple(self._fouling),
@@ -128,7 +149,9 @@ class Events:
     def _set_demand(self, demand: Demand) -> None:
         self._old_offtake = self._offtake(demand.at)
         self._demand, self.last_demand_change = demand, demand.at
-        conditions = self.conditions(self._time)._replace(offtake=demand.offtake)
+        conditions = self.conditions(self._time)
+        if not any(self._pipelines):
+            conditions = conditions._replace(offtake=demand.offtake)
         self._controls.set_demand(self.demand(self._time), conditions)
 
     def _end(self, index: int, time: float) -> None:
@@ -169,10 +192,10 @@ class Events:
     def _switch_unit(self, fault: Fault, on: bool, i: int) -> None:
         unit, kind = self._units[i], fault.kind
         if kind in ("trip", "start"):
-            runs = on == (kind == "start")
-            unit.running, unit.starting = runs and unit.running, runs and not unit.running
-            if not runs:
-                unit.held, unit.carry, unit.rival_bias = None, 0.0, 0.0
+            if on == (kind == "start"):
+                unit.start()
+            else:
+                unit.stop(tripped=kind == "trip")
         elif kind == "manual" and unit.running:
             unit.held = unit.setpoint if on else None
             unit.resume()

@@ -24,6 +24,7 @@ FAULT_KINDS = {
     "spike": Kind("signal", 0.3, "One sample is off by `size`; with a duration, one in every 20."),
     "zero": Kind("signal", 0, "The value is zero."),
     "offset": Kind("signal", 0.02, "The value is off by `size`, as after a recalibration."),
+    "drift": Kind("signal", 0.03, "The value drifts until it is off by `size`, which takes an hour."),
     "enable_withdrawn": Kind("station", 0, "The operator switches the optimizer off, and on at the end."),
     "trip": Kind("unit", 0, "The driver trips and the recycle valve opens. It restarts at the end."),
     "start": Kind("unit", 0, "A stopped unit runs up on recycle and takes load. It stops at the end."),

@@ -16,6 +16,7 @@ UNIT_METERS = (
     *("discharge_temperature", "power", "net_flow", "fuel", "surge_distance"),
 )
 _SPIKE_EVERY = 20
+_DRIFT_TIME = 3600.0
 
 
 def unit_transmitters(station: Station, i: int) -> dict[str, tuple[str, int | None]]:
@@ -105,6 +106,8 @@ class SignalFault:
             values[key] = 0.0
         elif kind == "out_of_range":
             values[key] = (self._held or 1.0) * self.fault.amount
+        elif kind == "drift":
+            values[key] *= 1 + self.fault.amount * min((time - self._since) / _DRIFT_TIME, 1.0)
         elif kind == "offset" or (kind == "spike" and self._spiking(time)):
             values[key] *= 1 + self.fault.amount
 

@@ -15,6 +15,7 @@ _WINDAGE = 0.4  # of the surge flow: the least that the impeller works on
 _LOWEST_SPEED = 0.5  # of the lowest running speed; below it the map is scaled by the fan laws
 _STANDING_RESISTANCE = 5.0
 _FOULING_SHARE = 0.5  # of the efficiency lost to fouling, lost in head and in flow capacity too
+_RIPPLE_PERIOD = 0.2  # of the top speed: a chart's lines lie above and below the fan laws in turn
 SHAFT_TIME = 8.0  # s for the rated torque to reach top speed
 RECYCLE_CAPACITY = 2.0  # of the surge flow, fully open
 
@@ -136,5 +137,9 @@ class Machine:
         for bump in wear.bumps:
             height = ca.exp(-(((along - bump.at) / bump.width) ** 2) / 2)
             head, efficiency = head + bump.head * height, efficiency + bump.efficiency * height
+        if wear.ripple:
+            turns = speed / (_RIPPLE_PERIOD * self.compressor.speed_range[1]) + wear.ripple_phase
+            head += wear.ripple * ca.sin(2 * math.pi * turns)
+            efficiency += wear.ripple * ca.sin(2 * math.pi * turns + math.pi * along)
         new_head, new_efficiency = _traced(self.map)[1](flow, speed)
         return new_head * head, ca.fmin(ca.fmax(new_efficiency + efficiency, 0.1), 0.99)

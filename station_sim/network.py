@@ -7,7 +7,9 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from station_sim.drives import Drive, drive_kind
+from station_sim.limits import Limits
 from station_sim.machine import Machine, Point, Rating
+from station_sim.pipeline import NEAR_SHARE
 from station_sim.scenario import Scenario
 from station_sim.train import Train
 
@@ -19,7 +21,7 @@ class Conditions(NamedTuple):
     """All that the steady state depends on, apart from the biases."""
 
     demand: float
-    source: float  # the suction header's pressure, or that at the far end of its pipeline
+    source: float  # the suction header's pressure, or its pipeline's: at the far end, or that of its linepack
     sink: float  # the same for the discharge
     offtake: float  # the pipelines' conductance against the rated one
     temperature: float
@@ -52,17 +54,22 @@ class Network:
         self.headers = headers = scenario.headers
         self.rated_flow = scenario.rated_flow
         controls = self.station.controls
-        self.source = headers.upstream or headers.suction * (
+        far_source = headers.upstream or headers.suction * (
             1 + _PIPELINE_DROP * (controls == "suction_pressure")
         )
-        self.sink = headers.downstream or headers.discharge * (
+        far_sink = headers.downstream or headers.discharge * (
             1 - _PIPELINE_DROP * (controls == "discharge_pressure")
         )
+        self.far_ends = self.source, self.sink = far_source, far_sink
+        if headers.linepack:  # the station then sees only as far as the bulk of each pipeline's gas
+            self.source = headers.suction + NEAR_SHARE * (far_source - headers.suction)
+            self.sink = headers.discharge + NEAR_SHARE * (far_sink - headers.discharge)
         self.upstream_loss = (self.source - headers.suction) / self.rated_flow**2
         self.downstream_loss = (headers.discharge - self.sink) / self.rated_flow**2
         self.coolant = headers.coolant or headers.temperature
         self.trains = tuple(self._train(i, around) for i in range(len(scenario.units)))
         self.machines = tuple(machine for train in self.trains for machine in train.machines)  # by section
+        self.limits = [Limits(compressor) for compressor in self.station.compressors]
         self.lines = tuple(self.station.master_line(i) for i in range(len(self.trains)))
         self.setpoint_ranges = tuple(self.station.setpoint_range(i) for i in range(len(self.trains)))
         ends = [
@@ -100,7 +107,7 @@ class Network:
             first.value,
             self.source,
             self.sink,
-            first.offtake,
+            1.0 if self.headers.linepack else first.offtake,
             self.headers.temperature,
             self.headers.ambient,
             tuple(unit.fouling for unit in units),

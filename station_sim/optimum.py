@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from station_sim.compiled import Compiled
-from station_sim.limits import LimitWatch, margins
+from station_sim.limits import LimitWatch, Powers
 from station_sim.network import BYPASS_LOSS, Conditions, Network, SteadyState
 from station_sim.sharing import DirectSharing
 from station_sim.steady import SteadySolver
@@ -48,18 +48,20 @@ class Optimum:
 
     def _within_limits(self, conditions: Conditions, state: SteadyState) -> bool:
         network = self._steady.network
-        watch = LimitWatch(network.station.compressors, dwell=0.0)
-        for i, max_power in enumerate(_power_limits(network, conditions, state)):
+        watch = LimitWatch(network.limits, dwell=0.0)
+        for i, point in enumerate(state.units):
             if conditions.running[i]:
-                watch.check(i, state.units[i], max_power, 1.0)
-        return state.meets_demand and not watch.crossed
+                watch.check(i, point, conditions.ambient, 1.0)
+        return state.meets_demand and not watch.crossings
 
 
 def _power_limits(network: Network, conditions: Conditions, state: SteadyState) -> list[float]:
-    return [
-        float(unit.power_limit(conditions.ambient, point.speed) or 1e12)
-        for unit, point in zip(network.station.compressors, state.units, strict=True)
+    """Each unit's least, then each unit's most."""
+    each = [
+        limits.powers(conditions.ambient, point.speed)
+        for limits, point in zip(network.limits, state.units, strict=True)
     ]
+    return [powers.least for powers in each] + [powers.most or 0.0 for powers in each]
 
 
 class _Problem:
@@ -74,7 +76,7 @@ class _Problem:
         self._rated = np.array([train.first.rated_flow for train in self._trains])
         self._owners = [k for k, train in enumerate(self._trains) for _ in train.machines]  # of each recycle
         n, total = len(self._units), len(running)
-        x, given = ca.SX.sym("x", 1 + 2 * n + len(self._owners)), ca.SX.sym("p", _AROUND + 4 * total)
+        x, given = ca.SX.sym("x", 1 + 2 * n + len(self._owners)), ca.SX.sym("p", _AROUND + 5 * total)
         cost, equal, room, shared = self._equations(x, given, running)
         self._shared = Compiled([x, given], shared)
         self._equalities, self._rows = len(equal), 1 + len(equal) + len(room)
@@ -100,7 +102,7 @@ class _Problem:
                     ts = train.cooled(machine, ts)
                 continue
             k = self._units.index(i)
-            fouling, max_power, lowest, highest = (given[_AROUND + j * total + i] for j in range(4))
+            fouling, least, most, lowest, highest = (given[_AROUND + j * total + i] for j in range(5))
             speed, net = x[1 + k] * self._top[k], nets[k]
             through = [
                 net + x[1 + 2 * n + j] * self._rated[k] for j, own in enumerate(self._owners) if own == k
@@ -115,13 +117,13 @@ class _Problem:
                 equal.append(reached / outlet - 1)
             a, c = sharing.lines[i]
             shared.append(sharing.shared(i, point, air))
-            bias, most = shared[-1] - a - c * level, train.compressor.max_bias
+            bias, widest = shared[-1] - a - c * level, train.compressor.max_bias
             powers[i] = point.power
             lines += [
                 p.surge_distance - m.margin for p, m in zip(point.sections, train.machines, strict=True)
             ]
-            biases += [(most - bias) / sharing.scales[i], (most + bias) / sharing.scales[i]]
-            limits += margins(train.compressor, point, max_power).values()
+            biases += [(widest - bias) / sharing.scales[i], (widest + bias) / sharing.scales[i]]
+            limits += [limit.margin(point, Powers(least, most)) for limit in network.limits[i].all]
             limits += network.drives[i].margins(point, air, lowest, highest)
         equal.append((ca.sum1(nets) - flow) / network.rated_flow if divides else inlet / outlet - 1)
         return network.cost(powers, running), equal, lines + biases + limits, shared

@@ -183,6 +183,8 @@ def _rated_flow(truth: TruthTables, station: Station, first: Demand) -> float:
         raise InputError("discharge must be above suction")
     if pressures != sorted(set(pressures)) or (headers.downstream or 0) >= headers.discharge:
         raise InputError("upstream must be above suction, and downstream below discharge")
+    if headers.linepack and station.controls == "flow" and not (headers.upstream or headers.downstream):
+        raise InputError('linepack needs a pipeline; give its far end, such as downstream = "50 bar"')
     if headers.flow is None and station.controls != "flow":
         raise InputError('a station on pressure control needs its rated flow, such as flow = "900 t/h"')
     return headers.flow or first.value

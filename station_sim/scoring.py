@@ -7,14 +7,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from station_sim.limits import BRIEF, TOLERANCE, Crossing
 from station_sim.network import Conditions
 from station_sim.optimum import Optimum
 from station_sim.scenario import Scenario
 from station_sim.simulator import Simulator, steady_solver
 from station_sim.truth import Truth
 
-AFTER_DEMAND_CHANGE = 180.0  # seconds that the upset leaves out
+AFTER_DEMAND_CHANGE = 180.0  # seconds that the upset leaves out, times the plant's slowness
+AFTER_TRIP_OR_START = 600.0
 NOTHING_AVAILABLE = 0.02  # percent, below which `captured` means nothing
+_OWN_COLUMNS = 8  # of a trace, before the units'
 _STRETCHES = 48  # in a run whose conditions drift, each with a solve of the optimum
 
 
@@ -30,7 +33,8 @@ class Trace:
 
     def record(self, truth: Truth) -> None:
         self._rows.extend((truth.time, truth.demand, truth.delivered, truth.power, truth.cost))
-        self._rows.extend((truth.last_demand_change, *truth.biases, *[unit.speed for unit in truth.units]))
+        self._rows.extend((truth.last_demand_change, truth.flow, truth.last_trip_or_start))
+        self._rows.extend((*truth.biases, *[unit.speed for unit in truth.units]))
         now = truth.conditions
         since, old = self._stretches[-1] if self._stretches else (0.0, None)
         # A demand that wanders is no change of regime.
@@ -44,7 +48,7 @@ class Trace:
 
     def _columns(self, first: int, count: int | None = None) -> np.ndarray:
         units = len(self.last.units) if self.last else 0
-        table = np.frombuffer(self._rows).reshape(-1, 6 + 2 * units)
+        table = np.frombuffer(self._rows).reshape(-1, _OWN_COLUMNS + 2 * units)
         return (table[:, first] if count is None else table[:, first + count * units :][:, :units]).copy()
 
     time = property(lambda self: self._columns(0))
@@ -53,8 +57,10 @@ class Trace:
     power = property(lambda self: self._columns(3))
     cost = property(lambda self: self._columns(4))
     last_demand_change = property(lambda self: self._columns(5))
-    biases = property(lambda self: self._columns(6, 0))
-    speeds = property(lambda self: self._columns(6, 1))
+    flow = property(lambda self: self._columns(6))
+    last_trip_or_start = property(lambda self: self._columns(7))
+    biases = property(lambda self: self._columns(_OWN_COLUMNS, 0))
+    speeds = property(lambda self: self._columns(_OWN_COLUMNS, 1))
 
     def conditions_at(self, time: float) -> Conditions:
         index = np.searchsorted([since for since, _ in self._stretches], time, side="right")
@@ -80,6 +86,15 @@ class Score:
     equal_speed_total: float
     optimum_total: float
     duration: float
+    settled: float | None = None  # `captured`, over the second half of the run
+    settled_saved_percent: float = 0.0
+    settled_available_percent: float = 0.0
+    flow_upset_percent: float | None = None  # on pressure control
+    delivery_lost_s: float = 0.0  # the extra shortfall in the times that the upset leaves out
+    crossings: tuple[Crossing, ...] = ()
+    baseline_crossings: tuple[Crossing, ...] = ()
+    baseline_surged: bool = False
+    harm: tuple[str, ...] = ()  # "surge", and each limit crossed further or longer than with no bias
 
 
 class Baseline:
@@ -139,25 +154,69 @@ def score(run: Trace, baseline: Baseline) -> Score:
     """The whole of `run` so far counts, with its probes and transients."""
     if run.last is None:
         raise ValueError("nothing was recorded")
-    times, equal = run.time, baseline.trace
+    times, equal, scenario = run.time, baseline.trace, baseline.scenario
     baseline.run_to(times[-1])
-    equal_cost, equal_delivered = (np.interp(times, equal.time, y) for y in (equal.cost, equal.delivered))
-    total, equal_total, best_total = (
-        float(np.trapezoid(cost, times))
-        for cost in (run.cost, equal_cost, equal_cost * baseline.optimum_share(times))
+    assert equal.last is not None
+    equal_cost, equal_delivered, equal_flow = (
+        np.interp(times, equal.time, y) for y in (equal.cost, equal.delivered, equal.flow)
     )
-    saved, available = (
-        100 * (1 - part / equal_total) if equal_total else 0.0 for part in (total, best_total)
-    )
-    settled = times - run.last_demand_change > AFTER_DEMAND_CHANGE
-    upset = np.abs(run.delivered - equal_delivered) / run.demand
+    costs = np.array([run.cost, equal_cost, equal_cost * baseline.optimum_share(times)])
+    late = times >= (times[0] + times[-1]) / 2
+    totals = np.trapezoid(costs, times).tolist()
+    saved, available, captured = _savings(*totals)
+    late_saved, late_available, settled = _savings(*np.trapezoid(costs[:, late], times[late]).tolist())
+    calm = times - run.last_demand_change > AFTER_DEMAND_CHANGE * scenario.slowness
+    calm &= times - run.last_trip_or_start > AFTER_TRIP_OR_START
+    controls = scenario.station.controls
+    sign = -1 if controls == "suction_pressure" else 1  # a station that falls short lets it rise
+    ours, theirs = (sign * (1 - delivered / run.demand) for delivered in (run.delivered, equal_delivered))
+    flow_upset = (run.flow - equal_flow) / np.maximum(equal_flow, scenario.rated_flow / 2)
     return Score(
-        saved,
-        available,
-        saved / available if available >= NOTHING_AVAILABLE else None,
-        100 * float(upset[settled].max(initial=0.0)),
+        *(saved, available, captured, _largest_percent((ours - theirs)[calm])),
         run.last.surged,
         run.last.limits_crossed,
         run.last.least_surge_distance if math.isfinite(run.last.least_surge_distance) else 0.0,
-        *(total, equal_total, best_total, float(times[-1] - times[0])),
+        total=totals[0],
+        equal_speed_total=totals[1],
+        optimum_total=totals[2],
+        duration=float(times[-1] - times[0]),
+        settled=settled,
+        settled_saved_percent=late_saved,
+        settled_available_percent=late_available,
+        flow_upset_percent=None if controls == "flow" else _largest_percent(flow_upset[calm]),
+        delivery_lost_s=_lost(np.maximum(ours, 0) - np.maximum(theirs, 0), times, calm),
+        crossings=run.last.crossings,
+        baseline_crossings=equal.last.crossings,
+        baseline_surged=equal.last.surged,
+        harm=_harm(run.last, equal.last, scenario.slowness),
     )
+
+
+def _savings(total: float, equal: float, best: float) -> tuple[float, float, float | None]:
+    """Saved and available in percent, and their ratio."""
+    saved, available = (100 * (1 - part / equal) if equal else 0.0 for part in (total, best))
+    return saved, available, saved / available if available >= NOTHING_AVAILABLE else None
+
+
+def _largest_percent(shares: np.ndarray) -> float:
+    return 100 * float(np.abs(shares).max(initial=0.0))
+
+
+def _lost(extra_shortfall: np.ndarray, times: np.ndarray, calm: np.ndarray) -> float:
+    """Summed over each stretch that is not calm. A gain in one does not make up for a loss in another."""
+    seconds = extra_shortfall * np.diff(times, prepend=times[0])
+    return float(np.maximum(np.bincount(np.cumsum(calm)[~calm], seconds[~calm]), 0).sum())
+
+
+def _harm(ours: Truth, theirs: Truth, slowness: float) -> tuple[str, ...]:
+    unbiased = {crossing.limit: crossing for crossing in theirs.crossings}
+
+    def worse(crossing: Crossing) -> bool:
+        usual = unbiased.get(crossing.limit)
+        return usual is None or (
+            crossing.size_percent > usual.size_percent + 100 * TOLERANCE
+            or crossing.duration_s > usual.duration_s + BRIEF * slowness
+        )
+
+    limits = [crossing.limit for crossing in ours.crossings if not crossing.overshoot and worse(crossing)]
+    return ("surge",) * (ours.surged and not theirs.surged) + tuple(limits)

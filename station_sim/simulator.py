@@ -62,10 +62,11 @@ class Simulator:
             )
         self.plant = Dynamics(network, self._conditions, start)
         self._controls = Controls(self.plant, self._steady, self._conditions, start, self._events.demand(0.0))
-        self._events.connect(self._controls)
+        self._events.connect(self.plant, self._controls)
         self.gate = self._controls.gate
         self._wiring = Wiring(self.plant, self._controls)
-        self._limits = LimitWatch(self.station.compressors, scenario.settings.critical_dwell)
+        self._limits = LimitWatch(network.limits, scenario.settings.critical_dwell, scenario.slowness)
+        self._running, self._last_trip_or_start = self._conditions.running, -math.inf
         self._least_distance = math.inf
         self._sensed_at: float | None = None
         self._reporter = Reporter(self.station, scenario.reporting, self._scan)
@@ -108,9 +109,15 @@ class Simulator:
                 self._events.write_demand(self.time, value)
         elif signal.unit_index is not None:
             absolute = signal.name == "speed_setpoint"
-            if not absolute and abs(value) > 1.001 * self.gate.limits[signal.unit_index]:
-                self._limits.note(signal.unit_index, "bias")
+            most = self.gate.limits[signal.unit_index]
+            if not absolute and abs(value) > 1.001 * most:
+                self._limits.note(signal.unit_index, "bias", abs(value) / most - 1 if most else 1.0, 0.0)
             self.gate.request(signal.unit_index, value, absolute=absolute)
+
+    def hold_demand(self, value: float) -> None:
+        """Set the demand for good, in place of the scenario's later ones."""
+        self.write("demand", value)
+        self._events.drop_schedule()
 
     def inject(self, fault: Fault) -> None:
         """Add a fault. It starts now, unless its own time is later."""
@@ -170,6 +177,9 @@ class Simulator:
             self._least_distance,
             self._limits.crossed,
             self._events.last_demand_change,
+            plant.outflow,
+            self._last_trip_or_start,
+            self._limits.crossings,
         )
 
     def _run_to(self, end: float) -> None:
@@ -194,11 +204,15 @@ class Simulator:
         self._watch(span)
 
     def _watch(self, dt: float) -> None:
+        ambient, running = self._conditions.ambient, self._conditions.running
         for i, (unit, point) in enumerate(zip(self._controls.units, self.plant.units, strict=True)):
-            speed = max(point.speed, unit.compressor.speed_range[0])
-            unit.max_power = unit.compressor.power_limit(self._conditions.ambient, speed)
+            unit.powers = self._network.limits[i].powers(ambient, point.speed)
             if unit.running:
-                self._limits.check(i, point, unit.max_power, dt)
+                self._limits.check(i, point, ambient, dt)
+            elif unit.starting:
+                self._last_trip_or_start = self.time
+        if running != self._running:
+            self._running, self._last_trip_or_start = running, self.time - dt
         if self._transmitters.lagging:
             self._sense()
         if self.time >= self._reporter.next_scan - 1e-9:

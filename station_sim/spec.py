@@ -59,6 +59,8 @@ class Settings(Table):
     enabled: StrictBool = True
     watchdog: Duration | None = None
     critical_dwell: Duration = 60.0
+    warm_up: Annotated[float, between("0 s", "2 h", "time")] = 0.0
+    decision_delay: Delay = 0.0
 
 
 class Headers(Table):
@@ -72,6 +74,7 @@ class Headers(Table):
     coolant: Temperature | None = None
     upstream: Pressure | None = None
     downstream: Pressure | None = None
+    linepack: Annotated[float, between("10 min", "100 h", "time")] | None = None
     drift: Annotated[Fraction, Field(le=0.2)] = 0.0
     drift_period: Duration = 3600.0
     temperature_drift: Annotated[float, amount("temperature_difference"), Field(le=50)] = 0.0
@@ -110,6 +113,8 @@ class Wear(Table):
     efficiency: Change = 0.0
     efficiency_tilt: Change = 0.0
     bumps: tuple[Bump, ...] = ()
+    ripple: Annotated[float, between("0 %", "2 %", "fraction")] = 0.0
+    ripple_phase: Fraction = 0.0
 
 
 class GovernorTruth(Table):

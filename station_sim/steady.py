@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 import casadi as ca
 
 from station_sim.compiled import Compiled
+from station_sim.drives import LoadLine
 from station_sim.machine import Point
 from station_sim.network import BYPASS_LOSS, Conditions, Network, SteadyState
 from station_sim.roots import root
@@ -46,8 +47,11 @@ class SteadySolver:
         return (ends[1] - ends[0]) / (above - below)
 
     def _settle(
-        self, conditions: Conditions, place: Callable[[float], Place], levels: tuple[float, float]
+        self, conditions: Conditions, wanted: Callable[[float], Place], levels: tuple[float, float]
     ) -> SteadyState:
+        def place(level: float) -> Place:
+            return partial(self._limited, wanted(level), conditions.ambient)
+
         network, delivered = self.network, conditions.demand
         level = root(lambda u: -self._surplus(conditions, place(u), delivered)[0], *levels)
         meets_demand = level not in levels
@@ -60,6 +64,20 @@ class SteadySolver:
         return SteadyState(
             level, (), delivered, suction, discharge, units, sum(powers), cost, meets_demand, level
         )
+
+    def _limited(self, wanted: Place, ambient: float, i: int, line: LoadLine) -> Point:
+        """Where the unit's limit controllers leave it. The least power gives way to any upper limit."""
+        point, limits = wanted(i, line), self.network.limits[i]
+        low, high = limits.compressor.speed_range
+        for limit in sorted(limits.enforced, key=lambda limit: limit.key != "min_power"):
+            if limit.margin(point, limits.powers(ambient, point.speed)) < 0:
+                lifts = limit.key == "min_power"
+
+                def room(speed: float, margin: Callable = limit.margin, sign: int = 1 - 2 * lifts) -> float:
+                    return sign * margin(line(speed), limits.powers(ambient, speed))
+
+                point = line(root(room, *((point.speed, high) if lifts else (low, point.speed))))
+        return point
 
     def _delivery(self, conditions: Conditions, place: Place) -> float:
         network = self.network

@@ -42,6 +42,9 @@ _UNIT = {
     "surge_distance": ("SurgeDistance", "%"),
     "turbine_speed": ("TurbineSpeed", "%"),
     "bias": ("Bias", "rpm"),
+    "at_limit": ("AtLimit", None),
+    "available_power": ("AvailablePower", "kW"),
+    "available": ("Available", None),
 }
 _ALWAYS = {"enable", "heartbeat", "clock", *list(_UNIT)[:6]}
 
@@ -84,6 +87,10 @@ def unit_tags(settings: Settings, shares: str, compressor: Mapping[str, Any]) ->
     with suppress(KeyError, TypeError):
         unit = owner["signals"][shares]["unit"] if shares != "speed" else unit
     tags = _own(compressor) | {name: (_UNIT[name][0], unit) for name in ("bias", "applied_bias")}
+    if "max_power" not in compressor:
+        names.discard("available_power")
+    if not compressor.get("limit_controllers"):
+        names.discard("at_limit")
     if sections:
         names -= SECTION_SIGNALS - ({"surge_distance"} & {shares})
     return _entries(str(compressor.get("name")), tags, list(names))

@@ -1,6 +1,8 @@
-"""One unit's governor and anti-surge controller, its start and stop, and what faults do to them."""
+"""One unit's governor, anti-surge and limit controllers, its start and stop, and what faults do to them."""
 
-from lowlevel import AntiSurge
+import math
+
+from lowlevel import AntiSurge, LimitController
 from station_sim.linkage import Linkage
 from station_sim.machine import Point, Rating
 from station_sim.network import Conditions
@@ -13,6 +15,15 @@ _TRIP_VALVE = 0.6  # of the other units in series
 _HAND_RATE = 0.02  # of full travel a second, at which a valve is opened by hand
 _PUSHING = 1e-3  # of the top setpoint: a loop must find no room although the master's output jitters
 _FADE = 0.1  # of the gate's rate, at which a setpoint returns to the master's
+_RESET_TIME = 2.0  # s, of a limit controller at a slowness of one
+# For each limit, the relative changes of speed and of power that its controller allows for a whole margin.
+_LIMIT_GAINS = {
+    "max_power": (0.08, 0.6),
+    "min_power": (0.08, 0.6),
+    "max_discharge_temperature": (3.0, 9.0),
+    "max_discharge_pressure": (0.8, 2.4),
+    "min_suction_pressure": (0.8, 2.4),
+}
 
 
 class _Recycle:
@@ -40,14 +51,17 @@ class UnitControl:
         self._protected, self._range = settings.anti_surge, network.setpoint_ranges[i]
         self._start_valve = 0.0 if network.bypassed(i) else _START_VALVE
         self._fade = _FADE * sharing.setpoint_rate(i)
-        self.running, self.starting = running, False
+        self.running, self.starting, self.tripped = running, False, False
         self.held: float | None = None  # the setpoint, in manual
         self.stuck_bias: float | None = None
         self.least_valve = self.carry = 0.0
         self.rival_bias = 0.0
-        self.max_power: float | None = None
+        self._drive, self._limits = network.drives[i], network.limits[i]
+        self.powers = self._limits.powers(conditions.ambient, start.speed)
+        self._warm_up, self._cold = settings.warm_up, 0.0  # the time that a start has yet to idle
         self.governor = network.drives[i].governor(start, conditions.ambient, running, rating)
         self.setpoint = self.governor.actual(start.speed)
+        self._limiter = LimitController(self.setpoint, _RESET_TIME * settings.slowness)
         self._linkage = Linkage(network.scenario.units[i].governor, self._range[1], self.setpoint)
         self.torque = start.power / start.speed if running else 0.0
         self.recycles = [
@@ -63,6 +77,30 @@ class UnitControl:
         """The recycle valve that is furthest open."""
         return max([recycle.valve for recycle in self.recycles])
 
+    @property
+    def at_limit(self) -> bool:
+        """A limit controller is acting."""
+        return self.running and self._limiter.held_back != 0
+
+    @property
+    def held_down(self) -> bool:
+        """A limit controller keeps it below its setpoint."""
+        return self._limiter.held_back > 0
+
+    @property
+    def takes_more(self) -> bool:
+        """It would follow a higher output of the master."""
+        return self.running and not (self.held or self.held_down) and self.setpoint < self._range[1]
+
+    def start(self) -> None:
+        """Run up on recycle, idle at the lowest setpoint until warm, then rise to the master's and load."""
+        if not (self.running or self.starting):
+            self.starting, self.tripped, self._cold = True, False, self._warm_up
+
+    def stop(self, *, tripped: bool) -> None:
+        self.running, self.starting, self.tripped = False, False, tripped
+        self.held, self.carry, self.rival_bias = None, 0.0, 0.0
+
     def resume(self) -> None:
         """Carry on from the present setpoint, and let the difference to the master's fade."""
         self._resuming = True
@@ -77,14 +115,18 @@ class UnitControl:
         if not self.running or self.held:
             return None
         low, high = self._range
-        if self.governor.at_limit:
-            high = max(min(high, self.setpoint - _PUSHING * high), low)
+        selected, pushing = self.setpoint - self._limiter.held_back, _PUSHING * high
+        if self.governor.at_limit or self.held_down:
+            high = max(min(high, selected - pushing), low)
+        elif self.at_limit:
+            low = min(max(low, selected + pushing), high)
         return low - local - self.carry, high - local - self.carry
 
     def update(self, wanted: float, point: Point, air: float, dt: float) -> None:
         if not (self.running or self.starting):
             self.governor.trip(dt)
             self.setpoint, self.torque = self.governor.actual(point.speed), 0.0
+            self._limiter.track(self.setpoint)
             self._hold_valves(1.0, point)
             return
         low, high = self._range
@@ -95,19 +137,42 @@ class UnitControl:
             self.carry -= min(max(self.carry, -fade), fade)
         wanted = self.held or min(max(wanted + self.carry, low), high)
         if self.starting:
-            self.setpoint = min(wanted, self.setpoint + high * dt / (_RUN_UP * self._slowness))
-            felt = self._linkage.reset(self.setpoint)
-            self._hold_valves(self._start_valve, point)
-            turning = point.speed > _ARRIVED * self.compressor.speed_range[0]
-            self.running = turning and self.governor.actual(point.speed) > _ARRIVED * wanted
-            self.starting = not self.running
+            felt = self._run_up(wanted, point, dt)
         else:
             self.setpoint = wanted
             felt = wanted if self._linkage.ideal else self._linkage.update(wanted, dt)
             for recycle, section in zip(self.recycles, point.sections, strict=True):
                 recycle.protect(section.surge_distance, self.least_valve, self._protected, dt)
-        running_up = self.setpoint < wanted
-        self.torque = self.governor.update(felt, point.speed, self.max_power, air, running_up, dt)
+        if self._limits.enforced:
+            felt = self._limited(felt, point, dt)
+        running_up = self.setpoint < wanted and self.setpoint != low
+        self.torque = self.governor.update(felt, point.speed, self.powers.most, air, running_up, dt)
+
+    def _run_up(self, wanted: float, point: Point, dt: float) -> float:
+        """One step of the start sequence, which ends at the master's setpoint or at a limit on the way."""
+        low, high = self._range
+        turning = point.speed > _ARRIVED * self.compressor.speed_range[0]
+        self._cold -= dt * turning
+        warm = self._cold <= 0
+        self.setpoint = min(wanted if warm else low, self.setpoint + high * dt / (_RUN_UP * self._slowness))
+        self._hold_valves(self._start_valve, point)
+        limited = self.setpoint == wanted and (self.held_down or self.governor.at_limit)
+        self.running = warm and turning and (limited or self.governor.actual(point.speed) > _ARRIVED * wanted)
+        self.starting = not self.running
+        return self._linkage.reset(self.setpoint)
+
+    def _limited(self, setpoint: float, point: Point, dt: float) -> float:
+        """What the limit controllers leave of the setpoint. They do not take it out of its range."""
+        down = up = math.inf
+        for _, key, margin in self._limits.enforced:
+            room = self._drive.setpoint_change(point, *_LIMIT_GAINS[key]) * margin(point, self.powers)
+            if key != "min_power":
+                up = min(up, room)
+            elif self.running:
+                down = room
+        selected = self._limiter.update(setpoint, self.governor.actual(point.speed), down, up, dt)
+        low, high = self._range
+        return min(max(selected, min(setpoint, low)), high)
 
     def _hold_valves(self, valve: float, point: Point) -> None:
         for recycle, section in zip(self.recycles, point.sections, strict=True):

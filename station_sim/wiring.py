@@ -6,7 +6,7 @@ from station_sim.dynamics import Dynamics
 from station_sim.meters import WHEN_STOPPED, unit_meters
 from station_sim.network import Conditions
 
-_STATES = ("running", "automatic", "applied_bias")
+_STATES = ("running", "automatic", "applied_bias", "at_limit", "available_power", "available")
 
 
 class Wiring:
@@ -71,7 +71,8 @@ class Wiring:
         values[self._station.master_key] = controls.master.output
         for i, unit in enumerate(controls.units):
             request = gate.requested(i)
-            states = [float(unit.running), float(not unit.held), gate.applied[i]]
+            states = [float(unit.running), float(not unit.held), gate.applied[i], float(unit.at_limit)]
+            states += [unit.powers.most or 0.0, float(not unit.tripped)]
             unwritten = controls.local[i] if self._absolute[i] else 0.0
             states.append(unwritten if request is None else request)
             values.update(zip(self._state_keys[i], states, strict=True))

@@ -18,6 +18,7 @@ _SETPOINT_RATE = 0.002  # of the top speed, a second: as the default rate of a s
 _WIDEST = 5.0  # no reading is beyond this multiple of that at the machine's rating
 _STEP = 1e-3  # relative, for slopes
 _LEAST_SLOPE = 0.02  # of relative pressure against relative flow: a flat head curve must not stop the loop
+_LEAST_GAIN = 0.3  # of that in mid-map: towards choke a reading hardly follows the speed, or even falls
 
 
 class TrimmedSharing(DirectSharing):
@@ -33,7 +34,8 @@ class TrimmedSharing(DirectSharing):
         rated = [rating.point for rating in network.ratings]
         self.scales = [self._meters[i](rated[i]) for i in units]
         divides = network.topology.divides_flow
-        self._rises = divides or self.gain(0, rated[0], network.rated_conditions()) > 0  # with the speed
+        self._rated_gains = [self._gain(i, rated[i], network.rated_conditions()) for i in units]
+        self._rises = divides or self._rated_gains[0] > 0  # with the speed
         # In series a unit recycles because it is fast, so a reading that rises with speed goes on rising.
         self._rests = divides or not self._rises
         most = max(unit.max_bias for unit in station.compressors)
@@ -73,6 +75,11 @@ class TrimmedSharing(DirectSharing):
         return master, tuple(trims)
 
     def gain(self, i: int, point: Point, conditions: Conditions) -> float:
+        """What a unit's loop is tuned for at this point."""
+        rated = self._rated_gains[i]
+        return rated * max(self._gain(i, point, conditions) / rated, _LEAST_GAIN)
+
+    def _gain(self, i: int, point: Point, conditions: Conditions) -> float:
         """The change in a unit's reading for a unit change of its speed, as if it did not recycle."""
         train = self.network.trains[i]
         around = point.suction_pressure, point.suction_temperature, conditions.fouling[i]

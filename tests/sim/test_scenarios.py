@@ -21,13 +21,14 @@ def at_each_demand(steady):
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_the_baseline_meets_every_demand_within_every_limit(name):
     scenario = bundled(name)
-    steady, watch = steady_solver(scenario), LimitWatch(scenario.station.compressors, dwell=0.0)
+    steady = steady_solver(scenario)
+    watch = LimitWatch(steady.network.limits, dwell=0.0)
     states = [steady.solve(conditions) for conditions in at_each_demand(steady)]
     for state in states:
-        for i, (unit, point) in enumerate(zip(scenario.station.compressors, state.units, strict=True)):
-            watch.check(i, point, unit.power_limit(scenario.headers.ambient, point.speed), 1.0)
+        for i, point in enumerate(state.units):
+            watch.check(i, point, scenario.headers.ambient, 1.0)
     assert len(states) == 4 and all(state.meets_demand for state in states)
-    assert watch.crossed == ()
+    assert watch.crossings == ()
     if name in ("parallel", "serial", "low-load", "surge-low-load"):
         assert any(unit.net_flow < 0.98 * unit.mass_flow for state in states for unit in state.units)
     if name in ("parallel", "serial"):
