@@ -101,13 +101,11 @@ class Controls:
             unit.update(local[i] + offsets[i], points[i], air, dt)
 
     def _at_capacity(self) -> bool:
-        """Limit controllers have stopped the station before the master's output reached its own top."""
-        limited = False
+        """Limit controllers hold the station back before the master is at its top, or no unit runs."""
         for unit in self.units:
             if unit.takes_more:
                 return False
-            limited = limited or unit.held_down
-        return limited
+        return any(unit.held_down for unit in self.units) or not any(unit.running for unit in self.units)
 
     def _rooms(self) -> list[tuple[float, float] | None]:
         return [unit.room(local) for unit, local in zip(self.units, self.local, strict=True)]

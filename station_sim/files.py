@@ -7,23 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from station_model.errors import InputError
-from station_model.file.reader import decode, parse_toml
+from station_model.file.reader import parse_toml
+from station_model.text import decode
 from station_sim.spec import VERSION
 
-_BUNDLED = Path(__file__).parent / "scenarios"
+BUNDLED = Path(__file__).parent / "scenarios"
 _MOST_BYTES = 1_000_000
 _MOST_BASES = 8
 _BY_NAME = {"compressor": "compressor.K1", "section": "compressor.K1.section.LP"}
 
 
 def bundled_scenarios() -> tuple[str, ...]:
-    return tuple(sorted(path.stem for path in _BUNDLED.glob("*.toml")))
+    return tuple(sorted(path.stem for path in BUNDLED.glob("*.toml")))
 
 
 def find_file(name_or_path: str | Path, folder: Path) -> Path:
     name = str(name_or_path).lower().replace("_", "-")
     bundled = isinstance(name_or_path, str) and name in bundled_scenarios()
-    return _BUNDLED / f"{name}.toml" if bundled else folder / name_or_path
+    return BUNDLED / f"{name}.toml" if bundled else folder / name_or_path
 
 
 def read_file(path: Path, depth: int = 0) -> tuple[Mapping[str, Any], str]:
@@ -36,7 +37,7 @@ def read_file(path: Path, depth: int = 0) -> tuple[Mapping[str, Any], str]:
         raise InputError(f"{path}: {cause}. Give a scenario file, or one of: {names}.") from None
     if len(data) > _MOST_BYTES:
         raise InputError(f"{path} is larger than a scenario file may be ({_MOST_BYTES // 10**6} MB)")
-    text = re.sub(r"\r+\n?", "\n", decode(data, str(path)).lstrip("\ufeff"))
+    text = re.sub(r"\r+\n?", "\n", decode(data, str(path)))
     return on_its_base(parse_toml(text, str(path)), path.parent, str(path), depth), text
 
 

@@ -124,7 +124,7 @@ class Scenario:
         return folder / "station.toml"
 
 
-def load_scenario(name_or_path: str | Path) -> Scenario:
+def read_scenario(name_or_path: str | Path) -> Scenario:
     """A bundled scenario by its name, or a scenario file."""
     path = find_file(name_or_path, Path())
     document, text = read_file(path)

@@ -1,8 +1,9 @@
 """Stations of any number of units, to see how a method scales."""
 
 from station_model.errors import InputError
+from station_sim.catalog import load_scenario
 from station_sim.files import merged
-from station_sim.scenario import Scenario, build_scenario, load_scenario
+from station_sim.scenario import Scenario, build_scenario
 
 _SPREAD = 0.01  # of efficiency, between the first copy of a unit and the last
 
