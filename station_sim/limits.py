@@ -104,7 +104,9 @@ class LimitWatch:
         if (size := max(1 - point.speed / low, point.speed / high - 1)) > _SPEED_TOLERANCE:
             self.note(i, "speed", size, dt)
         if compressor.critical_speeds:
-            depth = max(min(point.speed - low, high - point.speed) for low, high in compressor.critical_speeds)
+            depth = max(
+                min(point.speed - low, high - point.speed) for low, high in compressor.critical_speeds
+            )
             self._in_band[i] = self._in_band[i] + dt if depth > 0 else 0.0
             if self._in_band[i] > self._dwell:
                 self.note(i, "critical_speed", depth / point.speed, dt)

@@ -5,16 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from loadshare.bench.plot import PLOT_FORMATS, save_plot
+from loadshare.bench.fleet import fleet_sheets
 from loadshare.bench.summary import Row
-from loadshare.bench.tables import markdown
+from loadshare.bench.tables import Sheet, crossing_sheets, markdown, overview, scenario_sheets
 from station_model.errors import InputError
+
+PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def sheets(rows: Sequence[Row], *, fleet: bool) -> list[Sheet]:
+    return (fleet_sheets if fleet else scenario_sheets)(rows) + crossing_sheets(rows, only_harm=fleet)
 
 
 @dataclass(frozen=True)
 class Files:
     plot: Path | None
     markdown: Path | None
+    fleet: bool = False
 
     def check(self) -> None:
         if self.plot and self.plot.suffix.lower() not in PLOT_FORMATS:
@@ -32,7 +39,7 @@ class Files:
 
     def write(self, rows: Sequence[Row]) -> list[Path]:
         written = []
-        for path, save in ((self.markdown, _save_markdown), (self.plot, save_plot)):
+        for path, save in ((self.markdown, self._save_markdown), (self.plot, self._save_plot)):
             if path and rows:
                 try:
                     save(rows, path)
@@ -41,9 +48,14 @@ class Files:
                 written.append(path)
         return written
 
+    def _save_markdown(self, rows: Sequence[Row], path: Path) -> None:
+        first = [] if self.fleet else [overview(rows)]
+        path.write_text(markdown(first + sheets(rows, fleet=self.fleet)), encoding="utf-8")
 
-def _save_markdown(rows: Sequence[Row], path: Path) -> None:
-    path.write_text(markdown(rows), encoding="utf-8")
+    def _save_plot(self, rows: Sequence[Row], path: Path) -> None:
+        from loadshare.bench import plot  # matplotlib is slow to import
+
+        (plot.save_fleet_plot if self.fleet else plot.save_plot)(rows, path)
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:

@@ -7,9 +7,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from loadshare.bench.fleet import FIGURES
 from loadshare.bench.summary import Row
-
-PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 _MOST_COLUMNS = 4
 _ORDINARY, _DEFAULT, _HARMFUL = "#a9b4c0", "#2a6fb0", "#c8452f"
@@ -34,11 +33,25 @@ def save_plot(rows: Sequence[Row], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def save_fleet_plot(rows: Sequence[Row], path: Path) -> None:
+    """A panel for each figure, and in it a dot for each station, from the worst to the best."""
+    figure, harmed = Figure(figsize=(10, 6), layout="constrained"), {row.scenario for row in rows if row.harm}
+    for k, each in enumerate(FIGURES):
+        axes, values = figure.add_subplot(2, math.ceil(len(FIGURES) / 2), k + 1), each.values(rows)
+        colours = [_HARMFUL if name in harmed else _DEFAULT for name in values]
+        axes.scatter(range(1, len(values) + 1), list(values.values()), s=10, c=colours)
+        axes.set_title(each.title, fontsize="medium")
+        axes.locator_params(axis="x", integer=True)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.supxlabel("Stations, from the worst. Red: a surge or a limit crossed.", fontsize="medium")
+    figure.savefig(path, dpi=110)
+
+
 def _panel(axes: Axes, rows: list[Row], methods: list[str]) -> None:
     for row in rows:
         place = methods.index(row.method)
         colour = _DEFAULT if row.method == "learning" else _ORDINARY
-        axes.barh(place, row.saved_percent, color=_HARMFUL if row.surges or row.limits_crossed else colour)
+        axes.barh(place, row.saved_percent, color=_HARMFUL if row.harm else colour)
         axes.plot([run["saved_percent"] for run in row.runs], [place] * row.seeds, "k.", markersize=3)
     axes.axvline(0, color="black", linewidth=0.6)
     axes.axvline(rows[0].available_percent, color="black", linewidth=0.9, linestyle="--")

@@ -17,7 +17,8 @@ def shown(results: Iterable[Run | Failed], total: int, console: Console) -> Iter
         task = bar.add_task("", total=total)
         for count, result in enumerate(results, 1):
             bar.advance(task)
-            which = f"{count}/{total} {result.scenario}, {result.method}, seed {result.seed}"
+            which = f"{count}/{total} {result.scenario}, {result.method}"
+            which += "" if result.seed is None else f", seed {result.seed}"
             if isinstance(result, Failed):
                 console.out(f"{which} failed: {result.reason}", style="red")
             elif not console.is_terminal:

@@ -35,7 +35,7 @@ class Run:
 class Failed:
     scenario: str
     method: str
-    seed: int
+    seed: int | None
     reason: str
 
 
@@ -65,8 +65,9 @@ class _Recorded(Baseline):
         return np.interp(times, self.trace.time, self._recorded_share)
 
 
-def run_reference(name: str, source: str, seed: int) -> Reference:
+def run_reference(name: str, source: str, seed: int | None) -> Reference:
     with _worker(source) as scenario:
+        seed = scenario.seed if seed is None else seed
         baseline = Baseline(scenario, seed)
         baseline.run_to(scenario.duration)
         trace, words = baseline.trace, scenario.station.sharing.baseline
@@ -81,6 +82,12 @@ def run_method(reference: Reference, method: str) -> Run:
     probes = sum(event.kind == "probe" for _, event in study.events)
     interval = (reported.low, reported.high) if reported else None
     return Run(reference.name, method, reference.seed, study.score, probes, interval, reference.baseline)
+
+
+def run_alone(name: str, source: str, seed: int | None, method: str) -> Run:
+    """Both in one job, where no other method needs the run with no bias."""
+    reference = run_reference(name, source, seed)
+    return reference.run if method == EQUAL_SPEED else run_method(reference, method)
 
 
 @contextmanager

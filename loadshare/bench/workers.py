@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from loadshare.bench.plan import EQUAL_SPEED, Plan
-from loadshare.bench.runs import Failed, Reference, Run, run_method, run_reference
+from loadshare.bench.runs import Failed, Reference, Run, run_alone, run_method, run_reference
 from station_model.errors import InputError
 
 CONNECT_TIMEOUT = 10.0
@@ -22,9 +22,9 @@ _SEEDS_IN_HAND = 256  # each holds a trace in memory until its last method has r
 def run_plan(plan: Plan, executor: Executor) -> Iterator[Run | Failed]:
     """Yields each result as it comes. A run that fails costs no other its result."""
     waiting = [(name, seed) for name in plan.scenarios for seed in plan.seeds][::-1]
-    pending: dict[Future[Any], tuple[str, tuple[str, ...], int]] = {}  # and whose results rest on it
+    pending: dict[Future[Any], tuple[str, tuple[str, ...], int | None]] = {}  # and whose results rest on it
 
-    def submit(name: str, methods: tuple[str, ...], seed: int, *call: Any) -> None:
+    def submit(name: str, methods: tuple[str, ...], seed: int | None, *call: Any) -> None:
         try:
             future = executor.submit(*call)
         except RuntimeError as error:  # the pool lost a worker
@@ -35,7 +35,11 @@ def run_plan(plan: Plan, executor: Executor) -> Iterator[Run | Failed]:
     while waiting or pending:
         while waiting and len(pending) < _SEEDS_IN_HAND:
             name, seed = waiting.pop()
-            submit(name, plan.methods_on(name), seed, run_reference, name, plan.scenarios[name], seed)
+            methods, job = plan.methods_on(name), (name, plan.scenarios[name], seed)
+            if len(methods) == 1:
+                submit(name, methods, seed, run_alone, *job, *methods)
+            else:
+                submit(name, methods, seed, run_reference, *job)
         for future in wait(pending, return_when=FIRST_COMPLETED).done:
             name, methods, seed = pending.pop(future)
             try:

@@ -52,9 +52,13 @@ def draw_instruments(traits: Traits, dice: Dice) -> dict[str, Any]:
         "ambient_temperature": {"noise": "0.1 K"},
     }
     for side in ("suction", "discharge"):
-        tables |= {f"{side}_pressure": pressure, f"{side}_header": pressure, f"{side}_temperature": temperature}
-    if traits.controls != "flow":
-        tables["delivered"] = pressure
+        tables |= {
+            f"{side}_pressure": pressure,
+            f"{side}_header": pressure,
+            f"{side}_temperature": temperature,
+        }
+    if traits.controls != "flow":  # a master's own transmitter is a fine one, or the flow would never rest
+        tables["delivered"] = {"noise": percent(noise / 8), "slow_noise": percent(slow / 8)}
     if traits.shares == "turbine_speed":
         tables["turbine_speed"] = {"noise": "0.03 %"}
     error = _METER_ERRORS[traits.meters]
@@ -64,7 +68,9 @@ def draw_instruments(traits: Traits, dice: Dice) -> dict[str, Any]:
             tables[f"{owner}.flow"] = {"bias": percent(dice.around(error))}
             for side in ("suction", "discharge"):
                 tables[f"{owner}.{side}_pressure"] = {"bias": percent(dice.around(error / 10))}
-                tables[f"{owner}.{side}_temperature"] = {"bias": amount(round(dice.around(30 * error), 2), "K")}
+                tables[f"{owner}.{side}_temperature"] = {
+                    "bias": amount(round(dice.around(30 * error), 2), "K")
+                }
     return tables
 
 

@@ -101,7 +101,12 @@ def _common_tables(traits: Traits, name: str, dice: Dice, measuring: Dice) -> di
             "warm_up": amount(round(dice.between(0, 180)), "s"),
             "master": "rpm" if traits.shares == "speed" and traits.alike and dice.chance(0.5) else "%",
         },
-        "station": {"name": name, "layout": traits.layout, "shares": traits.shares, "controls": traits.controls},
+        "station": {
+            "name": name,
+            "layout": traits.layout,
+            "shares": traits.shares,
+            "controls": traits.controls,
+        },
         "gas": _GASES[dice.chance(0.2)],
         "wander": {
             "demand": percent(dice.between(0.002, 0.015) * (traits.controls == "flow")),

@@ -2,8 +2,9 @@ import pytest
 from rich.console import Console
 
 from loadshare.bench import METHOD_NAMES, Plan, Run, make_plan, summarize
+from loadshare.bench.output import sheets
 from loadshare.bench.plot import save_plot
-from loadshare.bench.tables import markdown, terminal
+from loadshare.bench.tables import markdown, overview, terminal
 from station_sim import Score, bundled_scenarios
 
 NAME = "[red]a|b $x_$"
@@ -11,7 +12,8 @@ NAME = "[red]a|b $x_$"
 
 def run(seed, saved, *, available=2.0, upset=0.1, surged=False, crossed=(), method="modifier", **more):
     captured = saved / available if available else None
-    score = Score(saved, available, captured, upset, surged, crossed, 0.1, 1.0, 1.0, 1.0, 3600.0)
+    harm = ("surge",) * surged + crossed
+    score = Score(saved, available, captured, upset, surged, crossed, 0.1, 1.0, 1.0, 1.0, 3600.0, harm=harm)
     return Run(NAME, method, seed, score, **more)
 
 
@@ -47,15 +49,15 @@ def test_a_row_has_the_mean_the_worst_and_every_harm():
 def test_with_nothing_available_the_loss_is_shown():
     found = rows(run(1, -0.012, available=0.0), run(1, 0.0, available=0.0, method="equal-speed"))
     assert [(row.captured, row.intervals_held) for row in found] == [(None, None), (None, 0)]
-    assert "| 0.000 % saved | -0.012 % saved |" in markdown(found)
+    assert "| 0.000 % saved | -0.012 % saved |" in markdown([overview(found)])
 
 
 def test_harm_is_shown_everywhere_and_names_stay_text(tmp_path):
     found = rows(run(1, 1.0, surged=True))
     console = Console(width=80, record=True)
-    console.print(terminal(found))
+    console.print(terminal(sheets(found, fleet=False)))
     shown = console.export_text()
     assert NAME in shown and "surge" in shown
-    assert r"| \[red\]a\|b $x\_$ | 2.00 % | 50 %\* |" in markdown(found)
+    assert r"| \[red\]a\|b $x\_$ | 2.00 % | 50 %\* |" in markdown([overview(found)])
     save_plot(found, tmp_path / "plot.svg")
     assert NAME in (tmp_path / "plot.svg").read_text()
