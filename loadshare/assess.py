@@ -1,4 +1,4 @@
-"""The released names of `supervisor.assess`, where programs first found them."""
+"""What the supervisor would have saved on a plant's own history."""
 
 from supervisor.assess import Assessment, as_json, as_text, assess
 

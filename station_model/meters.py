@@ -18,6 +18,7 @@ _VISCOSITY = 1.2e-5  # Pa s: twice as much would change a gas's flow by less tha
 _REYNOLDS = np.logspace(5, 8, 13)  # of a compressor's suction pipe
 _POWERS = (0.0, -0.3, -0.7)  # of the Reynolds number, in the main terms of ISO 5167-2's coefficient
 _ROUNDS = 4  # the coefficient and the expansibility hardly depend on the answer, so each gains two digits
+_SLIGHT_DROP = 0.01  # of the pressure: the wrong side then costs 0.5 % of flow, a good meter's own error
 _TINY = 1e-12  # keeps a root's slope finite at no flow
 
 
@@ -58,6 +59,7 @@ class FlowElement:
     mass_flow: float | None = None
     density: float | None = None
     square_root: bool = False  # the transmitter has taken it, so the signal is in proportion to the flow
+    pressure_side: str | None = None  # where the suction pressure is taken; upstream unless stated
 
     def full_reading(self, kind: str) -> float | None:
         """What a signal of this kind shows at `drop`; None if the element's description does not tell."""
@@ -66,16 +68,24 @@ class FlowElement:
         return self.drop and {DROP: self.drop, "fraction": 1.0}.get(kind)
 
     def flow_at(self, drop: Any, gas: LocalGas, p: Any, t: Any) -> Any:
-        ideal = flow = self.gain * (drop * gas.density(p, t)) ** 0.5
+        upstream = self._upstream(p, drop)
+        ideal = flow = self.gain * (drop * gas.density(upstream, t)) ** 0.5
         for _ in range(_ROUNDS) if self.plate else ():
-            flow = ideal * self.plate.factor(flow, drop, gas, p)  # type: ignore[union-attr]
+            flow = ideal * self._factor(flow, drop, gas, upstream)
         return flow
 
     def drop_at(self, mass_flow: Any, gas: LocalGas, p: Any, t: Any) -> Any:
         ideal = drop = (mass_flow / self.gain) ** 2 / gas.density(p, t)
-        for _ in range(_ROUNDS) if self.plate else ():
-            drop = ideal / self.plate.factor(mass_flow, drop, gas, p) ** 2  # type: ignore[union-attr]
+        for _ in range(_ROUNDS) if self.plate or self.pressure_side == "downstream" else ():
+            upstream = self._upstream(p, drop)
+            drop = ideal * (p / upstream) / self._factor(mass_flow, drop, gas, upstream) ** 2
         return drop
+
+    def _upstream(self, p: Any, drop: Any) -> Any:
+        return p + drop if self.pressure_side == "downstream" else p
+
+    def _factor(self, mass_flow: Any, drop: Any, gas: LocalGas, p: Any) -> Any:
+        return self.plate.factor(mass_flow, drop, gas, p) if self.plate else 1.0
 
 
 @dataclass(frozen=True)
@@ -99,10 +109,25 @@ class FlowMeter:
         """At the suction pressure `p` and temperature `t`. An element's reading below zero is no flow."""
         if not (element := self.element):
             return reading if self.kind == "mass_flow" else reading * gas.density(p, t)
+        return element.flow_at(self._drop(element, reading), gas, p, t)
+
+    def _drop(self, element: FlowElement, reading: Any) -> Any:
         drop = _positive(reading)
         if element.drop:
             drop = element.drop * (drop / element.full_reading(str(self.kind))) ** (2 // self.order)
-        return element.flow_at(drop, gas, p, t)
+        return drop
+
+    def side_in_doubt(self, reading: Any, p: Any) -> str | None:
+        """A warning where it matters, at these readings, on which side of the element `p` is taken."""
+        if not self.element or self.element.pressure_side or not np.size(reading):
+            return None
+        if not (share := np.median(self._drop(self.element, reading) / p)) > _SLIGHT_DROP:
+            return None
+        return (
+            f"the flow element drops {100 * share:.1f} % of the suction pressure, which was taken to be "
+            f"measured upstream of it. If it is not, the flow is {50 * share:.1f} % too low. Add "
+            'pressure_side = "upstream" or "downstream" to its flow_element.'
+        )
 
     def reading(self, mass_flow: Any, gas: LocalGas, p: Any, t: Any) -> Any:
         if not (element := self.element):

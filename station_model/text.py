@@ -7,7 +7,21 @@ from station_model.errors import InputError
 
 # As Excel and Windows save. Given every code page to choose from, the library takes °C for Chinese.
 _USUAL = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+MAX_MAP_BYTES = 20_000_000
 _LONGEST_SECRET = 65536
+
+
+def read_bytes(path: Path, limit: int = MAX_MAP_BYTES) -> bytes:
+    """The content of a map or a settings file."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {cause}; check its name and folder") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit // 10**6} MB; check that it is the right file")
+    return data
 
 
 def encoding_of(data: bytes, name: str, remedy: str = "save it as UTF-8") -> str:

@@ -119,9 +119,9 @@ def _from_file(given: dict[str, Any]) -> _Shown:
     from pydantic import ValidationError
 
     from station_model.maps import MapSpec
-    from station_model.maps.gaslib import read_bytes
     from station_model.maps.load import file_map
     from station_model.maps.reference import Reference
+    from station_model.text import read_bytes
     from station_model.units import ATMOSPHERE
 
     given["file"] = str(given["file"])

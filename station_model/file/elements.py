@@ -39,6 +39,8 @@ class ElementSpec(Table):
     """`"corner"`, `"flange"` or `"D and D/2"`."""
     square_root: StrictBool = False
     """`true` where the transmitter already takes the root. `dp` is then the top of its range."""
+    pressure_side: Annotated[str, one_of("upstream", "downstream")] | None = None
+    """Where `suction_pressure` is taken: `"upstream"` of the element, by default, or `"downstream"`."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -64,12 +66,12 @@ class ElementSpec(Table):
             beta = self.bore / self.pipe_diameter
             gain = math.pi / 4 * self.bore**2 * math.sqrt(2 / (1 - beta**4))
             plate = Plate.of(self.pipe_diameter, self.bore, self.taps)
-            return FlowElement(gain, plate, self.dp, square_root=self.square_root)
+            return FlowElement(gain, plate, self.dp, None, None, self.square_root, self.pressure_side)
         assert self.dp and self.flow and self.density
         flow, kind = self.flow
         mass_flow = flow * (self.density if kind == "volume_flow" else 1.0)
         gain = mass_flow / math.sqrt(self.dp * self.density)
-        return FlowElement(gain, None, self.dp, mass_flow, self.density, self.square_root)
+        return FlowElement(gain, None, self.dp, mass_flow, self.density, self.square_root, self.pressure_side)
 
 
 def mismatch(element: FlowElement | None, flow: Signal | None) -> str | None:

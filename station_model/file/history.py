@@ -1,19 +1,10 @@
 """The station file's table for the history reader."""
 
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, StrictBool
+from pydantic import Field, StrictBool
 
-from station_model.fields import Table, Text
-
-
-def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f'{name!r} is not a time zone; use a name such as "Europe/Oslo" or "UTC"') from None
-    return name
+from station_model.fields import Table, Text, TimeZone
 
 
 class HistoryFormat(Table):
@@ -21,7 +12,7 @@ class HistoryFormat(Table):
 
     time_column: Text | None = None
     """By default the first column."""
-    time_zone: Annotated[Text, AfterValidator(_zone)] | None = None
+    time_zone: TimeZone | None = None
     """Of times that carry none, such as `"Europe/Oslo"`."""
     day_first: StrictBool | None = None
     """`true` where 03/04 is the 3rd of April."""
@@ -29,6 +20,8 @@ class HistoryFormat(Table):
     """`"."` or `","`."""
     sheet: Text | None = None
     """Of a workbook."""
+    encoding: Text | None = None
+    """Of a text file that is not UTF-8, UTF-16 or cp1252, such as `"cp1251"`."""
     tag_column: Text | None = None
     """Of a long export, which has one row for each tag and time."""
     value_column: Text | None = None

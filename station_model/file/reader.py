@@ -10,13 +10,12 @@ from station_model.errors import InputError
 from station_model.file.build import build_station
 from station_model.file.problems import Place, Problems, plain_spaces
 from station_model.station import Station
-from station_model.text import decode
+from station_model.text import decode, read_bytes
 
 __all__ = ["load_station", "parse_station", "restore_station"]
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
-MAX_MAP_BYTES = 20_000_000
 _SECRET = re.compile(r"(?i)(.*[_-])?(password|passwd|pwd|passphrase|token|secret|api_?key)")
 _TOML_HINTS = {
     "Unescaped": "in a Windows path, use / in place of \\",
@@ -29,13 +28,13 @@ _TOML_HINTS = {
 def load_station(path: str | Path) -> Station:
     """Reads a station file and its maps. Raises InputError, listing everything that is wrong."""
     path = Path(path)
-    return parse_station(decode(_read(path, MAX_BYTES), str(path)), path.parent, str(path))
+    return parse_station(decode(read_bytes(path, MAX_BYTES), str(path)), path.parent, str(path))
 
 
 def parse_station(text: str, folder: str | Path = ".", name: str = "the station file") -> Station:
     """As `load_station`, from text whose paths are relative to `folder`."""
     base = Path(folder).absolute()
-    return _parse(text, base, name, lambda file: _read(base / file.replace("\\", "/"), MAX_MAP_BYTES))
+    return _parse(text, base, name, lambda file: read_bytes(base / file.replace("\\", "/")))
 
 
 def restore_station(
@@ -49,20 +48,6 @@ def restore_station(
         return files[file]
 
     return _parse(source, Path(), name, read)
-
-
-def _read(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(limit + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read {path}: {cause}; check its name and folder") from None
-    if len(data) > limit:
-        raise InputError(
-            f"{path} is larger than the limit of {limit // 10**6} MB; check that it is the right file"
-        )
-    return data
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

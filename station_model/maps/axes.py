@@ -57,21 +57,14 @@ def _units(file: Readings, reference: Reference) -> dict[str, str]:
         if not (key := UNIT_KEYS.get(role)):
             continue
         given, kinds = getattr(reference.spec, key), UNIT_KINDS[key]
-        if (
-            given
-            and title.unit
-            and fits(title.unit, kinds)
-            and conversion(title.unit, kinds) != conversion(given, kinds)
-        ):
-            file.notes.append(
-                f"Read the {role} of {file.name} in {given}, although its header says {title.unit}."
-            )
+        own = title.unit if title.unit and fits(title.unit, kinds) else None
+        if given and own and conversion(own, kinds) != conversion(given, kinds):
+            file.notes.append(f"Read the {role} of {file.name} in {given}, although its header says {own}.")
         unit = given or title.unit
         if not unit and role == "efficiency":  # no compressor is under 1.5 % or over 150 % efficient
             unit = "%" if 2 * (file.values[role] > 1.5).sum() > (file.values[role] > 0).sum() else "fraction"
-            file.notes.append(
-                f"Took the efficiency, which has no unit, as {'percent' if unit == '%' else 'a fraction'}."
-            )
+            taken = "percent" if unit == "%" else "a fraction"
+            file.notes.append(f"Took the efficiency, which has no unit, as {taken}.")
         if not unit:
             missing.append(key)
             continue
@@ -126,23 +119,17 @@ def in_si(file: Readings, reference: Reference) -> Columns:
         elif role == "discharge_pressure":
             pressure = conversion(units[role], "pressure", atmosphere=reference.atmosphere).to_si(values)
             columns["pressure_ratio"] = reference.ratio(pressure)
+        elif role == "pressure_ratio":
+            columns[role] = values
         elif role != "speed":
-            columns[role] = (
-                conversion(units[role], UNIT_KINDS[UNIT_KEYS[role]]).to_si(values)
-                if role in units
-                else values
-            )
-    columns |= {
-        "limit": file.limits,
-        "place": np.array([f"{file.name}, row {row}" for row in file.rows], object),
-    }
+            columns[role] = conversion(units[role], UNIT_KINDS[UNIT_KEYS[role]]).to_si(values)
+    columns |= {"limit": file.limits, "place": file.places}
 
     filled = {role: ~np.isin(np.nan_to_num(values), (0, -1)) for role, values in file.values.items()}
     rise = np.any([filled[role] for role in RISES if role in filled] or [filled["flow"]], axis=0)
     placeholder = ~filled["flow"] & ~rise
-    table = np.nan_to_num(
-        np.column_stack([columns["speed"], *file.values.values(), file.limits != ""]), nan=-1
-    )
+    table = np.column_stack([columns["speed"], *file.values.values(), file.limits != ""])
+    table = np.nan_to_num(table, nan=-1)
     repeated = ~np.isin(np.arange(len(table)), np.unique(table, axis=0, return_index=True)[1]) & ~placeholder
     gaps = np.any([np.isnan(file.values[role]) for role in RISES + LOSSES if role in filled], axis=0)
     for which, note in (

@@ -34,24 +34,16 @@ def _overlap(first: np.ndarray, second: np.ndarray) -> bool:
 def _parts_cases(file: Readings, title: str, labels: np.ndarray) -> bool:
     """Whether each label has whole lines of its own. One that just names each speed line does not count."""
     lines, flow = _lines(file), file.values["flow"]
-    cells = [
-        {
-            label: own
-            for label in set(labels[line])
-            if len(own := line[labels[line] == label]) >= _LEAST_POINTS
-        }
-        for line in lines
-    ]
+    parts = [{label: line[labels[line] == label] for label in set(labels[line])} for line in lines]
+    cells = [{label: own for label, own in part.items() if len(own) >= _LEAST_POINTS} for part in parts]
     names = [label for cell in cells for label in cell]
-    if len(set(names)) < 2 or sum(len(own) for cell in cells for own in cell.values()) < 0.8 * sum(
-        map(len, lines)
-    ):
+    covered = sum(len(own) for cell in cells for own in cell.values())
+    if len(set(names)) < 2 or covered < 0.8 * sum(map(len, lines)):
         return False
     if CASE_WORDS.search(title):
         return len(names) > min(len(set(names)), len(lines))
-    return any(
-        _overlap(flow[a], flow[b]) for cell in cells for a, b in combinations(list(cell.values())[:20], 2)
-    )
+    pairs = (pair for cell in cells for pair in combinations(list(cell.values())[:20], 2))
+    return any(_overlap(flow[a], flow[b]) for a, b in pairs)
 
 
 def _key(label: str) -> str | float:
@@ -70,13 +62,9 @@ def one_case(file: Readings, reference: Reference) -> Readings:
     """The points of the case that the map's entry names. Raises InputError where it must, and does not."""
     stated = reference.spec.case or ""
     wanted = [_key(part) for part in dict.fromkeys((stated, *re.split(r"\s*[,;]\s*", stated))) if part]
-    file.labels = {
-        title: _spelt_alike(filled_down(cells, cells != "")) for title, cells in file.labels.items()
-    }
+    file.labels = {title: _spelt_alike(filled_down(own, own != "")) for title, own in file.labels.items()}
     chosen: list[str] = []
-    while parting := {
-        title: cells for title, cells in file.labels.items() if _parts_cases(file, title, cells)
-    }:
+    while parting := {title: own for title, own in file.labels.items() if _parts_cases(file, title, own)}:
         matches = (
             (key, title, label)
             for key in wanted
@@ -95,8 +83,7 @@ def one_case(file: Readings, reference: Reference) -> Readings:
         key, title, label = match
         counts = Counter(parting[title])
         stray = np.array([counts[own] < _LEAST_POINTS for own in parting[title]])
-        places = [f"{file.name}, row {row}" for row in file.rows]
-        refuse(stray, places, f"a {title!r} of its own, which is too few points for a map")
+        refuse(stray, file.places, f"a {title!r} of its own, which is too few points for a map")
         wanted.remove(key)
         chosen.append(label)
         file = file.take(parting[title] == label)

@@ -8,14 +8,16 @@ from station_model.errors import InputError
 from station_model.maps.spec import MapSpec
 from station_model.maps.titles import Title, fits, recognise
 from station_model.tables import Table, split_title
+from station_model.tables.numbers import EXACT
 
-SPEED = r"(\d[\d.,]*(?:[' ]\d{3})?(?:e0)?) ?[\[(]?(rpm|1/min|min-1|%)[\])]?"
+_SPEED = r"(\d[\d.,]*(?:[' ]\d{3})?(?:e0)?) ?[\[(]?(rpm|1/min|min-1|%)[\])]?"
 _BEFORE_SPEED = r"(?<![^\W_])(?:(?:speed|n|at) ?[:=]? ?)?"
 _SPEED_IN_TITLE = (
-    re.compile(rf"(?i){_BEFORE_SPEED}(?!\d{{4,}} ?[\[(]?%){SPEED}(?: speed)?"),  # not "efficiency 9000 (%)"
+    re.compile(rf"(?i){_BEFORE_SPEED}(?!\d{{4,}} ?[\[(]?%){_SPEED}(?: speed)?"),  # not "efficiency 9000 (%)"
     re.compile(rf"(?i){_BEFORE_SPEED}(\d{{2,6}}(?:\.\d+)?|\d\d?[,. ]\d{{3}})()(?![^\W_])"),
 )
 
+Titles = dict[int, Title]  # by column
 Chosen = dict[str, tuple[int, Title]]  # by role
 Speed = tuple[str, str]  # its number and its unit, as written
 
@@ -38,7 +40,7 @@ def is_title(text: str) -> bool:
     return bool(recognise(text) or recognise(_split_speed(text)[0]))
 
 
-def _choose(table: Table, titles: dict[int, Title], spec: MapSpec) -> Chosen:
+def _choose(table: Table, titles: Titles, spec: MapSpec) -> Chosen:
     found: dict[str, list[tuple[int, Title]]] = defaultdict(list)
     for index, title in titles.items():
         found[title.role].append((index, title))
@@ -71,9 +73,7 @@ def _choose(table: Table, titles: dict[int, Title], spec: MapSpec) -> Chosen:
     return chosen
 
 
-def _titled_by_speed(
-    table: Table, titles: dict[int, Title], role: str
-) -> dict[Speed | None, dict[int, Title]]:
+def _titled_by_speed(table: Table, titles: Titles, role: str) -> dict[Speed | None, Titles]:
     """Columns such as "head at 9000 rpm", or just "9000". Those under None are shared, as a flow may be."""
     lines: dict[str, dict[int, tuple[Speed, Title]]] = defaultdict(dict)
     for index, text in enumerate(table.columns):
@@ -83,7 +83,7 @@ def _titled_by_speed(
             unit = table.units[index]
         if speed and (title := recognise(rest, unit) if name else Title(role, unit)):
             lines[title.role][index] = speed, title
-    groups: dict[Speed | None, dict[int, Title]] = {None: dict(titles)}
+    groups: dict[Speed | None, Titles] = {None: dict(titles)}
     for columns in lines.values():
         if len({speed for speed, _ in columns.values()}) > 1:
             for index, (speed, title) in columns.items():
@@ -92,9 +92,9 @@ def _titled_by_speed(
     return groups
 
 
-def _repeated(titles: dict[int, Title]) -> list[dict[int, Title]]:
+def _repeated(titles: Titles) -> list[Titles]:
     """The same titles again and again. A new set starts where one is repeated."""
-    groups: list[dict[int, Title]] = [{}]
+    groups: list[Titles] = [{}]
     for index, title in titles.items():
         if title in groups[-1].values():
             groups.append({})
@@ -103,14 +103,21 @@ def _repeated(titles: dict[int, Title]) -> list[dict[int, Title]]:
     return groups if alike else [titles]
 
 
+def speed_heading(text: str, *, may_be_bare: bool = False) -> Speed | None:
+    """From text that says nothing but a speed, as "N = 9000", "9000 rpm" or "Drehzahl [1/min] 9000"."""
+    rest, speed = _split_speed(text)
+    title = recognise(re.sub(r"^[^\w%]+|[\s:=]+$", "", rest))
+    if not speed or (re.search(r"[^\W_]", rest) and not (title and title.role == "speed")):
+        return None
+    is_plain = may_be_bare or re.search(r"[^\d\W]", text.replace(EXACT, ""))  # or else it may be a flow
+    return (speed[0], speed[1] or (title and title.unit) or "") if is_plain else None
+
+
 def _speed_above(table: Table, first: int, last: int) -> Speed | None:
     """In a row above the header, over these columns."""
-    above = [cells for row, cells in table.head if row < table.first_row][-4:]
-    for cells in reversed(above):
-        rest, speed = _split_speed(" ".join(filter(None, cells[first : last + 1])))
-        if speed and re.fullmatch(r"(?i)(speed|n|rpm|[\W_])*", rest):
-            return speed[0], speed[1] or "rpm" * ("rpm" in rest.lower())
-    return None
+    above = [cells[first : last + 1] for row, cells in table.head if row < table.first_row][:-5:-1]
+    found = (speed_heading(" ".join(filter(None, cells)), may_be_bare=True) for cells in above)
+    return next(filter(None, found), None)
 
 
 def blocks(table: Table, spec: MapSpec, role: str) -> list[Block]:
@@ -120,10 +127,7 @@ def blocks(table: Table, spec: MapSpec, role: str) -> list[Block]:
     lines = _titled_by_speed(table, titles, role)
     shared = lines.pop(None)
     if lines and not any(title.role == "speed" for title in shared.values()):
-        return [
-            Block(_choose(table, _nearest(shared, min(own)) | own, spec), speed)
-            for speed, own in lines.items()
-        ]
+        return [Block(_choose(table, _nearest(shared, min(own)) | own, spec), n) for n, own in lines.items()]
     groups = _repeated(titles)
     if len(groups) > 1:
         found = [Block(_choose(table, own, spec), _speed_above(table, min(own), max(own))) for own in groups]
@@ -132,7 +136,7 @@ def blocks(table: Table, spec: MapSpec, role: str) -> list[Block]:
     return [Block(_choose(table, titles, spec))]
 
 
-def _nearest(shared: dict[int, Title], place: int) -> dict[int, Title]:
+def _nearest(shared: Titles, place: int) -> Titles:
     """Of columns with the same title, the last one left of `place`."""
     order = sorted(shared, key=lambda index: (index < place, -abs(index - place)))
     return {index: title for title, index in {shared[index]: index for index in order}.items()}

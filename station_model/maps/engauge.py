@@ -17,9 +17,15 @@ _NAMED_SPEED = re.compile(
 )
 
 
+def _names(cells: list[str]) -> list[str] | None:
+    """The row that starts a curve, without the # that it has for gnuplot. None for any other row."""
+    cells = cells[1:] if cells[0] == "#" else cells
+    return ["x", *cells[1:]] if cells[1:] and cells[0].lstrip("# ").lower() == "x" else None
+
+
 def is_engauge(table: Table) -> bool:
     has_header = any(recognise(title) for title in table.columns[1:]) and table.columns[0].lower() != "x"
-    return not has_header and any(cells[0].lower() == "x" and len(cells) > 1 for _, cells in table.head)
+    return not has_header and any(_names(cells) for _, cells in table.head)
 
 
 def _curve_speed(table: Table, row: int, label: str, spec: MapSpec) -> tuple[str, str | None]:
@@ -47,7 +53,6 @@ def from_engauge(table: Table, spec: MapSpec, role: str) -> Readings:
     """A row `x,NAME` starts each curve. With several names in it, the curves share their flows.
 
     WebPlotDigitizer puts the curves side by side, each name above a pair of columns `X,Y`.
-
     `role` is what the curves are, which the file does not say.
     """
     lines = list(islice(table.all_rows(max(len(cells) for _, cells in table.head) + 1), MAX_POINTS + 1))
@@ -57,8 +62,8 @@ def from_engauge(table: Table, spec: MapSpec, role: str) -> Readings:
     units, limits = set[str](), []
     start, curves, above = 0, list[tuple[str, int, int]](), list[str]()  # a name, and its two columns
     for row, cells in lines:
-        if cells[0].lower() == "x":
-            start, curves = row, _curves(cells, above)
+        if names := _names(cells):
+            start, curves = row, _curves(names, above)
         elif start and not cells[0].startswith("#") and any(re.search(r"\d", cells[x]) for _, x, _ in curves):
             if any(cells[1 + max(y for *_, y in curves) :]):
                 raise InputError(
@@ -77,19 +82,12 @@ def from_engauge(table: Table, spec: MapSpec, role: str) -> Readings:
     texts = [[str(point[i]) for point in points] for i in (1, 2, 3)]
     values = dict(zip(("speed", "flow", role), table.as_numbers(texts, rows), strict=True))
     if (unreadable := np.isnan(values["flow"] + values[role])).any():
-        raise InputError(
-            f"{table.name}, row {rows[unreadable][0]}: not a pair of numbers. Mend or remove it."
-        )
-    readings = Readings(
-        table.name, rows, {key: Title(key) for key in values}, values, np.array(limits, object)
-    )
+        first = rows[unreadable][0]
+        raise InputError(f"{table.name}, row {first}: not a pair of numbers. Mend or remove it.")
+    titles = {key: Title(key) for key in values}
+    readings = Readings(table.name, rows, titles, values, np.array(limits, object))
     if np.isnan(values["speed"]).all():
         del values["speed"], readings.titles["speed"]
     else:
         readings.name_speeds(units, spec)
-    if sum(x == 0 for _, x, _ in curves) > 1:
-        readings.notes.append(
-            f"The curves of {table.name} share their flows. Engauge extrapolates them past surge and choke "
-            "in such an export: choose raw X and Y values instead."
-        )
     return readings

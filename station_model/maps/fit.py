@@ -145,7 +145,7 @@ def fit_map(
     speeds, lowest, highest = _ends(*points.take(np.isfinite(points.head))[:2])
     surge_points = np.array((speeds, lowest) if surge is None else surge, float)
     choke_points = np.array((speeds, highest) if choke is None else choke, float)
-    surge_line = fit_line(scale, *surge_points)
+    surge_line = fit_line(scale, *surge_points, side=-1)
     if (crossed := surge_line(*scale(choke_points[0], ARRAYS), ARRAYS) >= choke_points[1]).any():
         raise InputError(
             f"At {choke_points[0, crossed][0] / RPM:.0f} rpm the surge line is not left of choke."
@@ -155,7 +155,7 @@ def fit_map(
         measured=points,
         frame=frame,
         surge_line=surge_line,
-        choke_line=fit_line(scale, *choke_points, right_of=surge_line),
+        choke_line=fit_line(scale, *choke_points, right_of=surge_line, side=1),
         head_surface=_best_surface(frame, points, is_head=True),
         efficiency_surface=_best_surface(frame, points, is_head=False),
         fingerprint=fingerprint(basis, *points, surge_points, choke_points),

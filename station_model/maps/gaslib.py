@@ -9,13 +9,14 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from numpy.polynomial.polynomial import Polynomial, polyval, polyval2d
 
+from station_model.drivers import GasLibPower
 from station_model.errors import InputError
 from station_model.maps.fit import fit_map
 from station_model.maps.model import CompressorMap
 from station_model.maps.quadratic import falling_root
+from station_model.text import read_bytes
 from station_model.units import RPM
 
-MAX_BYTES = 20_000_000
 _UNITS = {
     "speed": {"per_min": RPM},
     "volumetricFlowrate": {"m_cube_per_s": 1.0, "m_cube_per_hour": 1 / 3600, "1000m_cube_per_hour": 1 / 3.6},
@@ -33,11 +34,8 @@ class GasLibCompressor:
 
     def max_power(self, ambient_temperature: Any, speed: Any) -> Any:
         """The drive's greatest shaft power in W, at K and rad/s; None where the file gives none."""
-        if (c := self.power_coefficients) is None:
-            return None
-        t, n = ambient_temperature - 273.15, speed / RPM
-        a0, a1, a2 = (c[i] + n * (c[i + 1] + n * c[i + 2]) for i in (0, 3, 6))
-        return 1000 * (a0 + t * (a1 + t * a2))
+        power = self.power_coefficients
+        return GasLibPower(power)(ambient_temperature, speed) if power else None
 
 
 def _value(element: Element | None, name: str) -> float:
@@ -100,9 +98,7 @@ def _crossing(speed_line: np.ndarray, limit: np.ndarray, name: str, rpm: float) 
 
 
 def _from_coefficients(unit: Element, speed_range: tuple[float, float]) -> CompressorMap:
-    head, efficiency = (
-        _coefficients(unit, stem, 9).reshape(3, 3) for stem in ("n_isoline", "eta_ad_isoline")
-    )
+    head, efficiency = (_coefficients(unit, f"{of}_isoline", 9).reshape(3, 3) for of in ("n", "eta_ad"))
     limits = {name: _coefficients(unit, f"{name}line", 3) for name in ("surge", "choke")}
     speeds = np.linspace(*speed_range, 7) / RPM
     ends = [[_crossing(polyval(n, head.T), line, name, n) for name, line in limits.items()] for n in speeds]
@@ -112,18 +108,6 @@ def _from_coefficients(unit: Element, speed_range: tuple[float, float]) -> Compr
         *(rpm * RPM, flow, 1000 * polyval2d(flow, rpm, head), polyval2d(flow, rpm, efficiency), "isentropic"),
         notes=["The file has no measured points, so these come from its coefficients."],
     )
-
-
-def read_bytes(path: Path) -> bytes:
-    """The content of a map file of any kind."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the map {path}: {getattr(error, 'strerror', error)}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, the limit for a map. Is it a history?")
-    return data
 
 
 def is_gaslib(data: bytes) -> bool:
@@ -141,9 +125,7 @@ class GasLibFile:
         try:
             root = ElementTree.fromstring(data)
         except DefusedXmlException:
-            raise InputError(
-                f"{name} declares XML entities, which are refused. Remove its DOCTYPE."
-            ) from None
+            raise InputError(f"{name} declares XML entities. They are refused: remove its DOCTYPE.") from None
         except (ParseError, LookupError, ValueError) as error:
             raise InputError(f"{name} is not a well-formed GasLib file: {error}.") from None
         self._units = {

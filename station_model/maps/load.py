@@ -6,11 +6,12 @@ from pathlib import Path
 
 from station_model.errors import InputError
 from station_model.gas import Gas
-from station_model.maps.gaslib import GasLibFile, is_gaslib, read_bytes
+from station_model.maps.gaslib import GasLibFile, is_gaslib
 from station_model.maps.model import CompressorMap
 from station_model.maps.quadratic import quadratic_map
 from station_model.maps.reference import Reference
 from station_model.maps.spec import MapSpec
+from station_model.text import read_bytes
 from station_model.thermo import Basis
 from station_model.units import ATMOSPHERE
 
@@ -26,9 +27,8 @@ def _gaslib_map(data: bytes, reference: Reference) -> CompressorMap:
     choice = f"{reference.settings('compressor', value=file.ids[1])}. It has {', '.join(file.ids)}."
     if not reference.as_flags:
         raise InputError(f"{spec.file} has several compressors. Choose one, as in {choice}")
-    return replace(
-        fitted, notes=(f"This is the file's first compressor. See another with {choice}", *fitted.notes)
-    )
+    note = f"This is the file's first compressor. See another with {choice}"
+    return replace(fitted, notes=(note, *fitted.notes))
 
 
 def file_map(read: Callable[[str], bytes], reference: Reference) -> tuple[CompressorMap, Basis | None]:
@@ -39,9 +39,7 @@ def file_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Compre
     if is_gaslib(data := read(str(spec.file))):
         return _gaslib_map(data, reference), "isentropic"
     if spec.compressor:
-        raise InputError(
-            f"{spec.file} is not a GasLib file, so it has no compressor {spec.compressor!r} to choose."
-        )
+        raise InputError(f"{spec.file} is not a GasLib file, so it has no compressor {spec.compressor!r}.")
     return tabular_map(lambda name: data if name == spec.file else read(name), reference)
 
 

@@ -107,9 +107,8 @@ class CompressorMap:
     def points(self) -> Points:
         """The points that have a head. Where one came without an efficiency, it has the fit's."""
         speed, flow, head, efficiency = self.measured.take(np.isfinite(self.measured.head))
-        return Points(
-            speed, flow, head, np.where(np.isnan(efficiency), self.efficiency(flow, speed), efficiency)
-        )
+        efficiency = np.where(np.isnan(efficiency), self.efficiency(flow, speed), efficiency)
+        return Points(speed, flow, head, efficiency)
 
     @property
     def head_rms(self) -> float:

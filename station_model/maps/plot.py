@@ -46,18 +46,14 @@ def plot_map(
     _draw_envelope(upper, fitted, surge_margin)
     lines = speed_lines(fitted.measured.speed)
     for index, line in enumerate(lines):
-        points, colour = (
-            fitted.measured.take(line),
-            colormaps["viridis"](0.85 * index / max(len(lines) - 1, 1)),
-        )
+        points = fitted.measured.take(line)
+        colour = colormaps["viridis"](0.85 * index / max(len(lines) - 1, 1))
         upper.plot(points.flow * _HOUR, points.head * _KILO, "o", color=colour, markersize=3.5)
         lower.plot(points.flow * _HOUR, points.efficiency * 100, "o", color=colour, markersize=3.5)
         if index % (len(lines) // _LABELLED + 1) == 0:
             speed = float(points.speed.mean())
-            flow = _flows(fitted, speed)
-            upper.plot(
-                flow * _HOUR, fitted.head(flow, speed) * _KILO, color=colour, label=f"{speed / RPM:.0f} rpm"
-            )
+            flow, label = _flows(fitted, speed), f"{speed / RPM:.0f} rpm"
+            upper.plot(flow * _HOUR, fitted.head(flow, speed) * _KILO, color=colour, label=label)
             lower.plot(flow * _HOUR, fitted.efficiency(flow, speed) * 100, color=colour)
     upper.set_title(
         f"{title}\nDots: the points. Lines: the fit, within {100 * fitted.head_rms:.2f} % of head "

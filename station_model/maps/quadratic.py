@@ -45,10 +45,8 @@ def quadratic_map(
     spec: MapSpec, reference: Reference, speed_range: tuple[float, float] | None
 ) -> CompressorMap:
     if spec.speed_range:
-        speed_range = (
-            parse_quantity(spec.speed_range[0], "speed"),
-            parse_quantity(spec.speed_range[1], "speed"),
-        )
+        low, high = (parse_quantity(end, "speed") for end in spec.speed_range)
+        speed_range = low, high
     if not (speed_range and spec.pressure_ratio and spec.efficiency and spec.speed_unit and spec.flow_unit):
         raise InputError('A map of quadratics needs speed_range, such as ["3000 rpm", "5200 rpm"].')
     per_unit = reference.speed_scale(spec.speed_unit)

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from station_model.errors import InputError
-from station_model.maps.columns import SPEED, Block, blocks
-from station_model.maps.spec import MapSpec
-from station_model.maps.titles import Title
+from station_model.maps.columns import Block, blocks, speed_heading
+from station_model.maps.spec import UNIT_KINDS, MapSpec
+from station_model.maps.titles import UNIT_KEYS, Title, fits
 from station_model.tables import Chunk, Table
 
 MAX_POINTS = 20_000
@@ -19,7 +19,6 @@ CASE_WORDS = re.compile(
     r"|compressor|unit|machine|chart)(?![a-z])"
 )
 _MOST_LABELS = 50  # columns that are searched for cases
-_HEADING = re.compile(rf"(?i)#? ?(?:(?:speed|n) ?[:=]? ?|(?!.*%)){SPEED}(?: speed)?:?")
 _LIMITS = {"surge": r"surge|sll", "choke": r"choke|stone ?wall", "control": r"control|scl"}
 
 
@@ -33,27 +32,30 @@ class Readings:
     notes: list[str] = field(default_factory=list)
     labels: dict[str, np.ndarray] = field(default_factory=dict)  # the other columns' text, by title
 
+    @property
+    def places(self) -> np.ndarray:
+        return np.array([f"{self.name}, row {row}" for row in self.rows], object)
+
     def take(self, which: np.ndarray) -> "Readings":
-        values, labels = (
-            {key: cells[which] for key, cells in own.items()} for own in (self.values, self.labels)
-        )
+        values = {role: cells[which] for role, cells in self.values.items()}
+        labels = {title: cells[which] for title, cells in self.labels.items()}
         return replace(self, rows=self.rows[which], limits=self.limits[which], values=values, labels=labels)
 
     @staticmethod
     def joined(parts: list["Readings"]) -> "Readings":
         """Speed lines below one another. They must agree on their units."""
         name, titles = parts[0].name, dict[str, Title]()
-        for role, title in (pair for part in parts for pair in part.titles.items()):
+        for part, role, title in ((own, *pair) for own in parts for pair in own.titles.items()):
             first = titles.setdefault(role, title)
+            if title == Title(role) and all(part.limits):  # a limit line leaves its units to the others
+                continue
             if (first.unit, first.factor, first.basis) != (title.unit, title.factor, title.basis):
                 raise InputError(f"{name} gives the {role} of its lines in unlike units. Title them alike.")
 
         def stacked(tables: list[dict[str, np.ndarray]], blank: object) -> dict[str, np.ndarray]:
             keys = dict.fromkeys(key for table in tables for key in table)
-            sized = [
-                (table, np.full(len(part.rows), blank)) for table, part in zip(tables, parts, strict=True)
-            ]
-            return {key: np.concatenate([table.get(key, empty) for table, empty in sized]) for key in keys}
+            sized = [(own, np.full(len(part.rows), blank)) for own, part in zip(tables, parts, strict=True)]
+            return {key: np.concatenate([own.get(key, empty) for own, empty in sized]) for key in keys}
 
         return Readings(
             name,
@@ -89,19 +91,24 @@ def too_long(name: str) -> InputError:
 
 def one_unit(name: str, units: set[str]) -> str:
     if len({unit.lower() for unit in units}) > 1:
-        raise InputError(f"{name} gives speeds in {' and '.join(sorted(units))}. Use one unit.")
+        raise InputError(f"{name} gives one quantity in {' and '.join(sorted(units))}. Use one unit.")
     return min(units)
 
 
-def _read_speed_cells(
-    table: Table, rows: np.ndarray, texts: np.ndarray, values: np.ndarray, title: Title
-) -> Title:
-    """Fills in `values` where a cell carries its unit, as "9000 rpm" does."""
-    found = {i: match for i, text in enumerate(texts) if (match := re.fullmatch(SPEED, text[:40], re.I))}
-    if not found:
-        return title
-    values[list(found)] = table.as_numbers([[match[1] for match in found.values()]], rows[list(found)])[0]
-    return title._replace(unit=one_unit(table.name, {match[2] for match in found.values()}))
+def _with_cell_units(name: str, chunks: list[Chunk], index: int, title: Title) -> tuple[np.ndarray, Title]:
+    """A column's numbers, and its title with the unit that its cells carry, as "9000 rpm" does."""
+    values = np.concatenate([chunk.numbers[index] for chunk in chunks])
+    found = [chunk.quantities[index] for chunk in chunks if index in chunk.quantities]
+    if not found or title.role not in UNIT_KEYS:
+        return values, title
+    amounts, units = map(np.concatenate, zip(*found, strict=True))
+    known = {
+        unit for unit in set(units) if unit and fits(unit.strip("[]()"), UNIT_KINDS[UNIT_KEYS[title.role]])
+    }
+    stated = {unit.strip("[]()") for unit in known} | ({title.unit} if np.isfinite(values).any() else set())
+    worded = np.concatenate([chunk.worded[index] for chunk in chunks])
+    values[worded] = np.where(np.isin(units, list(known)), amounts, np.nan)
+    return values, title._replace(unit=one_unit(name, set(filter(None, stated)))) if known else title
 
 
 def _headings(table: Table) -> dict[int, str]:
@@ -164,12 +171,10 @@ def _read_block(
     chosen = block.columns
     rows = np.concatenate([chunk.rows for chunk in chunks])
     texts = {role: np.concatenate([c.texts[i] for c in chunks]) for role, (i, _) in chosen.items()}
-    values = {role: np.concatenate([c.numbers[i] for c in chunks]) for role, (i, _) in chosen.items()}
-    titles = {role: title for role, (_, title) in chosen.items() if role != "line"}
-
-    if "speed" in titles:
-        titles["speed"] = _read_speed_cells(table, rows, texts["speed"], values["speed"], titles["speed"])
-    headings = {row: found.groups() for row, text in short.items() if (found := _HEADING.fullmatch(text))}
+    values, titles = {}, {}
+    for role in [role for role in chosen if role != "line"]:
+        values[role], titles[role] = _with_cell_units(table.name, chunks, *chosen[role])
+    headings = {row: found for row, text in short.items() if (found := speed_heading(text))}
     headings = {} if "speed" in titles or spec.speed or block.speed else headings
 
     labels = zip(*(texts.get(role, [""] * len(rows)) for role in ("line", "speed")), strict=True)
@@ -202,6 +207,6 @@ def _read_block(
         starts, (numbers, units) = np.array(list(headings)), zip(*headings.values(), strict=True)
         speeds = np.r_[np.nan, table.as_numbers([numbers], starts)[0]]
         kept["speed"] = speeds[np.searchsorted(starts, readings.rows)]
-        titles["speed"] = Title("speed", one_unit(table.name, set(units)))
+        readings.name_speeds(set(units) - {""}, spec)
         readings.notes.append("Took each line's speed from the heading above it.")
     return readings

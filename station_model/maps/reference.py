@@ -52,20 +52,11 @@ class Reference:
         spec = self.spec
         constants = ["molar_mass", "compressibility", *["isentropic_exponent"] * compressing]
         has_own = spec.molar_mass or spec.compressibility or spec.isentropic_exponent
-        gas = (
-            Gas.from_composition(spec.composition)
-            if spec.composition
-            else None
-            if has_own
-            else self.station_gas
-        )
+        gas = None if has_own else self.station_gas
+        gas = Gas.from_composition(spec.composition) if spec.composition else gas
         needed = ["suction_pressure", "suction_temperature", *([] if gas else constants)]
         if missing := [key for key in needed if getattr(spec, key) is None]:
-            either = (
-                " A composition can stand in for the gas's constants."
-                if set(missing) & set(constants)
-                else ""
-            )
+            either = " A composition can stand in for the gas's constants." * (missing[-1] in constants)
             raise InputError(
                 f"{spec.file or 'The map'} gives {what}, so it needs the suction conditions "
                 f"and the gas that it was drawn for. Add {self.settings(*missing)}, "
@@ -102,11 +93,10 @@ class Reference:
         found = conversion(unit, UNIT_KINDS["flow_unit"], standard=standard)
         if found.kind == "volume_flow":
             return found.to_si(flow)
-        what = f"{found.kind.replace('_', ' ')} ({unit})"
-        per_mole = (
-            self._conditions(what)[0].standard_molar_mass(standard) if found.kind == "standard_flow" else 1
-        )
-        return found.to_si(flow) * per_mole / self.density(what)
+        what, mass = f"{found.kind.replace('_', ' ')} ({unit})", found.to_si(flow)
+        if found.kind == "standard_flow":
+            mass = mass * self._conditions(what)[0].standard_molar_mass(standard)
+        return mass / self.density(what)
 
     def ratio(self, discharge_pressure: np.ndarray) -> np.ndarray:
         return discharge_pressure / self._conditions("discharge pressure", compressing=True)[1]
@@ -131,9 +121,8 @@ class Reference:
         if not (self.station_gas and (spec.composition or spec.molar_mass)):
             return []
         own = Gas.from_composition(spec.composition).molar_mass if spec.composition else None
-        change = (
-            self.station_gas.molar_mass / (own or parse_quantity(spec.molar_mass, "molar_mass"))
-        ) ** 0.5 - 1
+        own = own or parse_quantity(spec.molar_mass, "molar_mass")
+        change = (self.station_gas.molar_mass / own) ** 0.5 - 1
         if abs(change) < 0.05:
             return []
         return [

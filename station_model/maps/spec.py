@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -17,14 +18,9 @@ from station_model.gas_components import mole_fractions
 from station_model.thermo import Basis
 from station_model.units import conversion, parse_quantity
 
-_QUANTITIES = {
-    "speed": "speed",
-    "rated_speed": "speed",
-    "suction_pressure": "pressure",
-    "suction_temperature": "temperature",
-    "standard_pressure": "pressure",
-    "standard_temperature": "temperature",
-    "molar_mass": "molar_mass",
+_QUANTITIES = {"speed": "speed", "rated_speed": "speed", "molar_mass": "molar_mass"}
+_QUANTITIES |= {
+    f"{at}_{kind}": kind for at in ("suction", "standard") for kind in ("pressure", "temperature")
 }
 UNIT_KINDS = {
     "speed_unit": ("speed", "fraction"),
@@ -47,7 +43,7 @@ class MapSpec(BaseModel):
 
     basis: Basis | None = None
     """`"polytropic"` or `"isentropic"`. A station needs it unless the file says."""
-    accuracy: Fraction | None = None
+    accuracy: Annotated[Fraction, Field(gt=0)] | None = None
     """How far the machine may be from this map, such as `"40 %"` for a sister machine's."""
 
     # Points, in a file
@@ -56,7 +52,7 @@ class MapSpec(BaseModel):
     efficiency_file: str | None = None
     power_file: str | None = None
     temperature_file: str | None = None
-    case: str | None = None  # which one of a file's gas cases, guide-vane angles or charts
+    case: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None  # a gas, a vane angle or a chart
     compressor: str | None = None
     """Which one of a GasLib file."""
     sheet: str | None = None
@@ -79,7 +75,7 @@ class MapSpec(BaseModel):
     standard_pressure: str | None = None
     """With `standard_temperature`. By default 1 atm."""
     standard_temperature: str | None = None
-    composition: dict[str, FiniteFloat] | None = None
+    composition: Annotated[dict[str, FiniteFloat], AfterValidator(mole_fractions)] | None = None
     """The gas that the map was drawn for, as in `[gas]`. By default the station's."""
     molar_mass: str | None = None
     compressibility: Annotated[float, Field(gt=0.1, lt=2)] | None = None
@@ -118,23 +114,6 @@ class MapSpec(BaseModel):
         if text is not None:
             conversion(text, UNIT_KINDS[str(info.field_name)])
         return text
-
-    @field_validator("accuracy")
-    @classmethod
-    def _is_not_exact(cls, accuracy: float | None) -> float | None:
-        if accuracy == 0:
-            raise ValueError('must be above zero, since no map is exact; write a percentage such as "5 %"')
-        return accuracy
-
-    @field_validator("case", mode="before")
-    @classmethod
-    def _as_text(cls, case: Any) -> Any:
-        return str(case) if isinstance(case, (int, float)) else case
-
-    @field_validator("composition")
-    @classmethod
-    def _is_analysis(cls, analysis: dict[str, float] | None) -> dict[str, float] | None:
-        return None if analysis is None else mole_fractions(analysis)
 
     @field_validator("speed_range")
     @classmethod

@@ -22,6 +22,7 @@ LEAST_FALL = 0.02  # of the head, from surge to choke: a flat line would leave t
 SMOOTHING = 1e-4  # weight of the third derivative along a line, against the rms error
 ACROSS = 30.0  # how much smoother each higher power of speed must be
 PLAIN = 0.02  # weight of any departure from the fan laws beyond the linear one
+SWING, BULGE = 0.01, 0.006  # of flow, off the chords between a line's points: either way; outwards
 
 Rows = tuple[np.ndarray, np.ndarray | float]
 
@@ -61,18 +62,24 @@ def fit_line(
     *,
     right_of: Line | None = None,
     stiffness: float = 0.003,
+    side: int = 0,
 ) -> Line:
-    """A line through the given points whose flow rises with speed."""
+    """A line through the given points whose flow rises with speed.
+
+    A limit's `side` is -1 for surge and 1 for choke. Between its points it never bulges far that way.
+    """
     relative, s = scale(speed, ARRAYS)
+    value, order = np.log(flow / relative), np.argsort(s)
     knots = np.unique(s.round(3))
     if len(knots) > 7:
         knots = np.quantile(knots, np.linspace(0, 1, 7))
     grid = np.linspace(-1 - SPEED_REACH, 1 + SPEED_REACH, 57)
     outside = grid[(grid <= knots[0]) | (grid >= knots[-1])]
     terms = tuple(knots.tolist())
+    between = np.union1d(knots, grid[(grid > knots[0]) & (grid < knots[-1])])
+    curve, chords = _basis(between, terms), np.interp(between, s[order], value[order])
     fit: list[Rows] = [
-        (_basis(s, terms), np.log(flow / relative)),
-        (_basis(grid, terms, 2) * stiffness, 0.0),
+        (_basis(s, terms), value),
         (_basis(outside, terms, 2), 0.0),  # straight beyond the points
         (_basis(grid, terms, 1) * 1e-5, 0.0),  # the fan law, where one point leaves the slope open
     ]
@@ -81,7 +88,15 @@ def fit_line(
     at_least: list[Rows] = [(_basis(grid, terms, 1), -0.9 * scale.half / fastest)]
     if right_of is not None:
         at_least.append((_basis(grid, terms), np.log(right_of(1.0, grid, ARRAYS)) + 0.02))
-    return Line(terms, tuple(_solve(fit, at_least).tolist()))
+    if side:
+        at_least.append((-side * curve, -side * chords - BULGE))
+    # Close points that disagree a little make a supple line swing far out between the others.
+    for stiffer in (1, 3, 10, 30):
+        found = _solve([*fit, (_basis(grid, terms, 2) * stiffness * stiffer, 0.0)], at_least)
+        at_points = _basis(s, terms) @ found
+        if np.abs(curve @ found - np.interp(between, s[order], at_points[order])).max() <= SWING:
+            break
+    return Line(terms, tuple(found.tolist()))
 
 
 def _tensor(u: np.ndarray, s: np.ndarray, degree: int, order: int = 0) -> np.ndarray:

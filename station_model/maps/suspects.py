@@ -27,9 +27,8 @@ def refuse_slips(points: Points, places: np.ndarray) -> None:
     along, height = flow / speed, head / speed**2
     along, height = along / np.median(along), height / np.nanmedian(height)
     outside = (along > 4) | (along < 0.125)
-    refuse(
-        outside & ((height > 4) | (height < 0.1)), places, "a speed far out of line with its flow and head"
-    )
+    wrong_speed = outside & ((height > 4) | (height < 0.1))
+    refuse(wrong_speed, places, "a speed far out of line with its flow and head")
     refuse(outside, places, "a flow far out of line with the other points")
     refuse(height > 4, places, "a head far out of line with the other points")
     for line in speed_lines(speed):

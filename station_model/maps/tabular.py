@@ -17,7 +17,7 @@ from station_model.maps.model import CompressorMap, Points
 from station_model.maps.readings import Readings, from_table
 from station_model.maps.reference import Reference
 from station_model.maps.suspects import missed, refuse, refuse_slips, unusual_sizes
-from station_model.maps.tails import in_choke_tail
+from station_model.maps.tails import in_choke_tail, left_of_peak, share_flows
 from station_model.tables import TableOptions, open_table
 from station_model.thermo import Basis
 
@@ -106,17 +106,13 @@ def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Com
     roles["discharge_temperature"] = spec.temperature_file
     files = [_read_file(read(name), name, reference, role) for role, name in roles.items() if name]
     if not any(role in files[0].values for role in RISES):
-        raise InputError(
-            f"{spec.file} has no column of head, pressure ratio or discharge pressure. "
-            "Title one head [kJ/kg]."
-        )
+        missing = "head, pressure ratio or discharge pressure"
+        raise InputError(f"{spec.file} has no column of {missing}. Title one head [kJ/kg].")
     parts = [in_si(file, reference) for file in files]
     if not any(role in file.values for file in files for role in LOSSES):
-        raise InputError(
-            f"{spec.file} has no efficiency, shaft power or discharge temperature. "
-            "Add a column efficiency [%], or give "
-            f"{reference.settings('efficiency_file')} or {reference.settings('power_file')}."
-        )
+        others = " or ".join(map(reference.settings, ("efficiency_file", "power_file")))
+        remedy = f"Add a column efficiency [%], or give {others}"
+        raise InputError(f"{spec.file} has no efficiency, shaft power or discharge temperature. {remedy}.")
     columns = {role: np.concatenate([part[role] for part in parts]) for role in parts[0]}
     basis = _basis(files, reference)
     if basis is None and np.isfinite(columns["pressure_ratio"]).any():
@@ -126,19 +122,49 @@ def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Com
         )
 
     notes = list(dict.fromkeys(note for file in files for note in file.notes))
-    fitted = _without_tails(columns, reference, basis or "isentropic", notes)
-    doubts = [warning for file in files for warning in unmarked_cases(file)]
-    return replace(fitted, warnings=(*doubts[:1], *fitted.warnings)), basis
+    doubts = [warning for file in files for warning in unmarked_cases(file)][:1]
+    has_surge = np.isfinite(columns["surge_flow"]).any() or "surge" in columns["limit"]
+    if not has_surge and share_flows(*_along_lines(columns)):
+        doubts.append(
+            f"The curves of {spec.file} share their flows, so they were extended past surge and choke, and "
+            "those limits are wrong. Export each curve's raw X and Y values, or give a surge line."
+        )
+    try:
+        fitted = _from_peaks(columns, reference, basis or "isentropic", notes)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *doubts])) from None
+    return replace(fitted, warnings=(*doubts, *fitted.warnings)), basis
+
+
+def _along_lines(columns: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's speed, its flow, and its head or what stands for it."""
+    rise = np.fmax(columns["head"], columns["pressure_ratio"] - 1)
+    return np.where(columns["speed"] > 0, columns["speed"], np.nan), columns["flow"], rise
+
+
+def _only(columns: Columns, points: np.ndarray) -> Columns:
+    return {role: values[points] for role, values in columns.items()}
+
+
+def _from_peaks(columns: Columns, reference: Reference, basis: Basis, notes: list[str]) -> CompressorMap:
+    """Each line starts at its peak, where that leaves enough points."""
+    fitted = _without_tails(columns, reference, basis, notes)  # refuses a slip that only looks like a peak
+    if not (left := left_of_peak(*_along_lines(columns))).any():
+        return fitted
+    outcome = "Remove those points, or mend the peak."
+    with suppress(InputError):
+        fitted = _without_tails(_only(columns, ~left), reference, basis, notes)
+        outcome = "They were left out, so each line starts at its peak."
+    where = f"at {left.sum()} point(s), first in {columns['place'][left][0]}"
+    warning = f"The head rises with flow {where}, and a machine surges there. {outcome}"
+    return replace(fitted, warnings=(*fitted.warnings, warning))
 
 
 def _without_tails(columns: Columns, reference: Reference, basis: Basis, notes: list[str]) -> CompressorMap:
     """A line that plunges into choke keeps all its points, unless the fit cannot follow them."""
-    speed, flow = np.where(columns["speed"] > 0, columns["speed"], np.nan), columns["flow"]
-    rise = np.fmax(columns["head"], columns["pressure_ratio"] - 1)
-    loss = np.fmax.reduce([columns[role] for role in LOSSES])
-    tail = in_choke_tail(speed, flow, rise) | in_choke_tail(
-        speed, flow, np.where(np.isnan(rise), loss, np.nan)
-    )
+    speed, flow, rise = _along_lines(columns)
+    loss = np.where(np.isnan(rise), np.fmax.reduce([columns[role] for role in LOSSES]), np.nan)
+    tail = in_choke_tail(speed, flow, rise) | in_choke_tail(speed, flow, loss)
     if not tail.any():
         return _fitted(columns, reference, basis, notes)
     with suppress(InputError):
@@ -146,16 +172,14 @@ def _without_tails(columns: Columns, reference: Reference, basis: Basis, notes: 
             return whole
     first = columns["place"][tail][0]
     note = f"Left out {tail.sum()} points where lines drop straight down at choke. The first is {first}."
-    return _fitted(
-        {role: values[~tail] for role, values in columns.items()}, reference, basis, [*notes, note]
-    )
+    return _fitted(_only(columns, ~tail), reference, basis, [*notes, note])
 
 
 def _fitted(columns: Columns, reference: Reference, basis: Basis, notes: list[str]) -> CompressorMap:
     spec = reference.spec
     _refuse_impossible(columns, reference)
     has_value = np.any([np.isfinite(columns[role]) for role in HEADS + LOSSES], axis=0)
-    usable = {role: values[has_value & np.isfinite(columns["speed"])] for role, values in columns.items()}
+    usable = _only(columns, has_value & np.isfinite(columns["speed"]))
     for name, group in (("head", HEADS), ("efficiency", LOSSES)):
         if sum(np.isfinite(usable[role]).sum() for role in group) < 3:
             raise InputError(f"{spec.file} needs the {name} at three or more flows along a speed line.")

@@ -47,10 +47,8 @@ def past_lines(fitted: CompressorMap, speeds: tuple[float, float]) -> list[str]:
     head, surge = (2 * 100 * float(doubt.max()) for doubt in fitted.doubt(np.array(speeds)))
     if surge < 2 * 100 * SLIGHT:
         return []
-    ranges = (
-        " to ".join(f"{end / RPM:.0f}" for end in dict.fromkeys(ends))
-        for ends in (speeds, fitted.speed_range)
-    )
+    ends = (dict.fromkeys(own) for own in (speeds, fitted.speed_range))
+    ranges = (" to ".join(f"{end / RPM:.0f}" for end in own) for own in ends)
     return [
         "The speed_range, {} rpm, reaches past the map's {} rpm. ".format(*ranges)
         + f"Out there the fan laws may be off by {head:.1f} % in head and {surge:.0f} % in surge flow. "

@@ -9,18 +9,12 @@ from typing import NamedTuple
 from station_model.tables.source import Row
 from station_model.units import UnitError, conversion
 
-_VALUE = re.compile(r"""[-+−(='"]*[.,]?\d[\d\s.,:/'’%)"eETZ+-]*|.*\d\d?:\d\d.*""")
-_KINDS = (
-    "fraction",
-    "pressure",
-    "speed",
-    "temperature",
-    "volume_flow",
-    "mass_flow",
-    "standard_flow",
-    "head",
-    "power",
+# A number, a date or a time. A tag such as 20TE301 is none.
+_VALUE = re.compile(
+    r"""[-+−(='"]*[.,]?\d[\d\s.,:/'’%)"+-]*([eE][-+]?\d\d?[%"]?|(?<=\d{8})T[\d.,+-]+Z?)?|.*\d\d?:\d\d.*"""
 )
+_FLOWS = ("volume_flow", "mass_flow", "standard_flow")
+_KINDS = ("fraction", "pressure", "speed", "temperature", *_FLOWS, "head", "power")
 _POWER = r"(?:10 ?(?:\^|\*\*) ?(?:\([-+−]?\d\)|[-+−]?\d)|10⁻?[²³⁴⁵⁶]|1e[-+]?0?\d)"
 _ROUND = r"1(?:[,.' ]?000)+(?![.,]?\d)"
 _AFTER = r"(?:['’]?s\b| ?[x×*·](?![a-z]))?(?: of\b)?"
@@ -84,11 +78,7 @@ def _is_unit(cell: str) -> bool:
 def _units_row(cells: list[str]) -> list[str | None] | None:
     cells = _bare([cell.lstrip("#") for cell in cells])
     filled = [cell for cell in cells if cell not in ("", "-", "1")]
-    if (
-        not filled
-        or any(is_value(cell) for cell in filled)
-        or 2 * sum(map(_is_unit, filled[:20])) < len(filled[:20])
-    ):
+    if not filled or any(map(is_value, filled)) or 2 * sum(map(_is_unit, filled[:20])) < len(filled[:20]):
         return None
     return [(split_title(cell)[1] if cell[:1] in "[(" else cell) or None for cell in cells]
 
@@ -123,12 +113,13 @@ def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
     data = sorted(sum(map(bool, cells)) for _, cells in head if any(map(is_value, cells))) or [1]
     usual = data[len(data) * 3 // 4]
 
-    def score(index: int) -> tuple[int, int, bool, bool]:
+    def score(index: int) -> tuple[int, ...]:
         cells = head[index][1]
         known = _count(cells, knows)
         words = sum(bool(cell) and not is_value(cell) for cell in cells)
         is_title = known > 1 or (known == 1 and not any(map(is_value, cells)) and 2 * words > usual)
-        return known * is_title, min(words, usual - 1), not any(map(is_value, cells)), words >= usual
+        all_text, is_remark = not any(map(is_value, cells)), cells[0].startswith("#")
+        return known * is_title, min(words, usual - 1), all_text, words >= usual, not is_remark
 
     index = max(range(len(head)), key=score)
     titles = _bare(head[index][1])
@@ -143,9 +134,8 @@ def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
         if stated := _units_row(cells):
             stated += [None] * len(titles)
             pairs = zip(stated, units, strict=False)  # a dash in the row gives way to a unit in the title
-            return Header(
-                titles, [title or row if row in (None, "-") else row for row, title in pairs], below
-            )
+            units = [title or row if row in (None, "-") else row for row, title in pairs]
+            return Header(titles, units, below)
         if any(map(is_value, cells)):
             break
     return Header(titles, units, number + sum(cell.count("\n") for cell in head[index][1]))

@@ -13,6 +13,10 @@ from station_model.tables.source import TableOptions, mask
 EXACT = "e0"  # ends a number that a workbook stored as one, so says nothing of how its text cells are written
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # decimal, thousands
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_QUANTITY = (
+    r"^\s*(?P<number>[-+−]?[\d.,'’ \x{a0}\x{202f}]*\d(?:[eE][-+]?\d+)?)[\s\x{a0}\x{202f}]*"
+    r"(?P<unit>[\pL°℃℉\[(].{0,20}|1/min)$"
+)
 
 
 def _pattern(style: str) -> str:
@@ -48,14 +52,13 @@ class NumberReader:
 
     def learn(self, cells: pa.Array, column: Hashable) -> None:
         if pa.types.is_string(cells.type):
-            self._sort(_tidy(cells), column)
+            self._sort(_tidy(pc.replace_substring_regex(cells, _QUANTITY, r"\1")), column)
 
     def _sort(self, cells: pa.Array, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
         point, comma = (mask(pc.match_substring_regex(cells, _pattern(style))) for style in _MARKS)
         typed = mask(pc.ends_with(cells, EXACT))
-        self._seen[column] += Counter(
-            point=int((point & ~comma & ~typed).sum()), comma=int((comma & ~point).sum())
-        )
+        only = {"point": point & ~comma & ~typed, "comma": comma & ~point}
+        self._seen[column] += Counter({style: int(which.sum()) for style, which in only.items()})
         return point, comma
 
     def style(self, column: Hashable) -> str | None:
@@ -75,6 +78,13 @@ class NumberReader:
                 values[odd] = self._read_any(cells.filter(odd), column, rows[odd])
         values[np.isinf(values)] = np.nan
         return values
+
+    def quantities(
+        self, cells: pa.Array, column: Hashable, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers and the units of cells such as "8.9 MW"; NaN and "" for other cells."""
+        number, unit = (part.fill_null("") for part in pc.extract_regex(cells, _QUANTITY).flatten())
+        return self.read(number, column, rows), unit.to_numpy(zero_copy_only=False)
 
     def _read_plain(self, cells: pa.Array, style: str | None) -> tuple[np.ndarray, np.ndarray] | None:
         """The cells that end in a digit, if all those are plain numbers; and which others hold anything."""
@@ -103,11 +113,8 @@ class NumberReader:
         if style is None and (either := mask(pc.match_substring_regex(cells, _EITHER))).any():
             doubtful = cells.filter(either)
             # Where commas part the cells, a point is the decimal mark unless a cell shows otherwise.
-            commas = (
-                any(seen["comma"] for seen in self._seen.values())
-                or mask(pc.match_substring(doubtful, ",")).any()
-            )
-            if self._separator != "," or commas:
+            commas = any(seen["comma"] for seen in self._seen.values())
+            if self._separator != "," or commas or mask(pc.match_substring(doubtful, ",")).any():
                 raise self._ambiguous(doubtful[0].as_py(), int(rows[either][0]))
         comma &= ~point | (style == "comma")
         values = np.full(len(cells), np.nan)

@@ -1,15 +1,14 @@
 """Parquet files, a batch of rows at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
 from station_model.errors import InputError
-from station_model.tables.source import MAX_BYTES, Block, Row
+from station_model.tables.source import MAX_BYTES, Block, Opener, Row
 
 MAX_CELLS = 2 * 10**9
 
@@ -17,7 +16,7 @@ MAX_CELLS = 2 * 10**9
 class ParquetSource:
     separator: str | None = None
 
-    def __init__(self, opener: Callable[[], BinaryIO], name: str) -> None:
+    def __init__(self, opener: Opener, name: str) -> None:
         self._open, self._name = opener, name
         with self._file() as file:
             about = file.metadata

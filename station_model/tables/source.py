@@ -1,8 +1,8 @@
 """What the three kinds of file have in common, and the limits on their size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import BinaryIO, Literal, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ MAX_BYTES = 8 * 10**9
 MAX_COLUMNS = 10_000
 HEAD_ROWS = 300  # the header must be among these
 
+Opener = Callable[[], BinaryIO]
 Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
 
 

@@ -3,11 +3,10 @@
 import difflib
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +19,7 @@ from station_model.tables.source import (
     MAX_BYTES,
     MAX_COLUMNS,
     Block,
+    Opener,
     Row,
     Source,
     TableOptions,
@@ -50,7 +50,8 @@ class Chunk:
     zoned: bool  # whether `time` is UTC; otherwise it is the clock as written
     progress: float  # the share of the file that has been read
     overlong: tuple[int, ...]  # rows left out because they have more cells than the header
-    worded: dict[Column, np.ndarray] = field(default_factory=dict)  # for `numbers`: text such as "Bad"
+    worded: dict[Column, np.ndarray]  # for `numbers`: where a cell is text, such as "Bad" or "8.9 MW"
+    quantities: dict[Column, tuple[np.ndarray, np.ndarray]]  # the numbers and units of those cells, if any
 
 
 class Table:
@@ -135,7 +136,14 @@ class Table:
             main = None if time is None else stamps.pop(time)
             zoned = any(clock.zoned for clock in clocks.values())
             worded = {column: _is_worded(cells[i], values[column]) for column, i in number_at.items()}
-            yield Chunk(rows, values, words, main, stamps, zoned, block.progress, block.overlong, worded)
+            stated = {
+                column: reader.quantities(cells[i].filter(own), i, rows[own])
+                for column, i in number_at.items()
+                if (own := worded[column]).any()
+            }
+            yield Chunk(
+                rows, values, words, main, stamps, zoned, block.progress, block.overlong, worded, stated
+            )
 
     def _time_cells(self, columns: Sequence[int]) -> Iterator[pa.Array]:
         return (_joined(block.columns) for block in self._blocks(columns))
@@ -166,9 +174,8 @@ class Table:
         for column in block.columns:
             if drop.any():
                 drop &= mask(pc.equal(pc.utf8_trim_whitespace(column), ""))
-        drop |= mask(pc.starts_with(cells[0], "#")) & ~mask(
-            pc.match_substring_regex(cells[0], r"^#+([A-Z/0]+[!?]?)?$")
-        )
+        if (marked := mask(pc.starts_with(cells[0], "#"))).any():  # a remark, unless it is Excel's #N/A
+            drop |= marked & ~mask(pc.match_substring_regex(cells[0], r"^#+([A-Z/0]+[!?]?)?$"))
         if titled := [i for i in wanted if self.columns[i]]:
             drop |= mask(pc.equal(cells[titled[-1]], self.columns[titled[-1]]))
         if not drop.any():
@@ -217,7 +224,7 @@ def _read_flag_words(cells: pa.Array, values: np.ndarray) -> None:
             values[mask(pc.is_in(words, pa.array(spelt)))] = value
 
 
-def _opener(file: str | Path | bytes, name: str) -> tuple[Callable[[], BinaryIO], int]:
+def _opener(file: str | Path | bytes, name: str) -> tuple[Opener, int]:
     if isinstance(file, bytes):
         return partial(io.BytesIO, file), len(file)
     path = Path(file)

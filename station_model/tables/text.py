@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from station_model.errors import InputError
-from station_model.tables.source import HEAD_ROWS, Block, Row, TableOptions, block_of
+from station_model.tables.source import HEAD_ROWS, Block, Opener, Row, TableOptions, block_of
 from station_model.text import encoding_of
 
 BLOCK_BYTES = 8_000_000
@@ -45,7 +45,7 @@ def _separator(lines: list[str]) -> str:
 
 
 class TextSource:
-    def __init__(self, opener: Callable[[], BinaryIO], size: int, name: str, options: TableOptions) -> None:
+    def __init__(self, opener: Opener, size: int, name: str, options: TableOptions) -> None:
         self._open, self._size, self._name, self._options = opener, size, name, options
         with opener() as file:
             self._encoding = options.encoding or encoding_of(_sample(file), name, options.name_code_page)
@@ -114,9 +114,8 @@ class TextSource:
             )
         except pa.ArrowInvalid:
             return None
-        if len(table) != text.count("\n") or (
-            count > width and table[names[-1]].unique().to_pylist() != [""]
-        ):
+        spills = count > width and table[names[-1]].unique().to_pylist() != [""]
+        if spills or len(table) != text.count("\n"):
             return None
         return [table[names[i]].combine_chunks() for i in columns]
 
@@ -132,9 +131,8 @@ class TextSource:
                 continue
             rows = list(self._rows(text, before))
             overlong = {number for number, cells in rows if any(cells[width:])}
-            yield block_of(
-                [row for row in rows if row[0] not in overlong], columns, progress, sorted(overlong)
-            )
+            fitting = [row for row in rows if row[0] not in overlong]
+            yield block_of(fitting, columns, progress, sorted(overlong))
 
 
 def _rest_of_cell(file: io.TextIOBase) -> str:

@@ -51,9 +51,8 @@ def _days(text: str, order: str) -> float:
         text = "-".join(packed.groups())
     fields = re.findall(r"\d+", text)
     # The last name is the month's: the weekday comes first, and the French and Spanish Tuesday is "mar".
-    months = [
-        i for word in re.findall(r"[^\W\d]{3,}", text) for i, m in enumerate(_MONTHS, 1) if m.match(word)
-    ]
+    words = re.findall(r"[^\W\d]{3,}", text)
+    months = [i for word in words for i, month in enumerate(_MONTHS, 1) if month.match(word)]
     if months and len(fields) == 2:
         fields.insert(1, str(months[-1]))
         order = "ymd" if order == "ymd" else "dmy"
@@ -61,10 +60,9 @@ def _days(text: str, order: str) -> float:
         return np.nan
     order = "ymd" if len(fields[0]) == 4 else order.replace("ymd", "dmy") if len(fields[2]) == 4 else order
     year, month, day = (int(fields[order.index(letter)]) for letter in "ymd")
+    year += 2000 if year < 70 else 1900 if year < 100 else 0
     try:
-        return (
-            datetime.date(year + (2000 if year < 70 else 1900 if year < 100 else 0), month, day) - _EPOCH
-        ).days
+        return (datetime.date(year, month, day) - _EPOCH).days
     except ValueError:
         return np.nan
 
@@ -121,10 +119,8 @@ class TimeReader:
         if pa.types.is_string(cells.type):
             cells = pc.utf8_trim(cells, " \t\u00a0'\"=")
             sample = cells[:: len(cells) // 50 + 1].to_pylist()
-            if (
-                sum(bool(re.fullmatch(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?", cell)) for cell in sample)
-                <= len(sample) / 2
-            ):
+            numeric = sum(bool(re.fullmatch(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?", cell)) for cell in sample)
+            if numeric <= len(sample) / 2:
                 return self._from_text(cells, rows)
         elif pa.types.is_timestamp(cells.type):
             self.zoned = cells.type.tz is not None
@@ -138,9 +134,8 @@ class TimeReader:
                 self.zoned |= zone is not None
                 return stamps.astype("datetime64[ms]")
         if self._order is None and (dates := _open_dates(cells)):
-            self._order = self._settle(
-                dates, int(rows[pc.index(pc.starts_with(cells, dates[0]), True).as_py()])
-            )
+            first = pc.index(pc.starts_with(cells, dates[0]), True).as_py()
+            self._order = self._settle(dates, int(rows[first]))
         dates, clocks = _split(cells)
         days = np.array([_days(date, self._order or "dmy") for date in dates.dictionary.to_pylist()], float)
         seconds, zoned = np.array([_clock(clock) for clock in clocks.dictionary.to_pylist()], float).T

@@ -13,13 +13,15 @@ from defusedxml.ElementTree import iterparse
 
 from station_model.errors import InputError
 from station_model.tables.numbers import EXACT
-from station_model.tables.source import HEAD_ROWS, MAX_COLUMNS, Block, Row, TableOptions, block_of
+from station_model.tables.source import HEAD_ROWS, MAX_COLUMNS, Block, Opener, Row, TableOptions, block_of
 
 MAX_UNPACKED = 10**9
 MAX_HELD = 10**8  # of the parts that are held in memory whole: all but the sheets
 MAX_PACKING = 200  # real sheets pack about 10 to 1
 MAX_PARTS = 2000
 _EXCEL_ROWS = 1_048_576
+
+Score = Callable[[list[Row]], int]
 
 
 def _check_archive(file: BinaryIO, name: str) -> None:
@@ -63,13 +65,7 @@ def _text(cell: Any) -> str:
 class SheetSource:
     separator: str | None = None
 
-    def __init__(
-        self,
-        opener: Callable[[], BinaryIO],
-        name: str,
-        options: TableOptions,
-        score: Callable[[list[Row]], int],
-    ) -> None:
+    def __init__(self, opener: Opener, name: str, options: TableOptions, score: Score) -> None:
         """Opens the sheet that is named, or else the one whose first rows score highest."""
         self._open, self._name = opener, name
         with self._workbook() as book:

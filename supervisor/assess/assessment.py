@@ -54,6 +54,7 @@ def table_options(station: Station) -> TableOptions:
     stated = station.history
     return TableOptions(
         sheet=stated.sheet,
+        encoding=stated.encoding,
         decimal=None if stated.decimal is None else "point" if stated.decimal == "." else "comma",
         date_order=None if stated.day_first is None else "dmy" if stated.day_first else "mdy",
     )
@@ -89,6 +90,7 @@ def _as_modelled(station: Station, history: History) -> Station:
 def _require_rows(history: History, rows: Rows) -> None:
     if not rows.used.any():
         causes = "".join(f"\n  {count:,} rows: {cause}" for cause, count in rows.causes.most_common(4))
+        causes += "".join(f"\n{warning}" for warning in history.warnings)
         raise InputError(
             f"{history.name}: none of its {len(history.time):,} rows can be used, so the data cannot tell "
             f"the saving.{causes}\nCheck the columns and units in the station file (gauge or absolute "
@@ -146,6 +148,7 @@ def _assessment(
         warnings=(
             *history.warnings,
             *caveats.doubts(station, rows, savings, units),
+            *caveats.unstated_sides(station, history, rows),
             *caveats.beyond_the_maps(station, history, rows),
             *(() if recycle_known else caveats.unseen_recycle(station, duties)),
         ),

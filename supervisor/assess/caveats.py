@@ -69,6 +69,14 @@ def unseen_recycle(station: Station, duties: list[Duty]) -> Iterator[str]:
             )
 
 
+def unstated_sides(station: Station, history: History, rows: Rows) -> Iterator[str]:
+    for unit in (section for section in station.sections if section.meter.element):
+        own = rows.used & rows.running[:, unit.unit_index]
+        readings = (reading(history, unit, name)[own] for name in ("flow", "suction_pressure"))
+        if doubt := unit.meter.side_in_doubt(*readings):
+            yield f"{unit.name}: {doubt}"
+
+
 def beyond_the_maps(station: Station, history: History, rows: Rows) -> Iterator[str]:
     shares = []
     for unit in station.sections:

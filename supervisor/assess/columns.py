@@ -3,11 +3,10 @@
 import re
 from typing import NamedTuple
 
-from station_model import HistoryFormat, InputError, Signal, Station, conversion
+from station_model import HistoryFormat, InputError, Signal, Station
 from station_model.sharing import SHARINGS
 from station_model.tables import Table
-from station_model.tables.header import is_value, multiplier, plain
-from station_model.units import UnitError
+from station_model.tables.header import is_value, plain
 from supervisor.assess import quality, tags
 
 _NEEDED = ("speed", "suction_pressure", "discharge_pressure", "suction_temperature")
@@ -23,6 +22,10 @@ _TAG = re.compile(r"_?(tag|point|item|signal|var|variable|value|sensor|node)?[ _
 _VALUE = re.compile(
     r"_?((var|real|float)? ?value|val|wert|valor|valeur|verdi|waarde|average|avg|mean|reading)"
 )
+_UNIT = re.compile(
+    r"_?((eng(ineering)?\.?|value|tag|ip_eng) ?_?)?"
+    r"(units?( ?of ?measure)?|uom|e\.?u\.?|einheit|unit[éà]|unidade?|enhet|eenheid)"
+)
 
 TimeColumn = int | tuple[int, int]
 
@@ -34,6 +37,7 @@ class Long(NamedTuple):
     time: TimeColumn
     value: int
     quality: list[quality.Column]
+    unit: int | None
 
 
 def heat_signal(station: Station, index: int) -> str:
@@ -77,6 +81,12 @@ def titles(signal: Signal) -> list[str]:
     if signal.column:
         return [signal.column]
     return [signal.key, signal.node or "", (signal.node or "").partition("s=")[2] or signal.key]
+
+
+def signal_of(tag: str, signals: list[Signal]) -> Signal | None:
+    """The first signal that a tag of the export may be, by the plainest match."""
+    matches = (s for own in tags.forms(tag) for s in signals if own & tags.spelt(titles(s)))
+    return next(matches, None)
 
 
 def is_usual_title(title: str) -> bool:
@@ -141,7 +151,8 @@ def long(station: Station, table: Table) -> Long | None:
             f"{table.name} has one row a tag and time, but no one column of values. "
             f'Name it with value_column = "..." under [history] in {station.path}.'
         )
-    return Long(tag, time, values[0], [column for column in grades if column.place != values[0]])
+    grades = [column for column in grades if column.place != values[0]]
+    return Long(tag, time, values[0], grades, next((i for i in _titled(table, _UNIT) if i != tag), None))
 
 
 def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int = 0) -> TimeColumn:
@@ -182,25 +193,6 @@ def own_times(table: Table, places: dict[str, int]) -> dict[TimeColumn, list[str
     for key, column in places.items() if clocks and clocks[0] < min(places.values()) else ():
         found.setdefault(max(i for i in clocks if i < column), []).append(key)
     return {_with_time_of_day(table, clock): keys for clock, keys in found.items()}
-
-
-def unit_conflicts(station: Station, table: Table, places: dict[str, int]) -> list[str]:
-    """Where a header states another unit than the station file, which is the one believed."""
-    conflicts = []
-    for key, column in places.items():
-        signal, unit = station.signals[key], table.units[column]
-        factor = multiplier(table.columns[column])[1]
-        if factor and not multiplier(signal.unit)[1]:
-            conflicts.append(f"{key} has '{factor}' in its header, but was read as {signal.unit}")
-            continue
-        try:
-            theirs, ours = (conversion(text or "?", (signal.kind,)) for text in (unit, signal.unit))
-        except (UnitError, KeyError):
-            continue
-        # A header often says bar for barg, so only one that says gauge can contradict.
-        if abs(theirs.scale / ours.scale - 1) > 1e-3 or (theirs.to_si(0) and not ours.to_si(0)):
-            conflicts.append(f"{key} is in {unit} by its header, but was read as {signal.unit}")
-    return [f"Check the station file's units: {'; '.join(conflicts[:4])}."] if conflicts else []
 
 
 def _holds_dates(table: Table, column: int) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from station_model import InputError, Signal, Station
 from station_model.tables import Chunk, Table, TableOptions, open_table
-from supervisor.assess import columns, quality, tags, timeline
+from supervisor.assess import clock_faults, columns, quality, stated_units, tags, timeline
 from supervisor.assess.timeline import Series
 
 _SPARSE = 0.5  # of the cells: a wide export this empty has each tag at its own times
@@ -28,6 +28,7 @@ class History:
     skipped: dict[str, int] = field(default_factory=dict)  # rows that have no place in `time`
     warnings: list[str] = field(default_factory=list)
     marked_bad: Counter[str] = field(default_factory=Counter)  # readings, by signal
+    conflicts: list[str] = field(default_factory=list)  # between its units and the station file's
 
 
 class Cells(NamedTuple):
@@ -53,6 +54,7 @@ def read_history(
     for key, values in history.values.items():
         if limits := station.signals[key].range:
             values[(values < limits[0]) | (values > limits[1])] = np.nan
+    history.warnings += stated_units.warnings(history.conflicts)
     if marked := +history.marked_bad:
         counts = ", ".join(f"{count:,} of {key}" for key, count in marked.most_common(4))
         more = ", and others" * (len(marked) > 4)
@@ -86,9 +88,13 @@ def _read_wide(station: Station, table: Table, progress: Callable[[float], None]
         progress(chunk.progress)
     zone = None if history.zoned else station.history.time_zone
     history.zoned |= bool(zone)
-    history.warnings += [*names.notes(), *grades.warnings, *columns.unit_conflicts(station, table, places)]
+    history.warnings += [*names.notes(), *grades.warnings]
+    for key, column in places.items():
+        history.conflicts.append(
+            stated_units.conflict(station.signals[key], table.units[column], table.columns[column])
+        )
 
-    times = [timeline.seconds(np.concatenate(stamps.pop(clock)), zone) for clock in clocks]
+    times = [_seconds(history, np.concatenate(stamps.pop(clock)), zone) for clock in clocks]
     if len(clocks) == 1:
         _on_one_clock(station, history, times[0], parts)
         return history
@@ -125,7 +131,7 @@ def _on_one_clock(
 
 
 def _cells(history: History, signal: Signal, chunk: Chunk, column: int, marked: np.ndarray) -> Cells:
-    raw = chunk.numbers[column]
+    raw = stated_units.numbers(signal, chunk, column, slice(None), history.conflicts)
     logged = np.isfinite(raw) | chunk.worded[column]
     return Cells(_in_si(history, signal, raw, marked), logged)
 
@@ -145,46 +151,62 @@ def _read_long(
     signals, known = columns.wanted(station), columns.all_tags(station)
     grades = quality.survey(station, table, layout.quality, len(signals))
     parts: dict[str, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = defaultdict(list)
-    is_wanted: dict[str, bool] = {}
-    rows, timed, overlong, zoned = 0, 0, 0, False
-    for chunk in table.chunks(flags=[layout.value], texts=[layout.tag, *grades.places], time=layout.time):
-        values, stamps = chunk.numbers[layout.value], np.asarray(chunk.time)
-        marked = grades.marked(chunk, layout.value)
+    meant: dict[str, Signal | None] = {}  # by each tag of the export, as far as that tag alone tells
+    units: dict[str, set[str]] = defaultdict(set)
+    history = History(table.name, np.zeros(0), {}, False, {"too many cells": 0})
+    texts, rows, timed = [layout.tag, *grades.places, *([] if layout.unit is None else [layout.unit])], 0, 0
+    for chunk in table.chunks(flags=[layout.value], texts=texts, time=layout.time):
+        stamps, marked = np.asarray(chunk.time), grades.marked(chunk, layout.value)
         codes, seen = pd.factorize(chunk.texts[layout.tag])
         for code, tag in enumerate(seen):
-            if tag not in is_wanted:
-                is_wanted[tag] = tags.may_be(tag, known)
-            if is_wanted[tag]:
-                own = codes == code
-                parts[tag].append((stamps[own], _single(values[own]), marked[own]))
+            if tag not in meant:
+                meant[tag] = columns.signal_of(tag, signals) if tags.may_be(tag, known) else None
+            if signal := meant[tag]:
+                own = np.flatnonzero(codes == code)
+                values = stated_units.numbers(signal, chunk, layout.value, own, history.conflicts)
+                parts[tag].append((stamps[own], _single(values), marked[own]))
+                units[tag].update(() if layout.unit is None else chunk.texts[layout.unit][own])
         rows, timed = rows + len(stamps), timed + int((~np.isnat(stamps)).sum())
-        overlong, zoned = overlong + len(chunk.overlong), chunk.zoned
+        history.skipped["too many cells"] += len(chunk.overlong)
+        history.zoned = chunk.zoned
         progress(chunk.progress)
     _require_times(table.name, rows, timed)
 
-    zone, series = None if zoned else station.history.time_zone, {}
-    skipped = {"too many cells": overlong, "no readable time": rows - timed}
-    history = History(table.name, np.zeros(0), {}, zoned or bool(zone), skipped)
+    zone, series = None if history.zoned else station.history.time_zone, {}
+    history.zoned |= bool(zone)
+    history.skipped["no readable time"] = rows - timed
     names = tags.Names(table.name, parts)
     found = {signal.key: names.find(columns.titles(signal)) for signal in signals}
     for signal in signals:
         if own_tags := found.pop(signal.key):
+            history.conflicts += [
+                stated_units.conflict(signal, unit) for tag in own_tags for unit in sorted(units[tag])
+            ]
             pieces = [piece for tag in own_tags for piece in parts[tag]]
             stamps, values, marked = map(np.concatenate, zip(*pieces, strict=True))
             for tag in set(own_tags).difference(*found.values()):  # frees the memory
                 del parts[tag]
-            time = timeline.seconds(stamps, zone)
+            # Other tags may be logged too seldom to show what is wrong with a clock.
+            time = (
+                _seconds(history, stamps, zone) if signal.name == "speed" else timeline.seconds(stamps, zone)
+            )
             if len(order := timeline.in_order(time)):
                 series[signal.key] = Series(time[order], _in_si(history, signal, values, marked)[order])
                 continue
         if signal.column:
             what = f"row of the tag '{signal.column}' ({signal.key})"
-            raise table.lacks(what, signal.column, list(is_wanted))
+            raise table.lacks(what, signal.column, list(meant))
         if columns.is_needed(station, signal):
             raise columns.not_found(station, signal, table.name)
     history.warnings += [*names.notes(), *grades.warnings]
     _align(station, history, series)
     return history
+
+
+def _seconds(history: History, stamps: np.ndarray, zone: str | None) -> np.ndarray:
+    doubts = clock_faults.check(history.name, stamps[~np.isnat(stamps)])
+    history.warnings += [doubt for doubt in doubts if doubt not in history.warnings]
+    return timeline.seconds(stamps, zone)
 
 
 def _align(station: Station, history: History, series: dict[str, Series]) -> None:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from station_model import Station
-from station_model.plausibility import USUAL_EFFICIENCY
-from station_model.sections import Section, mass_flows
-from supervisor.assess.columns import wanted
+from station_model.operating_point import operating_points
+from station_model.sections import Section
+from supervisor.assess.columns import is_analyser, wanted
 from supervisor.assess.history import History
 
 _ROWS_AT_ONCE = 100_000
-_PATH_EFFICIENCY = (0.3, 1.1)  # so that a wrong power does not make the head senseless too
 
 
 class Performance(NamedTuple):
@@ -40,30 +39,11 @@ def measure(station: Station, history: History, index: int, rows: np.ndarray) ->
 
 
 def _measure(station: Station, history: History, index: int, rows: np.ndarray) -> list[Performance]:
-    shaft, keys = station.shaft(index), (s.key for s in wanted(station) if s.unit_index == index)
-    values = {key: history.values[key][rows].astype(float) for key in keys if key in history.values}
-    analysis = {name: found[rows] for name, found in (station.gas.analysis(history.values) or {}).items()}
-    states = [section.conditions(values) for section in shaft]
-    gases = [station.gas.local(*state, analysis or None) for state in states]
-    masses, speed = mass_flows(shaft, gases, values), values[shaft[0].key("speed")]
-    flows = [mass / gas.density(ps, ts) for mass, gas, (ps, ts, _) in zip(masses, gases, states, strict=True)]
-    new = [section.map.efficiency(flow, speed) for section, flow in zip(shaft, flows, strict=True)]
-    # Where no temperature tells a section's work, the shaft's power is shared as the maps expect.
-    expected = [
-        gas.head(pd / ps, ts, efficiency, section.map.basis) / efficiency
-        for section, gas, (ps, ts, pd), efficiency in zip(shaft, gases, states, new, strict=True)
-    ]
-    excess = values.get(shaft[0].key("power"), np.nan) / np.sum(np.multiply(masses, expected), axis=0)
+    keys = {s.key for s in wanted(station) if s.unit_index == index or is_analyser(s.key)}
+    values = {key: column[rows].astype(float) for key, column in history.values.items() if key in keys}
     found = []
-    for k, (section, gas, (ps, ts, pd)) in enumerate(zip(shaft, gases, states, strict=True)):
-        work = section.work(gas, values) if section.key("discharge_temperature") in values else np.nan
-        work = np.where(np.isnan(work), excess * expected[k], work)
-        efficiency = gas.efficiency(pd / ps, ts, work, section.map.basis)
-        for_head = np.clip(np.nan_to_num(efficiency, nan=USUAL_EFFICIENCY), *_PATH_EFFICIENCY)
-        head = gas.head(pd / ps, ts, for_head, section.map.basis)
-        found.append(
-            Performance(
-                flows[k], head, efficiency, head / section.map.head(flows[k], speed), efficiency - new[k]
-            )
-        )
+    for point in operating_points(station.shaft(index), station.gas, values):
+        flow, head, efficiency, chart = point.flow, point.head, point.efficiency, point.section.map
+        change = efficiency - chart.efficiency(flow, point.speed)
+        found.append(Performance(flow, head, efficiency, head / chart.head(flow, point.speed), change))
     return found

@@ -26,6 +26,7 @@ MISSING, STOPPED, STARTING, IMPLAUSIBLE, FROZEN, UNSTEADY, OUTLIER, MISFIT = REA
 
 _PRESSURES = ("suction_pressure", "discharge_pressure")
 _LOADED = 0.85  # of the lowest running speed
+_WORKING = (0.4, 1.0)  # efficiencies that a stopped unit's meters do not give by chance
 _LONGEST_START = 1800.0  # seconds that a start or a stop spends at low speed
 _WARMING = 600.0  # seconds after a start or a stop
 _SETTLING = 180.0  # seconds after a change of load
@@ -65,6 +66,7 @@ def screen(station: Station, history: History) -> Rows:
     running = np.column_stack([_runs(station, history, i) for i in units])
     rows = Rows(timeline.durations(history.time), running, np.zeros(count, np.int8), Counter(), [])
     for i in units:
+        _skip_dead_speed(station, history, rows, i)
         for key in needed(station, i):
             marked = ", or one that the historian marks as not good" * bool(history.marked_bad[key])
             cause = f"{key} has no value{marked}" if marked else f"{key} has no good value"
@@ -105,6 +107,21 @@ def _runs(station: Station, history: History, index: int) -> np.ndarray:
         history.warnings.append(f"{unit.name} was taken as stopped wherever it has neither speed nor flow.")
         return ~silent
     return ~stopped
+
+
+def _skip_dead_speed(station: Station, history: History, rows: Rows, index: int) -> None:
+    """A unit runs, whatever its speed reads, while its other meters show it compressing."""
+    unit = station.shaft(index)[0]
+    flag = history.values.get(signal_key(unit.unit_name, "running"), 1.0)
+    loaded = ~rows.running[:, index] & (flag != 0) & (history.values[_load_key(unit)] > 0)
+    found = measure(station, history, index, np.flatnonzero(loaded))[0]
+    least_flow = _LOADED * unit.map.surge_flow(unit.speed_range[0])
+    dead = (found.flow > least_flow) & (found.efficiency > _WORKING[0]) & (found.efficiency < _WORKING[1])
+    if dead.any():
+        cause = f"{unit.key('speed')} reads as stopped while the unit's flow and power go on"
+        history.warnings.append(f"In {dead.sum():,} rows {cause}. They were skipped: check that probe.")
+        rows.running[:, index] |= dead
+        rows.skip(dead, MISSING, cause)
 
 
 def _load_key(section: Section) -> str:

@@ -38,7 +38,7 @@ def spelt(tags: Iterable[str]) -> set[str]:
 
 def may_be(name: str, tags: set[str]) -> bool:
     if is_value(name):  # as most cells are, so this is quick
-        return name.casefold() in tags
+        return name.casefold().replace("_", " ") in tags
     return not all(map(tags.isdisjoint, forms(name)))
 
 

@@ -7,6 +7,7 @@ import pytest
 from station_model import HistoryFormat, InputError
 from station_model.tables import TableOptions
 from supervisor.assess.history import read_history
+from testbed.invented import UNITS
 
 
 @pytest.fixture
@@ -32,6 +33,7 @@ def assert_holds(history, table):
     assert history.time.tolist() == [time.timestamp() for time in table["time"]]
     assert history.values["K1.speed"] == pytest.approx(table["K1 speed"] * np.pi / 30)
     assert history.values["K2.suction_pressure"] == pytest.approx(1e5 * table["K2 suction_pressure"] + 101325)
+    assert history.values["K2.power"] == pytest.approx(1000 * table["K2 power"])
 
 
 def renamed(table, pattern):
@@ -48,7 +50,31 @@ def in_pairs(table, time, value, spelling="%Y-%m-%d %H:%M"):
     return pd.concat([pair.reset_index(drop=True) for pair in pairs], axis=1)
 
 
+def annotated(table):
+    """As InfluxDB 2 answers a query: a table a tag, each under its own annotations."""
+    notes = "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string\n"
+    notes += "#group,false,false,true,false,false,true\n#default,_result,,,,,\n"
+    for number, tag in enumerate(table.columns[1:]):
+        rows = {"": "", "result": "", "table": number, "_start": "2020-01-01T00:00:00Z"}
+        rows |= {"_time": table.time.dt.strftime("%FT%TZ"), "_value": table[tag], "_field": tag}
+        yield notes + pd.DataFrame(rows).to_csv(index=False)
+
+
+def with_units(table, mark="."):
+    """As a dashboard shows them: the power changes its prefix within a column."""
+    shown = table.astype(dict.fromkeys(table.columns[1:], object))
+    for title in table.columns[1:]:
+        unit = {"barg": "bar", "degC": "°C"}.get(UNITS[title[3:]], UNITS[title[3:]])
+        cells = (
+            f"{x / 1000:.7f} MW" if unit == "kW" and x > 7000 else f"{x}\xa0{unit}" for x in table[title]
+        )
+        shown[title] = [cell.replace(".", mark) for cell in cells]
+    return shown
+
+
 LAYOUTS = {
+    "units in the cells": with_units,
+    "long, units in the cells": lambda t: long(with_units(t, ",")),
     "a server before each tag": lambda t: renamed(t, r"\\PI01\{}"),
     "long, a server before each tag": lambda t: long(renamed(t, r"\\PI01\{}")),
     "long, Ignition's paths": lambda t: long(renamed(t, "[default]North/{}")),
@@ -218,3 +244,62 @@ def test_a_header_that_contradicts_the_station_file_is_pointed_out(table, read):
 def test_what_cannot_be_read_is_named_with_its_remedy(table, read, spoil, message):
     with pytest.raises(InputError, match=f"history.csv.*{message}"):
         read(spoil(table))
+
+
+def test_influxdbs_annotated_csv(table, read):
+    assert_holds(read(table, lambda table, path: path.write_text("\n".join(annotated(table)))), table)
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize("tag", ["26TT0901", "20TE301", "10E21", "4711", "43-ZT-1", "K1:10_TE"])
+def test_a_tag_that_looks_like_a_number(station, table, tmp_path, layout, tag):
+    signal = replace(station.signals["K1.speed"], column=tag)
+    station = replace(station, signals=station.signals | {"K1.speed": signal})
+    LAYOUTS[layout](table.rename(columns={"K1 speed": tag})).to_csv(tmp_path / "h.csv", index=False)
+    assert_holds(read_history(station, tmp_path / "h.csv", TableOptions(), lambda done: None), table)
+
+
+@pytest.mark.parametrize("title", ["Unit", "UOM", "Engineering Units", "Einheit"])
+def test_a_long_exports_own_units_are_checked(table, read, title):
+    rows = long(table)
+    rows[title] = rows.tag.str[3:].map(UNITS)
+    assert read(rows).warnings == []
+    rows.loc[rows.tag == "K2 flow", title] = "m3/min"
+    (warning,) = read(rows).warnings
+    assert "K2.flow is in m3/min by the export, but was read as m3/h" in warning
+
+
+def test_a_cell_in_a_unit_of_another_kind_is_left_out_and_quoted(table, read):
+    shown = with_units(table)
+    shown.loc[5, "K1 flow"] = "16.8 K"
+    history = read(shown)
+    assert np.flatnonzero(np.isnan(history.values["K1.flow"])).tolist() == [5]
+    assert "K1.flow is in m3/h, so cells such as '16.8 K' were left out" in history.warnings[0]
+
+
+@pytest.mark.parametrize("layout", ["wide", "long", "newest first"])
+@pytest.mark.parametrize("step", ["1h", "17min", "12h"])
+def test_a_12_hour_clock_needs_am_and_pm(table, read, layout, step):
+    table["time"] = pd.date_range("2024-03-13", periods=len(table), freq=step)
+    assert_holds(read(LAYOUTS[layout](table.assign(time=table.time.dt.strftime("%F %I:%M %p")))), table)
+    with pytest.raises(InputError, match="12-hour clock"):
+        read(LAYOUTS[layout](table.assign(time=table.time.dt.strftime("%d.%m.%Y %I:%M"))))
+
+
+def test_a_12_hour_clock_within_one_day_is_pointed_out(table, read):
+    times = pd.date_range("2024-03-13", periods=len(table), freq="10min").strftime("%F %I:%M")
+    assert "12-hour clock" in read(table.assign(time=times)).warnings[0]
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+@pytest.mark.parametrize(
+    ("start", "step"), [("2024-03-11", "1h"), ("2024-05-29", "2h"), ("2023-01-01", "1D")]
+)
+def test_dates_that_a_spreadsheet_half_swapped_are_refused(table, read, layout, start, step):
+    table["time"] = pd.date_range(start, periods=len(table), freq=step)
+    assert read(LAYOUTS[layout](table)).warnings == []
+    times = [
+        t.replace(month=t.day, day=t.month) if t.day <= 12 else f"{t:%d/%m/%Y %H:%M}" for t in table.time
+    ]
+    with pytest.raises(InputError, match="day and month seem swapped"):
+        read(LAYOUTS[layout](table.assign(time=times)))

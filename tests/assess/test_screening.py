@@ -34,7 +34,7 @@ def held(plant, states, minutes):
 def test_each_bad_row_is_counted_under_its_reason(plant, screen):
     table = plant.table().astype({"K1 flow": object, "K2 power": object})
     table.loc[3, "K1 flow"], table.loc[4, "K2 power"] = "Bad", "Comm Fail"
-    table.loc[10, ["K1 speed", "K2 speed"]] = 0
+    table.loc[10, ["K1 speed", "K2 speed", "K1 flow", "K2 flow"]] = 0
     table.loc[20, "K1 speed"] = 4500
     table.loc[30, "K2 power"] /= 2
     table.loc[31, "K1 suction_temperature"] = -9999
@@ -96,3 +96,14 @@ def test_a_wrong_unit_is_refused_with_the_signal_that_shows_it(plant, station, t
     table.to_csv(tmp_path / "history.csv", index=False)
     with pytest.raises(InputError, match="120 rows: K2 has a flow far left of its map's surge line"):
         assess(station, tmp_path / "history.csv")
+
+
+@pytest.mark.parametrize("dead", [0, -9999, 12.5])
+def test_a_dead_speed_probe_is_no_stopped_unit(plant, screen, dead):
+    table = plant.table()
+    table.loc[20:59, "K2 speed"] = dead
+    table.loc[40:59, ["K2 flow", "K2 power"]] = 30.0, 4.0  # really stopped, with the meters' offsets
+    _, rows = screen(table)
+    assert reasons(rows) == dict.fromkeys(range(20, 40), "bad or missing value")
+    assert rows.causes == {"K2.speed reads as stopped while the unit's flow and power go on": 20}
+    assert not rows.running[40:60, 1].any()

@@ -68,7 +68,7 @@ def test_a_line_with_a_mistyped_speed_gets_a_warning(loadshare):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("missing.csv", "Cannot read the map missing.csv"),
+        ("missing.csv", "cannot read missing.csv"),
         ("k1.csv --flow-unit kg/h", '--suction-pressure "40 bara"'),
         ("k1.csv --head-unit bar", "--head-unit: 'bar' is not a unit of head"),
         ("k1.csv --composition methane", "--composition: write it as"),

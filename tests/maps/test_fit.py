@@ -40,6 +40,29 @@ def test_lines_that_stop_short_do_not_distort_the_map():
     assert fitted.choke_flow(5000 * RPM) == pytest.approx(IN_SI[12, 1], rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_the_limit_lines_never_bulge_past_smooth_true_ones_whatever_the_spacing(seed):
+    rng = np.random.default_rng(seed)
+    rpm = np.append([3500, 4300, 5000], rng.uniform(3500, 5000, rng.integers(0, 6)))
+    rpm = np.sort(np.append(rpm, rng.choice(rpm) * rng.uniform(1.005, 1.03)))  # a rated line by a round one
+    slope, bend = rng.uniform(-0.1, 0.6, 2), rng.uniform(-0.3, 0.8, 2)
+
+    def true(rpm):
+        x = rpm[:, None] / 5000 - 0.85
+        return (rpm[:, None] / 3600 * [3, 5] * (1 + slope * x + bend * x**2)).T
+
+    surge, choke = true(rpm)
+    short = rng.uniform(0, 0.03, (2, len(rpm))) * rng.integers(0, 2, (2, len(rpm)))
+    flow = np.linspace(surge * (1 + short[0]), choke * (1 - short[1]), 6)
+    place = (flow - surge) / (choke - surge)
+    head, efficiency = rpm**2 * (3.3 - place**2) / 1000, 0.8 - 0.2 * (place - 0.5) ** 2
+    fitted = fit_map(rpm * RPM + 0 * flow, flow, head, efficiency, "isentropic")
+    between = np.linspace(rpm[0], rpm[-1], 100)
+    found = np.array([fitted.surge_flow(between * RPM), fitted.choke_flow(between * RPM)])
+    inwards = (found / true(between) - 1) * [[1], [-1]]
+    assert inwards.min() > -0.01 and inwards.max() < 0.04
+
+
 def test_leaving_a_line_out_shows_one_that_does_not_belong():
     points = IN_SI.copy()
     points[5:10, 2] *= 1.05

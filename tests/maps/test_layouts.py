@@ -179,13 +179,77 @@ def test_webplotdigitizers_datasets_of_unequal_lengths(separator):
     keys = {"efficiency_file": "e.csv", "flow_unit": "m3/h", "head_unit": "kJ/kg"}
     fitted = load(export(H), others={"e.csv": export(E)}, **keys)
     assert_is_the_machine(fitted, rtol=1e-4)
-    assert not any("share their flows" in note for note in fitted.notes)
+
+
+DIGITIZED = {"efficiency_file": "e.csv", "flow_unit": "m3/h", "head_unit": "kJ/kg"}
+
+
+@pytest.mark.parametrize(
+    ("title", "point"),
+    [("# x, {}", '"{:.1f}", "{:.5f}"'), ("#x;{} rpm", "{:.1f};{:.5f}"), ("# x {}", "{:.0f} {:.5f}")],
+)
+def test_curves_exported_for_gnuplot(title, point):
+    def export(values):
+        curves = ([title.format(n), *map(point.format, Q[n == N], values[n == N])] for n in SPEEDS)
+        return "\n\n\n".join(map("\n".join, curves)).replace(".", "." if title == "# x {}" else ",")
+
+    assert_is_the_machine(load(export(H), others={"e.csv": export(E)}, **DIGITIZED), rtol=1e-4)
+
+
+@pytest.mark.parametrize("layout", ["blocks", "columns", "too far"])
+def test_curves_on_shared_flows_are_pointed_out(layout):
+    flows = np.linspace(9000, 25000 if layout == "too far" else 16000, 8)
+
+    def export(values):
+        curves = [np.polyval(np.polyfit(Q[n == N], values[n == N], 2), flows) for n in SPEEDS]
+        if layout == "columns":
+            return table("x,3000,4000,5000", [flows, *curves])
+        return "".join(table(f"x,{n}", [flows, curve]) for n, curve in zip(SPEEDS, curves, strict=True))
+
+    try:
+        said = load(export(H), others={"e.csv": export(E)}, **DIGITIZED).warnings[0]
+    except InputError as error:
+        said = str(error)
+    assert "share their flows" in said and "raw X and Y" in said
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["{},N", "N,{}", "n =,{},1/min", "Drehzahl [1/min],{}", "rpm,{}", "{},Speed", "{} rpm", "# N: {}"],
+)
+def test_a_speed_above_each_block(label):
+    header = HEADER.partition(",")[2]
+    blocks = (f"{label.format(n)}\n{table(header, POINTS[n == N, 1:].T)}" for n in SPEEDS)
+    assert_is_the_machine(load("\n".join(blocks)))
+
+
+def test_every_cell_may_carry_its_unit():
+    cells = [[f"{x:.6f} {unit}" for x in own] for own, unit in ((N, "1/min"), (Q, "m³/h"), (H, "kJ/kg"))]
+    assert_is_the_machine(load(table("speed,flow,head,efficiency [%]", [*cells, E])))
+    cells[2][3] = "24600 J/kg"
+    with pytest.raises(InputError, match="in J/kg and kJ/kg"):
+        load(table("speed,flow,head,efficiency [%]", [*cells, E]))
+
+
+@pytest.mark.parametrize(
+    ("lines", "steps", "fall"), [([0, 5, 10], [1, 2], 0.012), ([5], [1], 0.03), ([10], [1, 2, 3], 0.003)]
+)
+def test_a_line_that_goes_on_left_of_its_peak_starts_at_the_peak(lines, steps, fall):
+    left = [POINTS[lines] * [1, 1 - 0.1 * step, 1 - fall * step, 1 - 0.03 * step] for step in steps]
+    fitted = load(table(HEADER, np.vstack([POINTS, *left]).T))
+    assert fitted.surge_flow(4000 * RPM) * 3600 == pytest.approx(12000, rel=0.001)
+    (warning,) = fitted.warnings
+    assert f"head rises with flow at {len(lines) * len(steps)} point(s), first in k.csv, row 17" in warning
 
 
 @pytest.mark.parametrize(("unit", "scale"), [("KJ_PER_KG", 1), ("JOULE_PER_KG", 1000), ("M", 1000 / 9.80665)])
 def test_ecalcs_names_of_units(unit, scale):
     header = f"SPEED,RATE,HEAD,EFFICIENCY\n# RPM,AM3_PER_HOUR,{unit},PERCENTAGE"
     assert_is_the_machine(load(table(header, (N, Q, H * scale, E))))
+
+
+CONSUMERS = [{"RATE": rate, "DISCHARGE_PRESSURE": 58} for rate in ("SIM;GAS {*} 2", 5e6, ["SIM;A", "SIM;B"])]
+PLANT = {"VARIABLES": {"rate": {"VALUE": "SIM;GAS"}}, "INSTALLATIONS": [{"CONSUMERS": CONSUMERS}]}
 
 
 def chart(name="k1", head=H):
@@ -202,7 +266,7 @@ def chart(name="k1", head=H):
     "content",
     [
         yaml.safe_dump(chart()),
-        yaml.safe_dump({"MODELS": [chart()]}, default_flow_style=None).encode("utf-16"),
+        yaml.safe_dump({"MODELS": [chart()]} | PLANT, default_flow_style=None).encode("utf-16"),
         json.dumps(chart(), indent="\t"),
         json.dumps([dict(zip(HEADER.split(","), point, strict=True)) for point in POINTS.tolist()]),
     ],
@@ -210,6 +274,25 @@ def chart(name="k1", head=H):
 )
 def test_a_chart_in_yaml_or_json(content):
     assert_is_the_machine(load(content))
+
+
+@pytest.mark.parametrize("as_matrices", [False, True])
+def test_json_with_its_own_surge_and_choke_curves(as_matrices):
+    flows, heads, efficiencies = (own.reshape(3, 5).tolist() for own in (Q, H, E))
+    keys = "speed_rpm", "flow_m3h", "head_kJkg", "polytropicEfficiency_pct"
+    columns = SPEEDS, flows, heads, efficiencies
+    document = {"speedCurves": [dict(zip(keys, line, strict=True)) for line in zip(*columns, strict=True)]}
+    if as_matrices:
+        document = dict(zip(("speeds", "flows", "heads", "polytropicEfficiencies"), columns, strict=True))
+    limits = {
+        "surgeCurve": {"active": True, "flow": Q[1::5].tolist(), "head": H[1::5].tolist()},
+        "stoneWallCurve": {"active": False, "flow": Q[2::5].tolist(), "head": H[2::5].tolist()},
+    }
+    content = json.dumps({"headUnit": "kJ/kg"} | limits | document)
+    fitted = load(content, basis="polytropic", speed_unit="rpm", flow_unit="m3/h")
+    assert_is_the_machine(fitted)
+    ends = fitted.surge_flow(4500 * RPM), fitted.choke_flow(4500 * RPM)
+    assert ends == pytest.approx((3.5 * 4500 / 3600, 5 * 4500 / 3600), rel=0.002)
 
 
 def test_a_model_with_two_charts_needs_one_named():
@@ -222,7 +305,7 @@ def test_a_model_with_two_charts_needs_one_named():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("CURVES:\n  FILE: k1.csv\n", "YAML or JSON with no curves.*give that file"),
+        ("CURVES:\n  FILE: k1.csv\n" + yaml.safe_dump(PLANT), "YAML or JSON with no curves.*give that file"),
         ("CURVES:\n  - RATE: [1, 2\n", "not valid YAML"),
         ("CURVES:\n  - RATE: [1, 2]\n    HEAD: [3]\n", "row 2: this curve has 2 flows, but 1 values of head"),
         ("CURVES:\n  - RATE: [1, 2]\n    HEAD: [3, high]\n", "row 3: the HEAD 'high' is not a number"),

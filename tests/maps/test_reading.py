@@ -285,5 +285,5 @@ def test_a_stated_accuracy_is_a_fraction_and_leaves_the_map_the_same():
     assert (plain.accuracy, rough.accuracy) == (None, 0.4)
     assert rough.fingerprint == plain.fingerprint
     for wrong in ("0 %", "140 %", 40):
-        with pytest.raises(ValueError, match="write a percentage"):
+        with pytest.raises(ValueError, match=r"write a percentage|greater than 0"):
             load(table(), accuracy=wrong)
