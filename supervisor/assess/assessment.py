@@ -29,6 +29,7 @@ def assess(
     station: Station, path: str | Path, options: TableOptions | None = None, progress: Progress | None = None
 ) -> Assessment:
     """Raises InputError for a file that cannot be read, or that has no usable row."""
+    station.require_signals()
     tell = progress or (lambda stage, done: None)
     history = read_history(station, path, options or table_options(station), partial(tell, "Reading"))
     with np.errstate(all="ignore"):
@@ -114,7 +115,7 @@ def _assessment(
         least = centre * (fraction.low / fraction.value if fraction.value > 0 else 0.0)
         ends = np.sort([least, centre, centre + (fraction.high - fraction.value)], axis=0)[[0, -1]]
         table = np.vstack([centre, ends]) * np.append(100, spent[1:])
-        percent, shaft, money, co2 = (Estimate(*column) for column in table.T.tolist())
+        percent, shaft, money, co2, *_ = (Estimate(*column) for column in table.T.tolist())
         return Yearly(percent, shaft, money if spent[2] else None, co2 if spent[3] else None)
 
     split = yearly(savings.split.saved + savings.likely, savings.from_the_split())

@@ -109,7 +109,7 @@ def _one_pass(
             seen += 1
             window = _window(station, group, noise, wander, _AGEING * group.time + _APART * seen)
             if not station.gas.analysis(group.mean):
-                _forget_gas(estimator)
+                estimator.doubt_gas(_GAS_WANDER)  # groups that follow one another may be days apart
             update = estimator.learn(window)
             # A window stands for many rows, so it is its own second opinion.
             if update.outcome is Outcome.DOUBTED:
@@ -132,13 +132,6 @@ def _estimator(station: Station) -> Estimator:
     more.efficiency = with_speed * _SPEED_EFFECT**2
     estimator.bank.widen(np.append(more.array, np.zeros(len(estimator.bank.mean) - more.array.size)))
     return estimator
-
-
-def _forget_gas(estimator: Estimator) -> None:
-    """Groups that follow one another may be days apart. The gas is the last of the bank's unknowns."""
-    variance = np.zeros(len(estimator.bank.mean))
-    variance[-1] = _GAS_WANDER**2
-    estimator.bank.widen(variance)
 
 
 def _window(station: Station, group: Group, noise: Noise, wander: float, time: float) -> Window:

@@ -49,6 +49,6 @@ def write(found: Assessment, path: Path) -> None:
         tables=tuple(
             (sheet.title, sheet.header or ("", "rows"), sheet.rows) for sheet in sheets if sheet.rows
         ),
-        zone=ZoneInfo(found.station.history.time_zone or "UTC"),
+        zone=ZoneInfo(found.station.history.time_zone or "UTC") if found.zoned else None,
     )
     write_report(report, path)
