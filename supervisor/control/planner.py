@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from station_model import Station
-from supervisor.accounting.account import Account
-from supervisor.accounting.trail import Stretch
+from supervisor.accounting.valuation import Valuation, Valuer
 from supervisor.control import constants as const
 from supervisor.control import feedforward
 from supervisor.control.advice import Adviser
@@ -25,7 +24,6 @@ from supervisor.model.window import Window
 @dataclass(frozen=True)
 class Request:
     window: Window
-    trail: tuple[Stretch, ...] = ()  # since the last request
     advisory: bool = False
     continued: bool = True  # the last plan was carried out, and the duty is as it was
     master_wants: int = 0  # these three as in `Sample`
@@ -37,6 +35,7 @@ class Request:
 class Plan(Decision):
     """A decision, with what the governor and the envelope need to carry it out."""
 
+    valuation: Valuation | None = field(default=None, compare=False, repr=False)
     response: Response | None = field(default=None, compare=False, repr=False)
     near_limits: NearLimits | None = field(default=None, compare=False, repr=False)
 
@@ -48,7 +47,7 @@ class Planner:
         self._optimizer = Optimizer(self._model)
         self._optimizer.warm_up()
         self._estimator = Estimator(station)
-        self._account, self._adviser = Account(self._estimator), Adviser(station)
+        self._valuer, self._adviser = Valuer(self._estimator), Adviser(station)
         self._events = [Event("learned", saved.restore(self._estimator, learned))] if learned else []
         self._continued = True  # no window has been passed over since the method last chose
         self._last: Situation | None = None
@@ -66,7 +65,6 @@ class Planner:
     def _safely(self, work: Callable[[Request], Decision], request: Request) -> Decision:
         try:
             with np.errstate(all="ignore"):
-                self._account.add(request.trail)
                 decision = work(request)
         except Exception as error:  # whatever went wrong, the plant must get no move from it
             reason = str(error) if isinstance(error, Unsolvable) else f"{type(error).__name__}: {error}"
@@ -128,15 +126,15 @@ class Planner:
         self._offset = level - forecast.baseline.level
 
         advice = self._adviser.on_units(situation, self._events, weigh=point is None)
-        insight = self._account.insight(
-            forecast, choice.loads if choice.best is None else choice.best, advice
-        )
+        best = choice.loads if choice.best is None else choice.best
+        valuation = self._valuer.value(forecast, target and target[0], best, advice)
+        insight = valuation.insight
         if request.advisory:
             self._adviser.on_biases(insight, self._events)
         self._continued, learned = True, None
         if point is not None or abs(window.time - self._saved_at) >= const.SAVE_EVERY:
             learned, self._saved_at = saved.save(estimator), window.time
-        return replace(plan, insight=insight, learned=learned)
+        return replace(plan, insight=insight, valuation=valuation, learned=learned)
 
     def _follow(self, request: Request) -> Decision:
         last, window = self._last, request.window
@@ -145,7 +143,6 @@ class Planner:
             return Decision("hold", "nothing is known to go by")
         try:
             now, final = (feedforward.shifted(last, window, ahead=ahead) for ahead in (False, True))
-            self._account.enter(now.forecast)
             target = feedforward.target(self._method, now, final, self._offset)
             reason = "going by what is known" if last.advisory else "following a change in demand"
             return self._plan(now, "move", reason, target)
@@ -156,7 +153,6 @@ class Planner:
         """Logs a surprise, and returns a decision where the window is not to be acted on."""
         names = ", ".join(self._station.compressors[i].name for i in update.changed) or "the station"
         if update.outcome is Outcome.RELEARNED:
-            self._account.close()
             self._events.append(Event("learned", f"The behaviour of {names} has changed; learning it anew."))
         elif update.outcome is Outcome.DOUBTED:
             return Decision("hold", f"the last steady state of {names} was unlike those before it")

@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 from station_model import Station
-from supervisor.accounting.trail import Trail
 from supervisor.control import constants as const
 from supervisor.control.envelope import NearLimits
 from supervisor.control.governor import Step
@@ -31,7 +30,6 @@ class Scheduler:
         self._planner, self._windows = planner, Windows(station)
         self._tracker = Tracker(station, self._windows.shortest)
         self._same = [const.SAME_BIAS * station.bias_scale(i) for i in range(len(station.compressors))]
-        self._trail = Trail()
         self._pending: _Pending | None = None
         self._waited = 0  # readings since the job was handed out
         self._resting_at: tuple[float, ...] | None = None  # the biases that the window is being taken at
@@ -109,13 +107,9 @@ class Scheduler:
             self.drop_plan()
         if sample.master_wants <= 0:
             self._notices = tuple(n for n in self._notices if n.fault != "demand_above_capacity")
-        if math.isinf(change):
-            self._trail.forfeit()  # the next steady state cannot say what those biases saved
-        elif change and not advisory:
+        if change and not advisory:
             self._follow(sample, change)
         self.duty_changed = bool(change or (self.move and self.move.lead(sample)))
-        if any(sample.running):  # time under a fault counts, and earns nothing
-            self._trail.add(sample.dt, sample.felt if learns else (0.0,) * len(sample.felt))
         if not learns:
             if sample.delivery.caught_up:  # a change that ends during a fault is not followed after it
                 self._tracker.stop()
@@ -153,10 +147,8 @@ class Scheduler:
 
     def _request(self, window: Window, sample: Sample, *, steady: bool) -> Request:
         self._pending, self._waited = _Pending(sample.time, sample.wall, steady), 0
-        trail, advisory, continued = self._trail.take(), self._advisory, self._continued
-        return Request(
-            window, trail, advisory, continued, sample.master_wants, sample.response_time, sample.poll
-        )
+        advisory, continued = self._advisory, self._continued
+        return Request(window, advisory, continued, sample.master_wants, sample.response_time, sample.poll)
 
     def _adopt(self, decision: Decision, pace: float, now: float) -> None:
         if decision.path:

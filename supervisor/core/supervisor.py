@@ -1,6 +1,7 @@
 """One path from a reading to a write: guards, state table, governor, limiter."""
 
 from station_model import Station
+from supervisor.accounting.book import Book
 from supervisor.control.envelope import Envelopes, Target
 from supervisor.control.governor import Governor
 from supervisor.control.limiter import limit
@@ -33,6 +34,7 @@ class Supervisor:
         self._guards: Guards = Guards(station, self._faults.report, write=write)
         self._scheduler, self._timer = Scheduler(station, planner), HoldTimer()
         self._envelopes, self._governor = Envelopes(station), Governor(station)
+        self._book = Book(station)
         self._stopping = False
         self._state, self._entered = "", (0.0, 0.0)  # and when, in process time and in wall time
 
@@ -46,6 +48,8 @@ class Supervisor:
         facts = self._facts(sample, reading)
         state = state_for(facts)
 
+        valuation = getattr(decision, "valuation", None)
+        entry = self._book.enter(sample, valuation, blind=bool(facts.blinding), advising=state.advises)
         if (state.target is Target.ZERO and not state.learns) or (facts.in_our_hands and not gate.in_control):
             scheduler.drop_plan()
         job = scheduler.step(sample, learns=state.learns and not state.cause(facts), advisory=state.advises)
@@ -69,7 +73,9 @@ class Supervisor:
             self._state, self._entered = state.name, (sample.time, sample.wall)
         enabled = bool(sample.values.get("enable"))
         shown = cause.shown if cause else None
-        status = Status(state.name, sentence, enabled, biases, self._faults.shown, scheduler.insight, shown)
+        status = Status(
+            state.name, sentence, enabled, biases, self._faults.shown, self._book.insight, shown, entry=entry
+        )
         command = Command(biases, sentence) if writes else None
         return Output(
             command, heartbeat, status, (*events, *scheduler.take_events()), job, state.name == "stopped"

@@ -1,6 +1,5 @@
 """The planner against the simulator's steady states."""
 
-from supervisor.accounting.trail import Stretch
 from supervisor.control.planner import Planner, Request
 from tests.methods.settled import Rig, Settled, rig
 
@@ -23,7 +22,7 @@ class Planned(Settled):
         return window
 
     def decide(self, advisory=False, **more):
-        request = Request(self.window(), (Stretch(120.0, self.biases),), advisory, self._continued, **more)
+        request = Request(self.window(), advisory, self._continued, **more)
         decision = self.planner.decide(request)
         self.biases, self._continued = decision.path[-1] if decision.path else self.biases, True
         self.decisions.append(decision)
