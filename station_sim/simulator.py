@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,14 +46,13 @@ class Simulator:
             raise InputError("The seed must be a whole number, zero or more.")
         self.time = 0.0
         noise, phases = np.random.default_rng(self.seed).spawn(2)
-        self._steady = steady_solver(scenario)
-        self._optimum = Optimum(self._steady)
-        self._network = network = self._steady.network
+        steady = steady_solver(scenario)
+        self._network = network = steady.network
         self._scan, self._tick = min(scenario.period, 1.0), _TICK * min(scenario.slowness, 1.0)
         self._transmitters = Transmitters(scenario.instruments, self._scan, noise)
         self._events = Events(network, Weather(scenario.headers, scenario.wander, phases))
         self._conditions = self._events.conditions(0.0)
-        start = self._steady.solve(self._conditions)
+        start = steady.solve(self._conditions)
         if not start.meets_demand:
             signal = self.station.signals["demand"]
             raise InputError(
@@ -61,7 +61,7 @@ class Simulator:
                 "Change [[demand]] or [headers]."
             )
         self.plant = Dynamics(network, self._conditions, start)
-        self._controls = Controls(self.plant, self._steady, self._conditions, start, self._events.demand(0.0))
+        self._controls = Controls(self.plant, steady, self._conditions, start, self._events.demand(0.0))
         self._events.connect(self.plant, self._controls)
         self.gate = self._controls.gate
         self._wiring = Wiring(self.plant, self._controls)
@@ -181,6 +181,15 @@ class Simulator:
             self._last_trip_or_start,
             self._limits.crossings,
         )
+
+    @cached_property
+    def _steady(self) -> SteadySolver:
+        """Not the controls' own: a solver starts from its last answer, and a question must change no run."""
+        return steady_solver(self.scenario)
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        return Optimum(self._steady)
 
     def _run_to(self, end: float) -> None:
         span, plant, controls = end - self.time, self.plant, self._controls

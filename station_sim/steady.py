@@ -9,7 +9,7 @@ from station_sim.compiled import Compiled
 from station_sim.drives import LoadLine
 from station_sim.machine import Point
 from station_sim.network import BYPASS_LOSS, Conditions, Network, SteadyState
-from station_sim.roots import root
+from station_sim.roots import Root, Search, root
 from station_sim.sharing import Place, sharing_of
 from station_sim.train import POINT_WIDTH, Train, after_loss, from_numbers, whole
 
@@ -21,19 +21,24 @@ class SteadySolver:
     def __init__(self, network: Network) -> None:
         self.network, self.sharing = network, sharing_of(network)
         self._units = [_settled_unit(train) for train in network.trains]
+        self._flows = [Root() for _ in network.trains]
+        self._level = Root()
         self._between_headers = lru_cache(_REMEMBERED)(self._find_flow)
 
     def solve(self, conditions: Conditions, biases: Sequence[float] | None = None) -> SteadyState:
         """Where the master and the sharing settle: on the demand, or on a limit."""
         sharing, biases = self.sharing, tuple(biases or [0.0] * len(self._units))
-        state = self._settle(conditions, lambda u: sharing.place(conditions, u, biases), sharing.level_range)
+        place = partial(sharing.place, conditions, biases=biases)
+        state = self._settle(conditions, place, sharing.level_range, self._level)
         master, offsets = sharing.master_and_offsets(conditions, state.level, biases, state.units)
         return state._replace(master=master, biases=biases, offsets=offsets)
 
     def with_offsets(self, conditions: Conditions, offsets: Sequence[float]) -> SteadyState:
         """Where the master alone settles, while the setpoints keep these offsets from its own."""
         place = partial(self.sharing.at_setpoints, conditions, offsets=offsets)
-        return self._settle(conditions, place, self.network.master_range)._replace(offsets=tuple(offsets))
+        return self._settle(conditions, place, self.network.master_range, root)._replace(
+            offsets=tuple(offsets)
+        )
 
     def master_gain(self, conditions: Conditions, state: SteadyState) -> float:
         """The change in delivery for a unit change of the master's output, near `state`."""
@@ -47,13 +52,17 @@ class SteadySolver:
         return (ends[1] - ends[0]) / (above - below)
 
     def _settle(
-        self, conditions: Conditions, wanted: Callable[[float], Place], levels: tuple[float, float]
+        self,
+        conditions: Conditions,
+        wanted: Callable[[float], Place],
+        levels: tuple[float, float],
+        search: Search,
     ) -> SteadyState:
         def place(level: float) -> Place:
             return partial(self._limited, wanted(level), conditions.ambient)
 
         network, delivered = self.network, conditions.demand
-        level = root(lambda u: -self._surplus(conditions, place(u), delivered)[0], *levels)
+        level = search(lambda u: -self._surplus(conditions, place(u), delivered)[0], *levels)
         meets_demand = level not in levels
         if not meets_demand:
             delivered = self._delivery(conditions, place(level))
@@ -124,7 +133,7 @@ class SteadySolver:
             return unit([net, speed, *given])[_DISCHARGE] - machine.discharge_loss * net**2 - discharge
 
         # At no flow the check valve is shut.
-        return self._carrying(i, given, root(surplus, 0.0, 4 * machine.rated_flow), speed)
+        return self._carrying(i, given, self._flows[i](surplus, 0.0, 4 * machine.rated_flow), speed)
 
 
 def _settled_unit(train: Train) -> Compiled:

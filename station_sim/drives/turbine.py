@@ -8,7 +8,7 @@ from station_model.drivers import ISO_AMBIENT
 from station_model.errors import InputError
 from station_sim.drives.base import OVERLOAD, Drive, Governor, LoadLine
 from station_sim.machine import Point, Rating
-from station_sim.roots import root
+from station_sim.roots import Root
 from station_sim.spec import Settings, UnitTruth
 
 _ROTOR_LAG = 1.5  # of the gas generator behind its fuel, in response times of its governor
@@ -24,7 +24,7 @@ class TwoShaftTurbine(Drive):
     def __init__(self, compressor: Compressor, truth: UnitTruth, rating: Rating, settings: Settings) -> None:
         super().__init__(compressor, truth, rating, settings)
         top, turbine = compressor.speed_range[1], truth.turbine
-        self.lag = settings.turbine_response
+        self.lag, self._speed = settings.turbine_response, Root()
         self._rated_power = turbine.rating or rating.torque * top
         self._idle, self._exponent, self._best_speed = (
             turbine.idle,
@@ -62,7 +62,7 @@ class TwoShaftTurbine(Drive):
         def spare_power(speed: float) -> float:
             return self.torque(setpoint, speed, air) * speed - line(speed).power
 
-        return line(root(spare_power, *self.compressor.speed_range))
+        return line(self._speed(spare_power, *self.compressor.speed_range))
 
     def speeds(self, held: float | None) -> tuple[float, float]:
         return self.compressor.speed_range

@@ -9,7 +9,7 @@ from station_sim.drives import LoadLine
 from station_sim.machine import Point
 from station_sim.meters import unit_meters
 from station_sim.network import Conditions, Network, SteadyState
-from station_sim.roots import root
+from station_sim.roots import Root
 from station_sim.sharing.direct import DirectSharing, Place, Trimmer
 from station_sim.train import least
 
@@ -42,6 +42,7 @@ class TrimmedSharing(DirectSharing):
         low, high = -most, _WIDEST * max(self.scales) + most
         self.lines = ((low, high - low) if self._rises else (high, low - high),) * len(units)
         self.level_range = 0.0, 1.0
+        self._speeds = [Root() for _ in units]
 
     def counted(self, reading: Any, point: Point) -> Any:
         delivered = least(section.net_flow / section.mass_flow for section in point.sections)
@@ -57,7 +58,9 @@ class TrimmedSharing(DirectSharing):
             wanted = self.lines[i][0] + self.lines[i][1] * level + biases[i]
             speeds = self.network.drives[i].speeds(conditions.held[i])
             return line(
-                root(lambda w: sign * (wanted - self.shared(i, line(w), conditions.ambient)), *speeds)
+                self._speeds[i](
+                    lambda w: sign * (wanted - self.shared(i, line(w), conditions.ambient)), *speeds
+                )
             )
 
         return place

@@ -58,6 +58,7 @@ SPOILT = {  # the status, whether the timestamp goes on, and the value against t
     "frozen": (None, True, 1),
     "spike": (None, True, pytest.approx(1.3, rel=0.03)),
     "zero": (None, True, 0),
+    "drift": (None, True, pytest.approx(1.2, rel=0.03)),  # after the first of its 3600 s
     "offset": (None, True, pytest.approx(1.2, rel=0.03)),
 }
 
@@ -65,7 +66,9 @@ SPOILT = {  # the status, whether the timestamp goes on, and the value against t
 @pytest.mark.parametrize("kind", [name for name, kind in FAULT_KINDS.items() if kind.target == "signal"])
 def test_a_signal_fault_spoils_the_reading_for_its_time_and_leaves_the_plant_alone(simulator, kind):
     good = simulator.measure().values["delivered"]
-    simulator.inject(Fault(kind, duration=3, signal="delivered", size=0.2 if kind == "offset" else None))
+    simulator.inject(
+        Fault(kind, duration=3, signal="delivered", size={"offset": 0.2, "drift": 720}.get(kind))
+    )
     values, quality, stamps = readings(simulator, 1)[0]
     seen = quality.get("delivered"), stamps["delivered"] == simulator.time, values["delivered"] / good
     assert seen == SPOILT[kind]
