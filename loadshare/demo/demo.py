@@ -139,14 +139,14 @@ class Demo:
         )
 
     def set_demand(self, demand: float) -> None:
-        """In SI: kg/s, or Pa where the station holds a pressure."""
+        """In kg/s, or Pa where the station holds a pressure. It ends the scenario's schedule."""
         planned, signal = [step.value for step in self.scenario.demands], self.station.signals["demand"]
         low, high = _DEMAND_SPAN[0] * min(planned), _DEMAND_SPAN[1] * max(planned)
         if not low <= demand <= high:
             raise InputError(
                 f"Give a demand from {signal.from_si(low):g} to {signal.from_si(high):g} {signal.unit}."
             )
-        self._to_both("write", "demand", demand)
+        self._to_both("hold_demand", demand)
 
     def set_enable(self, enabled: bool) -> None:
         self._to_both("write", "enable", float(enabled))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from loadshare.demo import Demo
 from station_sim import Simulator, load_scenario
 from supervisor.historian import History
 from tests.demo.running import steady_scenario
@@ -26,6 +27,13 @@ def test_a_fast_run_prints_its_score_as_json_and_keeps_its_records(loadshare, tm
     expected = {"method": "modifier", "seed": 3, "duration_s": 360, "complete": True, "surged": False}
     assert result.items() >= (expected | {"limits_crossed": []}).items()
     assert History(tmp_path / "data").events(kinds=["move"])
+
+
+def test_a_demand_set_by_hand_outlasts_the_schedule():
+    demo = Demo(load_scenario("parallel"))
+    demo.set_demand(250.0)
+    demo.simulator.step(demo.scenario.demands[1].at + 60)
+    assert demo.simulator.truth.demand == 250.0 != demo.scenario.demands[1].value
 
 
 def test_the_gaslib_example_supervises_the_measured_station(shared_data, monkeypatch, capsys):

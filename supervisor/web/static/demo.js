@@ -12,7 +12,7 @@ class DemoControls {
     byId("demo-demand").onsubmit = (event) => {
       event.preventDefault();
       this.editing = false;
-      this.send("demand", byId("demand").valueAsNumber, "Demand set.");
+      this.send("demand", byId("demand").valueAsNumber, "Demand set. The scenario's own changes of demand are dropped.");
     };
     const [unit, sensor] = [byId("demo-unit"), byId("demo-sensor")];
     byId("demo-foul").onclick = () => this.send("foul", unit.value, `${unit.value} fouled.`);
