@@ -1,5 +1,6 @@
 """Short demos. tests/install/check.sh runs whole ones, and tests/web/test_browser.py one with its page."""
 
+import asyncio
 import json
 import runpy
 import sys
@@ -31,7 +32,12 @@ def test_a_fast_run_prints_its_score_as_json_and_keeps_its_records(loadshare, tm
 
 def test_a_demand_set_by_hand_outlasts_the_schedule():
     demo = Demo(load_scenario("parallel"))
-    demo.set_demand(250.0)
+
+    async def visit():
+        async with demo.server:
+            demo.set_demand(250.0)
+
+    asyncio.run(visit())
     demo.simulator.step(demo.scenario.demands[1].at + 60)
     assert demo.simulator.truth.demand == 250.0 != demo.scenario.demands[1].value
 
