@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -41,8 +41,12 @@ def command(
 
     _one_of("--date-order", date_order, ("dmy", "mdy", "ymd"))
     _one_of("--decimal", decimal, ("point", "comma"))
-    if out and (out.suffix.lower() not in (".html", ".htm") or not out.parent.is_dir()):
-        raise InputError(f"--out {out}: name a file that ends in .html, in a folder that exists.")
+    if out:
+        from supervisor.report.page import require_html
+
+        require_html(out)
+    if out and not out.parent.is_dir():
+        raise InputError(f"--out {out}: name a file in a folder that exists.")
     try:
         HistoryFormat(time_zone=time_zone)
     except ValueError:
@@ -75,19 +79,20 @@ def _one_of(flag: str, value: Text, choices: tuple[str, ...]) -> None:
 @contextmanager
 def _progress() -> Iterator[Callable[[str, float], None]]:
     """On standard error: a bar in a terminal, and otherwise a line now and then."""
-    from rich.console import Console
-    from rich.progress import Progress
+    last = time.monotonic()
 
-    terminal, last = sys.stderr.isatty(), time.monotonic()
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task("Reading", total=1.0)
-
-    def tell(stage: str, done: float) -> None:
+    def now_and_then(stage: str, done: float) -> None:
         nonlocal last
-        bar.update(task, description=stage, completed=done)
-        if not terminal and time.monotonic() - last > _QUIET:
+        if time.monotonic() - last > _QUIET:
             print(f"{stage}: {100 * done:.0f} %", file=sys.stderr, flush=True)
             last = time.monotonic()
 
-    with bar if terminal else nullcontext():
-        yield tell
+    if not sys.stderr.isatty():
+        yield now_and_then
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=1.0)
+        yield lambda stage, done: bar.update(task, description=stage, completed=done)

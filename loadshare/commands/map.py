@@ -25,8 +25,8 @@ class _Shown(NamedTuple):
     margin_checked: bool = False  # as a station file's is
 
 
-def _option(text: str, metavar: str = "TEXT") -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
+def _option(text: str, metavar: str = "TEXT", *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
 
 
 def command(
@@ -36,7 +36,8 @@ def command(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, and plot only with --plot.")] = False,
     plot: Annotated[
-        Path | None, _option("A .png, .svg or .pdf. By default NAME.map.png, here.", "FILE")
+        Path | None,
+        _option("A .png, .svg or .pdf. By default NAME.map.png, here.", "FILE", "--plot", "--out"),
     ] = None,
     surge_margin: Annotated[Text, _option('Where to draw the control line. By default "10 %".')] = None,
     compressor: Annotated[Text, _option("Which one of a GasLib file or a station file.", "NAME")] = None,

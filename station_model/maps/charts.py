@@ -122,9 +122,10 @@ def _points(curve: _Curve, name: str) -> Readings:
 def from_chart(data: bytes, name: str) -> Readings:
     if len(data) > MAX_BYTES:
         raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**6} MB for YAML or JSON. {_INSTEAD}")
+    text = decode(data, name).expandtabs(2).replace("\xa0", " ")  # YAML knows only plain spaces
     try:
-        # Composing builds no objects, so no tag in the file is acted on. JSON may be indented with tabs.
-        documents = list(yaml.compose_all(decode(data, name).expandtabs(2), yaml.SafeLoader))
+        # Composing builds no objects, so no tag in the file is acted on.
+        documents = list(yaml.compose_all(text, yaml.SafeLoader))
         curves = [curve for root in documents for curve in _curves(root, _Curve({}, {}, ""), set())]
     except (yaml.YAMLError, RecursionError) as error:
         cause = " ".join(str(error).split())[:200]

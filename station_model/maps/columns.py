@@ -8,6 +8,7 @@ from station_model.errors import InputError
 from station_model.maps.spec import MapSpec
 from station_model.maps.titles import Title, fits, recognise
 from station_model.tables import Table, split_title
+from station_model.tables.header import is_value
 from station_model.tables.numbers import EXACT
 
 _SPEED = r"(\d[\d.,]*(?:[' ]\d{3})?(?:e0)?) ?[\[(]?(rpm|1/min|min-1|%)[\])]?"
@@ -37,7 +38,7 @@ def _split_speed(text: str) -> tuple[str, Speed | None]:
 
 
 def is_title(text: str) -> bool:
-    return bool(recognise(text) or recognise(_split_speed(text)[0]))
+    return not is_value(text) and bool(recognise(text) or recognise(_split_speed(text)[0]))
 
 
 def _choose(table: Table, titles: Titles, spec: MapSpec) -> Chosen:

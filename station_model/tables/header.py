@@ -110,16 +110,16 @@ def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
 
     One known title beside a value is no header but a row of a long table. The time's title may be blank.
     """
-    data = sorted(sum(map(bool, cells)) for _, cells in head if any(map(is_value, cells))) or [1]
+    values = [sum(map(is_value, cells)) for _, cells in head]
+    data = sorted(sum(map(bool, cells)) for (_, cells), n in zip(head, values, strict=True) if n) or [1]
     usual = data[len(data) * 3 // 4]
 
     def score(index: int) -> tuple[int, ...]:
         cells = head[index][1]
         known = _count(cells, knows)
-        words = sum(bool(cell) and not is_value(cell) for cell in cells)
-        is_title = known > 1 or (known == 1 and not any(map(is_value, cells)) and 2 * words > usual)
-        all_text, is_remark = not any(map(is_value, cells)), cells[0].startswith("#")
-        return known * is_title, min(words, usual - 1), all_text, words >= usual, not is_remark
+        words, all_text = sum(map(bool, cells)) - values[index], not values[index]
+        is_title = known > 1 or (known == 1 and all_text and 2 * words > usual)
+        return known * is_title, min(words, usual - 1), all_text, words >= usual, not cells[0].startswith("#")
 
     index = max(range(len(head)), key=score)
     titles = _bare(head[index][1])

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from station_model import InputError, Signal, Station
 from station_model.tables import Chunk, Table, TableOptions, open_table
@@ -157,7 +156,7 @@ def _read_long(
     texts, rows, timed = [layout.tag, *grades.places, *([] if layout.unit is None else [layout.unit])], 0, 0
     for chunk in table.chunks(flags=[layout.value], texts=texts, time=layout.time):
         stamps, marked = np.asarray(chunk.time), grades.marked(chunk, layout.value)
-        codes, seen = pd.factorize(chunk.texts[layout.tag])
+        seen, codes = tags.distinct(chunk.texts[layout.tag])
         for code, tag in enumerate(seen):
             if tag not in meant:
                 meant[tag] = columns.signal_of(tag, signals) if tags.may_be(tag, known) else None

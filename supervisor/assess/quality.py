@@ -8,12 +8,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from station_model import InputError, Station
 from station_model.tables import Chunk, Table, split_title
 from station_model.tables.header import is_value, plain
-from supervisor.assess.tags import without_value_word
+from supervisor.assess.tags import distinct, without_value_word
 
 # Titles, without spaces or punctuation
 _TRUE_IS_GOOD = r"(?:is)?(?:good|valid(?:ity)?|ok)"
@@ -69,7 +68,8 @@ class Flags:
         marked = np.zeros(len(chunk.rows), bool)
         for column, cells in self.bad.items():
             if column.of in (None, values):
-                marked |= pd.Series(chunk.texts[column.place], dtype=object).isin(cells).to_numpy()
+                texts, codes = distinct(chunk.texts[column.place])
+                marked |= np.array([text in cells for text in texts], bool)[codes]
         return marked
 
 
@@ -194,7 +194,7 @@ def _cells(table: Table, columns: list[Column]) -> dict[str, Counter[str]]:
     seen: dict[str, Counter[str]] = defaultdict(Counter)
     for chunk in table.chunks(texts=[column.place for column in columns]):
         for column in columns:
-            codes, cells = pd.factorize(chunk.texts[column.place])
+            cells, codes = distinct(chunk.texts[column.place])
             seen[column.word].update(dict(zip(cells, np.bincount(codes).tolist(), strict=True)))
     return seen
 

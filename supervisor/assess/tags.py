@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable
 from itertools import product
 
+import numpy as np
+import pyarrow as pa
+
 from station_model import InputError
 from station_model.tables import split_title
 from station_model.tables.header import is_value, plain
@@ -14,6 +17,12 @@ _VALUE_WORD = re.compile(
 )
 _END_OF_PREFIX = re.compile(r"[\\/\]:|.=!]")  # \\server\tag, [provider]folder/tag, ns=2;s=tag, device.tag
 _SERVER = re.compile(r"^\\\\[^\\]+\\")
+
+
+def distinct(cells: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The different texts in a column, and which of them each cell is."""
+    coded = pa.array(cells, pa.string()).dictionary_encode()
+    return coded.dictionary.to_pylist(), coded.indices.to_numpy()
 
 
 def without_value_word(name: str) -> str:

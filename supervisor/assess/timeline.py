@@ -1,10 +1,13 @@
 """Puts rows in order of time, and tags that were logged at their own times on common ones."""
 
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
+_QUARTER = 900.0  # seconds: every zone changes its clock on a quarter hour
+_NEIGHBOURS = 10  # rows on each side, which show the pace of logging there
 _SHORT_GAP = 600.0  # seconds that a straight line may always bridge
 _UNCHANGED = 0.003  # a historian stores nothing while a value stays within its deadband
 _BY_THE_CLOCK = 0.7  # of a tag's steps are of one length
@@ -19,15 +22,23 @@ class Series(NamedTuple):
 
 def seconds(stamps: np.ndarray, zone: str | None) -> np.ndarray:
     """Since 1970, and NaN for no time. `zone` is that of stamps which are a local clock's."""
-    if zone and len(known := stamps[~np.isnat(stamps)]):
-        # The hour that autumn repeats is summer time until the clock has stepped back.
-        count = np.where(np.isnat(stamps), known[0], stamps).astype(np.int64)
-        newest_first = known[0] > known[-1]
-        count = -count if newest_first else count
-        again = np.append(False, count[1:] <= np.maximum.accumulate(count)[:-1])
-        local = pd.DatetimeIndex(stamps).tz_localize(zone, ambiguous=again == newest_first, nonexistent="NaT")
-        stamps = local.tz_convert(None).to_numpy().astype("datetime64[ms]")
-    return np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e3)
+    time = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e3)
+    if zone and len(known := np.flatnonzero(np.isfinite(time))):
+        time[known] -= utc_offsets(time[known], zone)
+    return time
+
+
+def utc_offsets(clock: np.ndarray, zone: str) -> np.ndarray:
+    """Of a local clock's readings, in the order that they were written. NaN in the hour that spring skips."""
+    quarters, which = np.unique(clock // _QUARTER, return_inverse=True)
+    starts, rules = (quarters * _QUARTER).astype("datetime64[s]").tolist(), ZoneInfo(zone)
+    offsets = [[start.replace(tzinfo=rules, fold=fold).utcoffset() for start in starts] for fold in (0, 1)]
+    before, after = np.array(offsets, "timedelta64[s]").astype(float)[:, which]  # a change of the clock
+    # The hour that autumn repeats is summer time until the clock has stepped back.
+    newest_first = clock[0] > clock[-1]
+    count = -clock if newest_first else clock
+    again = np.append(False, count[1:] <= np.maximum.accumulate(count)[:-1])
+    return np.where(before < after, np.nan, np.where(again == newest_first, before, after))
 
 
 def in_order(time: np.ndarray) -> np.ndarray:
@@ -43,8 +54,11 @@ def usual_step(time: np.ndarray) -> float:
 def durations(time: np.ndarray) -> np.ndarray:
     """How long each row stands for. A gap in the history belongs to no row."""
     steps = np.append(np.diff(time), usual := usual_step(time))
-    longest = 3 * pd.Series(steps).rolling(21, center=True, min_periods=1).quantile(0.75).to_numpy()
-    return np.where(steps > longest, np.minimum(usual, longest), steps)
+    around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+    long = np.flatnonzero(steps > 3 * steps.min())
+    longest = 3 * np.quantile(around[long], 0.75, axis=1, overwrite_input=True)
+    steps[long] = np.where(steps[long] > longest, np.minimum(usual, longest), steps[long])
+    return steps
 
 
 def common_times(tags: list[Series]) -> np.ndarray:

@@ -13,7 +13,7 @@ PRICES = '[energy]\nelectricity_price = "80 EUR/MWh"\nelectricity_co2 = "400 kg/
 def loadshare(plant, tmp_path, monkeypatch, capsys):
     """Six hourly rows, and then two with the station stopped."""
     table = plant.table()[:8]
-    table.loc[6:, ["K1 speed", "K2 speed"]] = 0
+    table.loc[6:, ["K1 speed", "K2 speed", "K1 flow", "K2 flow"]] = 0
     table["time"] = pd.date_range("2024-04-03", periods=8, freq="1h").strftime("%d/%m/%Y %H:%M")
     table.to_csv(tmp_path / "history.csv", index=False)
     files = [str(plant.write_station(tmp_path, PRICES)), str(tmp_path / "history.csv")]
