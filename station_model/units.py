@@ -45,6 +45,7 @@ KINDS = {
 }
 _CURRENCY_SIGNS = {"€": "EUR", "$": "USD", "£": "GBP"}
 
+_POUND = 0.45359237  # kg
 _NORMAL = (273.15, 101325.0)
 _STANDARD = (288.15, 101325.0)
 _US_STANDARD = ((60 + 459.67) / 1.8, 101325.0)
@@ -105,25 +106,37 @@ _WORDS = {
     }.items()
     for word in words.split()
 }
-# Pint takes over a second to start, so the commonest units are answered without it.
+# Pint takes as long to start as all the rest of reading a station file, so
+# the commonest units are answered without it.
 # A test holds this table to pint's own answers.
 _COMMON = {
     "speed": {"rpm": RPM, "rad/s": 1.0, "1/min": 1 / 60},
     "speed_rate": {"rpm/s": RPM},
-    "pressure": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "bar": 1e5},
-    "mass_flow": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
-    "volume_flow": {"m3/s": 1.0, "m3/min": 1 / 60, "m3/h": 1 / 3600},
-    "head": {"J/kg": 1.0, "kJ/kg": 1e3},
-    "power": {"W": 1.0, "kW": 1e3, "MW": 1e6},
-    "molar_mass": {"g/mol": 1e-3, "kg/mol": 1.0},
-    "energy": {"kWh": 3.6e6, "MWh": 3.6e9},
-    "mass_per_energy": {"kg/MWh": 1 / 3.6e9},
+    "pressure": {
+        "Pa": 1.0,
+        "kPa": 1e3,
+        "MPa": 1e6,
+        "bar": 1e5,
+        "mbar": 100.0,
+        "psi": _POUND * GRAVITY / 0.0254**2,
+    },
+    "mass_flow": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6, "lb/min": _POUND / 60},
+    "volume_flow": {"m3/s": 1.0, "m3/min": 1 / 60, "m3/h": 1 / 3600, "ACFM": 0.3048**3 / 60},
+    "head": {"J/kg": 1.0, "kJ/kg": 1e3, "MJ/kg": 1e6},
+    "power": {"W": 1.0, "kW": 1e3, "MW": 1e6, "hp": 550 * 0.3048 * _POUND * GRAVITY},
+    "molar_mass": {"g/mol": 1e-3, "kg/mol": 1.0, "kg/kmol": 1e-3},
+    "energy": {"kWh": 3.6e6, "MWh": 3.6e9, "GJ": 1e9},
+    "mass_per_energy": {"kg/MWh": 1 / 3.6e9, "g/kWh": 1 / 3.6e9, "kg/GJ": 1e-9},
+    "fraction_rate": {"%/s": 0.01, "%/min": 0.01 / 60, "%/h": 0.01 / 3600},
+    "size": {"MB": 1e6, "GB": 1e9},
+    "area": {"m2": 1.0},
+    "volume": {"m3": 1.0},
     "time": {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "mass": {"kg": 1.0, "t": 1e3},
-    "length": {"m": 1.0, "mm": 1e-3},
+    "length": {"m": 1.0, "mm": 1e-3, "ft": 0.3048},
     "density": {"kg/m3": 1.0},
 }
-_COMMON_TEMPERATURES = {"K": (1.0, 0.0), "°C": (1.0, 273.15)}
+_COMMON_TEMPERATURES = {"K": (1.0, 0.0), "°C": (1.0, 273.15), "°F": (1 / 1.8, 459.67 / 1.8)}
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ANGLE = r"rp[ms]|rev|rad|deg|turn|cycle|^(r|u|tr)/"
 _AMBIGUOUS = r"\b(tons?|mt|mbtu|gal|gallons?)\b"  # each differs between countries or trades
