@@ -1,5 +1,6 @@
 """Entry point: finds the subcommands and turns bad input into exit status 2."""
 
+import atexit
 import gc
 import importlib
 import importlib.metadata
@@ -7,6 +8,8 @@ import importlib.util
 import os
 import pkgutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -50,13 +53,26 @@ def _application(arguments: list[str]) -> typer.Typer:
     return app
 
 
+@contextmanager
+def _without_pandas() -> Iterator[None]:
+    """No command uses pandas, but wherever it is installed pyarrow loads it, which takes a quarter second."""
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules["pandas"] is None:
+            del sys.modules["pandas"]
+
+
 def main() -> None:
     # The matrices are small: more threads only take processor time from the control loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(20_000)  # start-up makes many lasting objects, and searching them takes a second
+    atexit.register(gc.freeze)  # and so does searching them once more on the way out
     try:
         _refuse_supervisord()
-        _application(sys.argv[1:])(prog_name="loadshare")
+        with _without_pandas():
+            _application(sys.argv[1:])(prog_name="loadshare")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

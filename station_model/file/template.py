@@ -47,6 +47,9 @@ heartbeat    = {{ node = "s=Station.Heartbeat" }}  # written: an integer that ch
 # suction_header   = {{ node = "s=Station.Ps", unit = "barg" }}
 # discharge_header = {{ node = "s=Station.Pd", unit = "barg" }}
 # override_active  = {{ node = "s=Station.Override" }}  # a limit controller has taken over
+# state            = {{ node = "s=Station.OptimizerState" }}  # written, for the plant's screens
+# fault            = {{ node = "s=Station.OptimizerFault" }}  # likewise; 0 for none
+# saving           = {{ node = "s=Station.OptimizerSaving", unit = "%" }}
 """
 
 _UNIT = """
@@ -76,6 +79,7 @@ power               = {{ node = "s={name}.Power", unit = "kW" }}{no_meter}
 # recycle_valve     = {{ node = "s={name}.Recycle", unit = "%" }}
 # running           = {{ node = "s={name}.Running" }}
 # automatic         = {{ node = "s={name}.Auto" }}
+# at_limit          = {{ node = "s={name}.Limited" }}  # one of its limit_controllers is acting
 # applied_bias      = {{ node = "s={name}.AppliedBias", unit = "{unit}" }}  # what the gate lets through
 """
 

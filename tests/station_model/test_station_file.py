@@ -15,7 +15,7 @@ from station_model.file.history import HistoryFormat
 from station_model.file.signals import SignalSpec
 from station_model.gas import GasSpec
 from station_model.gas_components import COMPONENTS
-from station_model.signals import STATION_SIGNALS, UNIT_SIGNALS
+from station_model.signals import STATION_DISPLAYS, STATION_SIGNALS, UNIT_DISPLAYS, UNIT_SIGNALS
 from tests.station_model.station_files import (
     FILES,
     TEXT,
@@ -237,6 +237,8 @@ def test_every_key_is_documented():
         *TABLES,
         *STATION_SIGNALS,
         *UNIT_SIGNALS,
+        *STATION_DISPLAYS,
+        *UNIT_DISPLAYS,
         *(key for table in tables for key in table.model_fields),
     }
     manual = (DOCS / "station-file.md").read_text() + (DOCS / "reference/keys.md").read_text()
