@@ -124,23 +124,28 @@ class Book:
     def _judge(self, shift: np.ndarray, *, blind: bool, unseen: bool) -> _Judgement:
         size, lookup = float(np.linalg.norm(shift)), self._lookup if self._power > 0 else None
         best = lookup.best(self._power) if lookup and not (blind or unseen) else None
-        possible = self._rates(best.saved, best.doubt) if best and best.within_reach else (None, _NOTHING)
+        possible = self._rates(best.saved) if best and best.within_reach else None
+        found = _Judgement(Basis.UNBIASED, possible=possible)
+        if best and possible:
+            found = found._replace(possible_doubt=self._rates(best.doubt))
         if size < const.NO_SHIFT and not unseen:
-            return _Judgement(Basis.UNBIASED, _NOTHING, _NOTHING, *possible)
+            return found
         worth = lookup.worth(shift, self._power) if lookup else None
         if worth and worth.within_reach and not (blind or unseen):
-            return _Judgement(Basis.VALUED, *self._rates(worth.saved, worth.doubt), *possible)
+            return found._replace(
+                basis=Basis.VALUED, saved=self._rates(worth.saved), doubt=self._rates(worth.doubt)
+            )
         if worth and worth.within_reach:
-            [doubt] = self._rates(np.abs(worth.saved) + worth.doubt)
+            doubt = self._rates(np.abs(worth.saved) + worth.doubt)
         else:
             doubt = Amounts(
                 *(min(const.MOST_WORTH * size, const.MOST_COST) * abs(rate) for rate in self._use)
             )
         basis = Basis.UNSEEN if unseen else Basis.UNKNOWN
-        return _Judgement(basis, _NOTHING, doubt, *possible, why=self._why(blind=blind, unseen=unseen))
+        return found._replace(basis=basis, doubt=doubt, why=self._why(blind=blind, unseen=unseen))
 
-    def _rates(self, *per_watt: np.ndarray) -> list[Amounts]:
-        return [Amounts(*(self._power * each).tolist()) for each in per_watt]
+    def _rates(self, per_watt: np.ndarray) -> Amounts:
+        return Amounts(*(self._power * per_watt).tolist())
 
     def _why(self, *, blind: bool, unseen: bool) -> str:
         if unseen or blind:

@@ -69,6 +69,13 @@ class Statement:
     def __add__(self, other: "Statement") -> "Statement":
         return Statement(self.totals + other.totals)
 
+    def of_shafts(self) -> "Statement":
+        """With shaft energy as its objective, where unlike objectives were added up."""
+        totals = self.totals.copy()
+        parts = totals[len(Basis) :].reshape(len(_PARTS), -1)
+        parts[:, 0] = parts[:, 1]
+        return Statement(totals)
+
     def seconds(self, *bases: Basis) -> float:
         """The time that was booked on these bases, or on any."""
         return float(self.totals[list(bases or Basis)].sum())

@@ -4,7 +4,7 @@ Both sides of a saving are the learned model's, under the same conditions, so me
 cancel.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,6 +22,7 @@ from supervisor.model.estimator import Estimator, Update
 from supervisor.model.station import Forecast, Point, Unsolvable
 
 _BOOKED = slice(len(Amounts._fields))  # of the model's `Rates`
+Elsewhere = Sequence[tuple[Forecast, np.ndarray]]  # other duties, each with its biases
 Powers = tuple[float | None, ...]  # each unit's shaft power; None for one that stands
 
 
@@ -104,6 +105,7 @@ def shaft_power(powers: Powers) -> float:
 class Valuer:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._performance = estimator, Performance(estimator.station)
+        self._elsewhere: tuple[Elsewhere, list[Knot]] = (), []
 
     def withheld(self, update: Update) -> Valuation:
         """For a steady state that the maps do not explain."""
@@ -119,7 +121,7 @@ class Valuer:
         advice: str = "",
         *,
         lineup: LineupAdvice | None = None,
-        elsewhere: Iterable[tuple[Forecast, np.ndarray]] = (),
+        elsewhere: Elsewhere = (),
     ) -> Valuation:
         """At a steady state. The biases head for `target`, and `elsewhere` has theirs at other duties."""
         estimator, usual, present = self._estimator, forecast.baseline, forecast.conditions.biases
@@ -132,7 +134,7 @@ class Valuer:
         if best_loads is not None:
             best = comparison.at(best_biases, best_point)
         knots, ways = self._near(comparison, now, target)
-        self._add_other_duties(knots, ways, elsewhere)
+        self._join(knots, ways, self._at_other_duties(elsewhere))
         insight = Insight(
             power=forecast.present.shaft_power,
             equal_speed_power=usual.shaft_power,
@@ -161,24 +163,28 @@ class Valuer:
                 knots.append(comparison.with_biases(present + share * (target - present)))
         return knots, list(pairwise(range(len(knots))))
 
+    def _at_other_duties(self, elsewhere: Elsewhere) -> list[Knot]:
+        """A planner keeps the same table through many steady states."""
+        if elsewhere is not self._elsewhere[0]:
+            self._elsewhere = elsewhere, (found := [])
+            for forecast, biases in elsewhere:
+                with suppress(Unsolvable):
+                    baseline = _powers(forecast, forecast.baseline)
+                    powers = _powers(forecast, _settled(forecast, biases))
+                    found.append(Knot(tuple(biases.tolist()), powers, baseline, Amounts()))
+        return self._elsewhere[1]
+
     @staticmethod
-    def _add_other_duties(
-        knots: list[Knot], ways: list[tuple[int, int]], elsewhere: Iterable[tuple[Forecast, np.ndarray]]
-    ) -> None:
-        """Each is joined to its own baseline, and to the duty with the nearest power."""
-        rest, found = knots[-1], []
-        for forecast, biases in elsewhere:
-            with suppress(Unsolvable):
-                baseline = _powers(forecast, forecast.baseline)
-                powers = _powers(forecast, _settled(forecast, biases))
-                found.append(Knot(tuple(biases.tolist()), powers, baseline, rest.deviation))
+    def _join(knots: list[Knot], ways: list[tuple[int, int]], others: list[Knot]) -> None:
+        """Each other duty is joined to its own baseline, and to the duty with the nearest power."""
+        rest = knots[-1]
 
         def apart(one: Knot, other: Knot) -> float:
             return abs(shaft_power(one.baseline) - shaft_power(other.baseline))
 
         resting = [len(knots) - 1]
-        for knot in sorted(found, key=lambda knot: apart(knot, rest)):
+        for knot in sorted(others, key=lambda knot: apart(knot, rest)):
             nearest = min(resting, key=lambda k: apart(knots[k], knot))
             resting.append(len(knots))
             ways += [(nearest, len(knots)), (len(knots), len(knots) + 1)]
-            knots += [knot, _unbiased(knot.baseline)]
+            knots += [knot._replace(deviation=rest.deviation), _unbiased(knot.baseline)]

@@ -2,10 +2,11 @@
 
 import json
 import re
-import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import astuple
 from functools import cache, lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,21 @@ from pydantic import TypeAdapter
 
 from station_model import Station, restore_station
 from station_model.errors import InputError
-from supervisor.historian import rollups
-from supervisor.historian.database import FILE_NAME, damaged, sharing_columns, snapshot
+from supervisor.accounting.statement import Statement, interval, saving_of
+from supervisor.historian import advice, evidence, learned, ledger, rollups
+from supervisor.historian.database import FILE_NAME, Reader
+from supervisor.historian.health import Health, health_of
+from supervisor.historian.prices import prices_between
 from supervisor.historian.rollups import Trend
-from supervisor.historian.rows import DecisionRow, EventRow, Run, Saved, Span, WriteRow
-from supervisor.historian.samples import Block, Sample, decode, good_columns, unpack
+from supervisor.historian.rows import AdviceRow, DecisionRow, EventRow, Gap, Run, Saved, Span, WriteRow
+from supervisor.historian.running import running_since
+from supervisor.historian.samples import DAMAGE, Block, Sample, decode, intact, unpack
 from supervisor.historian.trials import Trial, all_trials
-from supervisor.messages import Estimate, Insight, Notice, Saving
+from supervisor.messages import Cause, Insight, Notice, Reason, Saving
 
 _FOR_EVER = 2**62
+_TABLE_AT_ONCE = 4 * 3_600_000  # ms
+_BLOCKS_CHECKED = 1000  # for damage. A longer period is told by its roll-ups, and not by its samples
 
 
 def _period(start: float | None, stop: float | None) -> tuple[int, int]:
@@ -37,14 +44,21 @@ def _insights() -> TypeAdapter[Insight]:
     return TypeAdapter(Insight)
 
 
-def _insight(blob: bytes) -> Insight:
-    return _insights().validate_python(unpack(blob))
+def _insight(blob: bytes) -> Insight | None:
+    with suppress(*DAMAGE):
+        return _insights().validate_python(unpack(blob))
+    return None
 
 
 @lru_cache(maxsize=64)
 def _objective(source: str) -> str | None:
     found = re.search(r"""(?im)^[^#\n]*\bobjective\s*=\s*["'](\w+)""", source)
     return found and found[1].lower()
+
+
+@lru_cache(maxsize=8)  # fitting the maps takes a while
+def _station(source: str, files: tuple[tuple[str, bytes], ...]) -> Station:
+    return restore_station(source, dict(files))
 
 
 def _run(*row: Any) -> Run:
@@ -69,26 +83,26 @@ class History:
         self.path = folder if folder.is_file() else folder / FILE_NAME
         if not self.path.is_file():
             raise InputError(f"{folder} has no {FILE_NAME}. Give the --data-dir of `loadshare run`.")
+        self._snapshot = Reader(self.path).snapshot
         self._rows("SELECT 1")
 
     def _rows(self, query: str, *parameters: Any) -> list[Any]:
-        with snapshot(self.path) as db:
+        with self._snapshot() as db:
             return db.execute(query, parameters).fetchall()
 
     def runs(self) -> list[Run]:
         """Oldest first. Their periods never overlap."""
-        with snapshot(self.path) as db:
-            rows = db.execute(
-                "SELECT id, station, fingerprint, software, method, writing, units, first, last, start / 1e3,"
-                f" stop / 1e3, closed, trimmed, {sharing_columns(db)} FROM runs ORDER BY id"
-            ).fetchall()
+        rows = self._rows(
+            "SELECT id, station, fingerprint, software, method, writing, units, first, last, start / 1e3,"
+            " stop / 1e3, closed, trimmed, shares, bias_kind FROM runs ORDER BY id"
+        )
         return [_run(*row) for row in rows]
 
     def trials(self) -> list[tuple[Trial, list[Run]]]:
-        """Each on/off trial, oldest first, with those of its runs that still have samples."""
-        with snapshot(self.path) as db:
+        """Each on/off trial, oldest first, with those of its runs that recorded anything."""
+        with self._snapshot() as db:
             trials = all_trials(db)
-            follows = dict(db.execute("SELECT run, trial FROM trial_runs")) if trials else {}
+            follows = dict(db.execute("SELECT run, trial FROM trial_runs"))
         runs = [run for run in self.runs() if run.last_sample >= run.first_sample]
         return [
             (trial, [run for run in runs if follows.get(run.id) == trial.id])
@@ -110,7 +124,13 @@ class History:
     def station(self, run: int | None = None) -> Station:
         """The station as that run (by default the latest) knew it. Its files need not exist any more."""
         run, source, _ = self._origin(run)
-        return restore_station(source, dict(self._rows("SELECT path, content FROM files WHERE run = ?", run)))
+        files = tuple(self._rows("SELECT path, content FROM files WHERE run = ?", run))
+        return _station(source, files)
+
+    def learned(self, station: Station) -> bytes | None:
+        """What a new run of this station would carry on with."""
+        with self._snapshot() as db:
+            return learned.kept(db, station)
 
     def learned_at_start(self, run: int) -> bytes | None:
         return self._origin(run)[2]
@@ -128,42 +148,60 @@ class History:
             raise ValueError("A trend needs at least two points.")
         whole = self.period() or (0.0, -1.0)
         begin, end = _period(whole[0] if start is None else start, whole[1] if stop is None else stop)
-        with snapshot(self.path) as db:
+        with self._snapshot() as db:
             return rollups.trend(db, names, begin, end + 1, points)
+
+    def table(
+        self, names: Sequence[str], start: float | None, stop: float | None, every: float | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Times and a column a name, some rows at a time: each sample, or the means of `every` seconds."""
+        spans = [(run.start, run.stop) for run in self.runs() if run.last_sample >= run.first_sample]
+        (begin, end), width = _period(start, stop), round(1000 * every) if every else 1
+        for opens, closes in (_period(*span) for span in spans):
+            at, closes = max(begin, opens // width * width), min(closes // width * width + width, end + 1)
+            while at < closes:  # the last interval of a run may hold the start of the next
+                begin = min(closes, (at + max(_TABLE_AT_ONCE, 1000 * width)) // width * width)
+                with self._snapshot() as db:
+                    utc, values = rollups.table(db, names, at, begin, width)
+                at = begin
+                if len(utc):
+                    yield utc / 1000, values
 
     def means(self, columns: Sequence[str], edges: np.ndarray, runs: Sequence[int]) -> np.ndarray:
         """Of the good samples of these runs between each two `edges`, a row each. NaN where there is none."""
-        edges, sums, counts = np.rint(edges * 1000), *np.zeros((2, len(edges) - 1, len(columns)))
-        for last, names, numbers in self._rows(
-            "SELECT last, names, numbers FROM blocks WHERE stop >= ?1 AND start < ?2"
-            " AND stop <= coalesce((SELECT min(stop) FROM blocks WHERE stop >= ?2), ?2)"
-            " AND run IN (SELECT value FROM json_each(?3))",
-            *edges[[0, -1]].tolist(),
-            json.dumps(runs),
-        ):
-            try:
-                utc, values = good_columns(names, numbers, columns)
-            except (zlib.error, ValueError) as error:
-                raise damaged(self.path, f"the samples up to number {last}: {error}") from error
-            inside = (utc >= edges[:-1, None]) & (utc < edges[1:, None])
-            with np.errstate(all="ignore"):  # a broken transmitter may send values that overflow a sum
-                sums += inside @ np.nan_to_num(values)
-            counts += inside @ np.isfinite(values).astype(float)
-        return sums / np.where(counts > 0, counts, np.nan)
+        with self._snapshot() as db:
+            return evidence.means(db, columns, np.rint(edges * 1000).astype(np.int64), runs)
 
     def numbered(self, first: int, last: int) -> Iterator[Sample]:
         """Samples by number, read a few blocks at a time."""
-        query = "SELECT last, names, numbers, details FROM blocks WHERE last >= ? ORDER BY last LIMIT 16"
+        query = (
+            "SELECT last, start, names, numbers, details FROM blocks WHERE last >= ? ORDER BY last LIMIT 16"
+        )
         while first <= last and (rows := self._rows(query, first)):
             for end, *block in rows:
-                try:
-                    samples = list(decode(Block(*block)))
-                except (zlib.error, ValueError) as error:
-                    raise damaged(self.path, f"the samples up to number {end}: {error}") from error
-                yield from (sample for sample in samples if first <= sample.number <= last)
+                yield from (sample for sample in decode(Block(*block)) if first <= sample.number <= last)
                 if end >= last:
                     return
             first = rows[-1][0] + 1
+
+    def gaps(self, start: float | None = None, stop: float | None = None) -> list[Gap]:
+        """What the records lack of a period, oldest first."""
+        begin, end = _period(start, stop)
+        with self._snapshot() as db:
+            rows = db.execute(
+                "SELECT start, stop, cause FROM gaps WHERE stop >= ? AND start <= ?", (begin, end)
+            )
+            found = rows.fetchall()
+            query = (
+                "SELECT stop, start, names, numbers, details FROM blocks"
+                " WHERE stop >= ? ORDER BY stop LIMIT ?"
+            )
+            for closes, opens, *streams in db.execute(query, (begin, _BLOCKS_CHECKED)):
+                if opens > end:
+                    break
+                if not intact(Block(opens, *streams)):
+                    found.append((opens, closes, "damaged"))
+        return [Gap(opens / 1000, closes / 1000, cause) for opens, closes, cause in sorted(found)]
 
     def samples(self, start: float | None = None, stop: float | None = None) -> Iterator[Sample]:
         """Every sample of a period, exactly as it was read."""
@@ -175,6 +213,10 @@ class History:
                 return
             if sample.utc_ms >= begin:
                 yield sample
+
+    def sample_at(self, utc: float) -> Sample | None:
+        """The sample of the poll in which a time falls. None where that is no longer kept."""
+        return None if self.gaps(utc, utc) else next(self.samples(utc), None)
 
     def _newest(self, table: str, columns: str, period: tuple, limit: int | None, among: dict) -> list[Any]:
         filters = [(column, list(values)) for column, values in among.items() if values is not None]
@@ -223,18 +265,12 @@ class History:
         rows = self._newest(
             "decisions", "sample, action, reason, path, notices", (start, stop), limit, {"action IN": actions}
         )
-        return [
-            DecisionRow(
-                utc,
-                run,
-                sample,
-                action,
-                reason,
-                tuple(map(tuple, json.loads(path))),
-                tuple(Notice(*notice) for notice in json.loads(notices)),
-            )
-            for utc, run, sample, action, reason, path, notices in rows
-        ]
+        found = []
+        for utc, run, sample, action, reason, path, notices in rows:
+            with suppress(*DAMAGE):
+                listed = tuple(map(tuple, json.loads(path))), tuple(Notice(*n) for n in json.loads(notices))
+                found.append(DecisionRow(utc, run, sample, action, reason, *listed))
+        return found
 
     def writes(
         self, start: float | None = None, stop: float | None = None, *, limit: int | None = None
@@ -301,26 +337,78 @@ class History:
         )
         return next(filter(None, (self._insight_of(each, moment) for (each,) in runs)), None)
 
-    def saved(self, start: float | None = None, stop: float | None = None) -> Saved:
-        """The growth of `saving_so_far` over a period (to the minute), added up over its runs.
+    def accounts(self, edges: Sequence[float] | np.ndarray) -> list[Statement]:
+        """The account between each two of some rising times. It is quickest where they are whole minutes."""
+        return self._accounts(np.rint(np.multiply(edges, 1000)).astype(np.int64))
 
-        Interval ends are added as they stand: the error is the model's, and does not average out.
-        """
+    def _accounts(self, edges_ms: np.ndarray) -> list[Statement]:
+        with self._snapshot() as db:
+            return [Statement(totals) for totals in ledger.between(db, edges_ms)] if len(edges_ms) > 1 else []
+
+    def account(self, start: float | None = None, stop: float | None = None) -> Statement:
+        """What was used in a period, what the biases saved, and for how much of it that is known."""
         begin, end = _period(start, stop)
-        totals = {"shaft": np.zeros(3)}
-        objectives, usual = set(), 0.0
-        for run, kept_from, source in self._rows(
-            "SELECT id, start, source FROM runs JOIN origins ON run = id"
-            " WHERE stop > ? AND start <= ? AND insight NOT NULL",
-            begin,
-            end,
+        return self._accounts(np.array([begin, max(begin, end)]))[0]
+
+    def saved(self, start: float | None = None, stop: float | None = None) -> Saved:
+        """The saving in the `account` of a period, as totals."""
+        account = self.account(start, stop)
+        saving = saving_of(account.saved, account.doubt, account.baseline)
+        sources = self._rows(
+            "SELECT DISTINCT source FROM runs JOIN origins ON run = id"
+            " WHERE stop > ? AND start <= ? AND last >= first",
+            *_period(start, stop),
+        )
+        alike = len({_objective(source) for (source,) in sources}) == 1
+        objective = interval(account.saved.objective, account.doubt.objective) if alike else None
+        return Saved(saving.shaft, saving.money, saving.co2, objective, saving.equal_speeds)
+
+    def prices(
+        self, start: float | None = None, stop: float | None = None
+    ) -> dict[str, tuple[float, float, float]]:
+        """The least, mean and greatest of each price that held, by its key. The mean is over time."""
+        return prices_between(self, *(utc / 1000 for utc in _period(start, stop)))
+
+    def unfollowed_advice(self, start: float | None = None, stop: float | None = None) -> list[AdviceRow]:
+        """Each spell for which other units were advised than ran."""
+        with self._snapshot() as db:
+            return advice.between(db, *_period(start, stop))
+
+    def reasons(self, utc: float | None = None) -> tuple[str, dict[str, Reason]]:
+        """The status's sentence at a time, by default the last, and the reason for each unit's bias."""
+        for units, text in self._rows(
+            "SELECT units, reasons FROM reasons JOIN runs ON id = run"
+            " WHERE utc = (SELECT max(utc) FROM reasons WHERE utc <= ?1)"
+            " AND NOT EXISTS (SELECT 1 FROM runs WHERE id > run AND start <= ?1 AND last >= first)",
+            _period(None, utc)[1],
         ):
-            objectives.add(_objective(source))
-            for sign, moment in ((1, end), (-1, max(begin, kept_from) - 1)):
-                if insight := self._insight_of(run, moment):
-                    usual += sign * insight.saving_so_far.equal_speeds
-                    for name, part in amounts(insight.saving_so_far).items():
-                        totals[name] = totals.get(name, 0.0) + sign * part
-        found = {name: Estimate(t.item(0), t.min().item(), t.max().item()) for name, t in totals.items()}
-        objective = found.get("objective") if len(objectives) == 1 else None
-        return Saved(found["shaft"], found.get("money"), found.get("co2"), objective, usual)
+            with suppress(*DAMAGE):
+                sentence, rows = json.loads(text)
+                reasons = (Reason(Cause(cause), *rest) for cause, *rest in rows)
+                return sentence, dict(zip(json.loads(units), reasons, strict=False))
+        return "", {}
+
+    def health(
+        self, start: float | None = None, stop: float | None = None, points: int = 200
+    ) -> dict[str, Health]:
+        """Of each section by its name, at up to `points` times. Old records have one an hour."""
+        begin, end = _period(start, stop)
+        first, last = (round(1000 * utc) for utc in self.period() or (0.0, 0.0))
+        query = "SELECT utc, run, insight FROM insights WHERE utc BETWEEN ? AND ? ORDER BY utc DESC LIMIT 1"
+        edges = np.linspace(max(begin, first), min(end, last), points + 1).astype(np.int64).tolist()
+        with self._snapshot() as db:
+            rows = dict.fromkeys(row for between in pairwise(edges) for row in db.execute(query, between))
+        shafts = {run: self._section_names(run) for run in {row[1] for row in rows}}
+        return health_of(
+            (utc / 1000, shafts[run], seen) for utc, run, blob in rows if (seen := _insight(blob))
+        )
+
+    def _section_names(self, run: int) -> list[list[str]]:
+        station = self.station(run)
+        return [[section.name for section in station.shaft(i)] for i in range(len(station.compressors))]
+
+    def lineup(self) -> dict[str, tuple[bool, float | None]]:
+        """By unit: whether it ran at the last record, and since when it has run or stood, if known."""
+        runs = [run for run in self.runs() if run.last_sample >= run.first_sample]
+        with self._snapshot() as db:
+            return {unit: running_since(db, unit, runs) for unit in runs[-1].units} if runs else {}

@@ -1,9 +1,12 @@
-"""Forwards the database to InfluxDB from a thread of its own. SQLite is the buffer for any outage.
+"""Forwards the database to InfluxDB from a thread of its own.
 
 Each second it sends what is new to /api/v2/write, in batches of up to 5,000 lines. Retries back off from 0.5
 s to 10 s. After InfluxDB's guide to failed writes
 (https://docs.influxdata.com/influxdb/v2/write-data/troubleshoot/):
 
+- 204: stored. No other answer counts as that.
+- Older than the bucket's retention, whatever the status: find the oldest sample that is taken, and go on
+  from there.
 - No answer, 401, 403, 404 or 5xx: keep all and retry. `token_file` is read again.
 - 429 or 503: the same, after Retry-After seconds, and 10 at most.
 - 413: halve the batch.
@@ -13,9 +16,11 @@ s to 10 s. After InfluxDB's guide to failed writes
 """
 
 import logging
+import re
+import sqlite3
 import threading
 import time
-from itertools import groupby, islice
+from bisect import bisect_left
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -24,8 +29,7 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import NewConnectionError, TimeoutError
 
 from station_model import InfluxDB, InputError
-from supervisor.historian import points
-from supervisor.historian.history import History
+from supervisor.historian.backlog import Backlog, Cursor
 
 log = logging.getLogger("loadshare.influxdb")
 
@@ -34,8 +38,10 @@ LONGEST_WAIT = 10.0  # between attempts, whatever Retry-After asks
 FIRST_WAIT = 0.5
 _TIMEOUT = 5.0
 LAST_TRY = 5.0
-_BATCH_SAMPLES = 1000
 _BATCH_LINES = 5000
+_PROBE = "loadshare_forwarder refused=1"
+_TOO_OLD = re.compile(r"retention(?!.*not found)", re.IGNORECASE)
+_FULL = re.compile(r"exceed.* limit", re.IGNORECASE)  # of InfluxDB 3's tables or columns: nothing was written
 _REMEDIES = {
     401: "Check the token, and that it may write to the bucket.",
     403: "Check that the token may write to the bucket.",
@@ -51,6 +57,10 @@ class _UnavailableError(Exception):
         self.retry_after = retry_after
 
 
+class _ExpiredError(Exception):
+    """The oldest sample that is owed is older than the bucket's retention."""
+
+
 class Forwarder:
     """Sends samples in order, each with its decision and events. A point sent twice replaces itself."""
 
@@ -62,17 +72,21 @@ class Forwarder:
         self._host = urlsplit(settings.url).netloc.rpartition("@")[2]
         self._client: InfluxDBClient | None = None
         self._lines: list[str] = []  # what is left of the batch in hand
-        self._batch_end = 0
+        self._batch_end = Cursor(0, 0)
+        self._expired = 0  # samples that were too old, and have not been said yet
+        self._margin = 0  # samples to leave out beside those: the retention moves on while we look for it
         self._most_lines = self._largest_taken = _BATCH_LINES
         self._refusal = ""
         self._stopping = threading.Event()
         self._abandoned = False
         self._thread = threading.Thread(target=self._work, name="loadshare-influxdb", daemon=True)
-        self.sent = 0  # every sample up to this number has been delivered
+        self.sent = Cursor(0, 0)
         self.failure = ""
 
-    def start(self, sent: int) -> None:
-        self.sent = sent
+    def resume(self, db: sqlite3.Connection) -> None:
+        self.sent = Cursor.read(db)
+
+    def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
@@ -105,31 +119,56 @@ class Forwarder:
         self._disconnect()
 
     def _catch_up(self) -> None:
-        more = True
-        while more and not self._abandoned:
-            more = bool(self._lines) or self._load() == _BATCH_SAMPLES
+        backlog = Backlog(self._path, self.sent)
+        while not self._abandoned:
+            if not self._lines:
+                self._lines, self._batch_end = Backlog(self._path, self.sent).batch()
             if not self._lines:
                 return
             self._refusal = ""
-            while self._lines and not self._abandoned:
-                self._send_some()
+            try:
+                while self._lines and not self._abandoned:
+                    self._send_some()
+            except _ExpiredError:
+                self._pass_over_expired(Backlog(self._path, self.sent))
+                continue
             if not self._lines:
-                self.sent = self._batch_end
+                self.sent, self._margin = self._batch_end, 0
                 self._report(self._refusal)
+                self._report_expired()
+            if self.sent.sample >= backlog.last:
+                return
 
-    def _load(self) -> int:
-        history = History(self._path)
-        runs = history.runs()
-        samples = list(islice(history.numbered(self.sent + 1, runs[-1].last_sample), _BATCH_SAMPLES))
-        lines = []
-        for run, group in groupby(samples, lambda s: next(r for r in runs if s.number <= r.last_sample)):
-            part = list(group)
-            lines += [line for sample in part for line in points.sample_lines(run, sample)]
-            for decision in history.decisions(part[0].utc, part[-1].utc):
-                lines += [points.decision_line(run, decision), *points.target_lines(run, decision)]
-            lines += points.event_lines(run, history.events(part[0].utc, part[-1].utc))
-        self._lines, self._batch_end = lines, samples[-1].number if samples else self.sent
-        return len(samples)
+    def _too_old(self, backlog: Backlog, number: int) -> bool:
+        sample = backlog.sample(number)
+        try:
+            if sample is not None:
+                self._post([f"{_PROBE} {sample.utc_ms * 1_000_000}"])
+        except ApiException as error:
+            if not _TOO_OLD.search(str(error.message)):
+                raise _UnavailableError(self._answer(error), _retry_after(error)) from None
+            return True
+        return False
+
+    def _pass_over_expired(self, backlog: Backlog) -> None:
+        first = self.sent.sample + 1
+        if self._too_old(backlog, backlog.last):
+            raise _UnavailableError(
+                "even the newest record is outside the bucket's retention. Check the clocks of both hosts."
+            )
+        old = bisect_left(range(first, backlog.last), True, key=lambda n: not self._too_old(backlog, n))
+        old = min(old + self._margin, backlog.last - first)
+        self._lines, self._margin, self._expired = [], 2 * self._margin + 1, self._expired + old
+        self.sent = backlog.through(first + old - 1)[0]
+
+    def _report_expired(self) -> None:
+        if self._expired:
+            log.warning(
+                "%d samples were older than the retention of the bucket at %s. They are in SQLite only.",
+                self._expired,
+                self._host,
+            )
+        self._expired = 0
 
     def _send_some(self) -> None:
         lines, began = self._lines[: self._most_lines], time.monotonic()
@@ -153,13 +192,19 @@ class Forwarder:
         try:
             self._post(lines)
         except ApiException as error:
-            partial = error.status == 422 or (error.status == 400 and "partial write" in str(error.message))
-            if not partial and error.status != 400:
+            said = str(error.message)
+            too_old = bool(_TOO_OLD.search(said))
+            if too_old and self._too_old(Backlog(self._path, self.sent), self.sent.sample + 1):
+                raise _ExpiredError from None
+            if _FULL.search(said) and "partial write" not in said:
+                raise
+            partial = error.status == 422 or ("partial write" in said and (too_old or error.status == 400))
+            if not (partial or too_old or error.status == 400):
                 raise
             if not partial:
                 # A 400 rejects the whole batch, for one bad line or for a wrong address or organization.
                 # If the plainest of points fails as well, it is an outage and nothing may be given up.
-                self._post(["loadshare_forwarder refused=1"])
+                self._post([_PROBE])
                 if len(lines) > 1:
                     self._deliver(lines[: len(lines) // 2])
                     self._deliver(lines[len(lines) // 2 :])
@@ -185,8 +230,12 @@ class Forwarder:
             precision="ns",
             content_type="text/plain; charset=utf-8",
         )
-        if status != 204 and "html" in headers.get("Content-Type", ""):
-            raise _UnavailableError("a web page answered. Check url in [influxdb].")
+        if status != 204:
+            who = "a web page" if "html" in headers.get("Content-Type", "") else "something else"
+            raise _UnavailableError(
+                f"{who} answered, with HTTP {status}, so nothing was stored. "
+                "In [influxdb], url must be the database's address, without /api/v2."
+            )
 
     def _disconnect(self) -> None:
         if self._client is not None:
@@ -199,6 +248,13 @@ class Forwarder:
         return " ".join(text.split())[:300]
 
     def _answer(self, error: ApiException) -> str:
+        if not error.status:  # the client's way to report a failure of TLS
+            if "CERTIFICATE_VERIFY_FAILED" not in error.reason:
+                return f"TLS failed ({self._hide(error.reason)}). Check whether url should begin with https."
+            return (
+                f"its certificate is not trusted ({self._hide(error.reason)}). In [influxdb], set "
+                "ca_certificate to the authority that signed it, and url to a host that it names."
+            )
         said = (
             error.message.decode(errors="replace") if isinstance(error.message, bytes) else str(error.message)
         )

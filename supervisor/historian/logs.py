@@ -44,7 +44,7 @@ def log_events(station: Station, decision: Decision | None, events: Sequence[Eve
         log.debug("%s", decision.reason, extra={"fields": fields})
     for event in events:
         fields = {"kind": event.kind, "station": station.name, "code": event.code, "unit": event.unit or ""}
-        level = logging.WARNING if event.kind == "fault" else logging.INFO
+        level = logging.WARNING if event.kind == "fault" or event.code == "crash" else logging.INFO
         log.log(level, "%s", event.text, extra={"fields": fields})
 
 

@@ -1,6 +1,7 @@
 """Health and Prometheus endpoints, fed by the poll loop as an observer."""
 
 import json
+import math
 import threading
 import time
 from collections import Counter
@@ -15,6 +16,7 @@ from prometheus_client.registry import Collector
 
 from station_model import Station
 from station_model.errors import InputError
+from supervisor.historian.samples import figures_of
 from supervisor.messages import Output, Reading, Status
 
 
@@ -85,31 +87,33 @@ class Monitor(Collector):
             return
         seen, status = self._latest
         faults = {(fault.code, fault.unit or ""): 1 for fault in status.faults}
+        alarms = sum(not fault.normal for fault in status.faults)
         label, size = self._station.bias_unit
         biases = {u.name: b / size for u, b in zip(self._station.compressors, status.biases, strict=False)}
         yield family("poll_age_seconds", "Wall time since the last poll.", time.monotonic() - seen)
         yield family("state", "1 for the present state.", {(status.state,): 1}, "state")
         yield family("enabled", "The operator's permission.", status.enabled)
-        yield family("faults", "Number of active faults.", len(status.faults))
+        yield family("faults", "Number of active faults that need attention.", alarms)
         yield family("fault", "1 for each active fault.", faults, "fault", "unit")
         yield family("bias", "Bias in force.", {(u, label): b for u, b in biases.items()}, "unit", "measure")
         if label == "rpm":
             yield family("bias_rpm", "Speed bias in force.", {(u,): b for u, b in biases.items()}, "unit")
+        if (entry := status.entry) is None:
+            return
         baseline = self._station.sharing.baseline
-        if insight := status.insight:
-            yield family("power_watts", "Shaft power.", insight.power)
+        power, usual, _, saving, saved = figures_of(entry)
+        for name, text, value in (
+            ("power_watts", "Shaft power, by the meters.", power),
+            ("equal_speed_power_watts", f"Estimated power at {baseline}.", usual),
+            ("saving_watts", f"Estimated shaft power saved against {baseline}.", saving),
+            ("saved_joules", f"Estimated energy saved in this run against {baseline}.", saved),
+        ):
+            if not math.isnan(value):  # not known
+                yield family(name, text, value)
+        if entry.used.money or entry.so_far.money:
+            money = {(self._station.currency or "",): entry.so_far.money}
             yield family(
-                "equal_speed_power_watts", f"Estimated power at {baseline}.", insight.equal_speed_power
-            )
-            yield family(
-                "saving_watts",
-                f"Estimated shaft power saved against {baseline}.",
-                insight.saving_now.shaft.value,
-            )
-            yield family(
-                "saved_joules",
-                f"Estimated energy saved in this run against {baseline}.",
-                insight.saving_so_far.shaft.value,
+                "saved_money", f"Estimated money saved in this run against {baseline}.", money, "currency"
             )
 
 

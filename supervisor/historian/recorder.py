@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import sqlite3
 import threading
 import time
@@ -9,17 +10,18 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from station_model import Station
-from supervisor.historian import database, retention, store, trials
+from supervisor.historian import database, host_clock, learned, retention, runs, store, trials
+from supervisor.historian.host_clock import Move
 from supervisor.historian.logs import log_events, log_write
 from supervisor.historian.samples import sample_of
 from supervisor.historian.store import Poll, Write
 from supervisor.historian.timeline import Timeline
-from supervisor.messages import Decision, Notice, Output, Quality, Reading
+from supervisor.messages import Decision, Event, Notice, Output, Quality, Reading
 
 if TYPE_CHECKING:
     from supervisor.historian.influx import Forwarder
@@ -41,6 +43,14 @@ _UNFIT = (
 )
 
 
+def _said_once(output: Output) -> tuple[Event, ...]:
+    """Without a change of state that only repeats the fault that caused it."""
+    cause = output.status.cause
+    if cause and any((event.kind, event.code) == ("fault", cause.code) for event in output.events):
+        return tuple(event for event in output.events if event.kind != "state")
+    return output.events
+
+
 class Recorder:
     """One run's records. Opening refuses, with InputError, a database that is not ours to write.
 
@@ -58,7 +68,7 @@ class Recorder:
     ) -> None:
         self._path = Path(data_dir) / database.FILE_NAME
         self._station = station
-        self._queue: deque[Poll | Write] = deque()
+        self._queue: deque[Poll | Write | Move] = deque()
         self._wake = threading.Event()
         self._progress = threading.Condition()
         self._closing = False
@@ -77,23 +87,27 @@ class Recorder:
             try:
                 with database.transaction(self._db):
                     now_ms = round(time.time() * 1000)
-                    start = store.begin_run(self._db, station, write, now_ms)
+                    start = runs.begin(self._db, station, write, now_ms)
                     self.trial = (
                         trials.join(self._db, start.run, station, start.last_utc_ms, seed) if trial else None
                     )
-            except sqlite3.Error as error:
+                self._host_clock = host_clock.Watch(host_clock.dates(self._db), start.clock_behind)
+                self._file = self._path.stat()
+                if self._forwarder:
+                    self._forwarder.resume(self._db)
+            except (sqlite3.Error, OSError) as error:
                 raise database.explain(self._path, error) from error
             self._resources = stack.pop_all()
-        if start.forgot:
-            log.warning("The maps, gas, layout or unit names changed: learning starts afresh.")
+        log_events(station, None, start.events)
         self.run = start.run
-        self.learned = start.learned  # for this station's fingerprint, as the run began
+        self.learned = start.learned  # as the run began
         self._number = start.last_sample
+        self._stamped = False
         self._timeline = Timeline(start.last_utc_ms, start.anchor, ahead=start.lead > 2000)
         self._thread = threading.Thread(target=self._work, name="loadshare-records", daemon=True)
         self._thread.start()
         if self._forwarder:
-            self._forwarder.start(start.forwarded)
+            self._forwarder.start()
 
     def __enter__(self) -> Self:
         return self
@@ -116,21 +130,33 @@ class Recorder:
             math.isfinite(reading.values.get("clock", math.nan))
             and reading.quality.get("clock", Quality.GOOD) == Quality.GOOD
         )
+        self._follow_host_clock(now)
+        before = self._timeline.last
         utc_ms = self._timeline.stamp(reading.time if readable else None, reading.wall, now)
+        seconds, self._stamped = self._stamped * (utc_ms - before) / 1000, True
         if self.trial and self.trial.start_ms is None:
             self.trial = self.trial._replace(start_ms=utc_ms)
-        log_events(self._station, decision, output.events)
+        events = _said_once(output)
+        log_events(self._station, decision, events)
         if decision is not None and decision.learned is not None:
             self._newest = decision.learned
             decision = replace(decision, learned=None)
         if len(self._queue) >= QUEUE_LIMIT + (_RESERVE if decision or output.events else 0):
             self.dropped += 1
             return
-        sample = sample_of(self._number, utc_ms, reading, decision is not None, output)
+        sample = sample_of(self._number, utc_ms, reading, decision is not None, output, seconds)
         lead = utc_ms - round(now * 1000)
-        self._queue.append(Poll(sample, output.status, output.events, decision, self._timeline.anchor, lead))
+        self._queue.append(Poll(sample, output.status, events, decision, self._timeline.anchor, lead))
         if len(self._queue) == store.BLOCK_SAMPLES:
             self._wake.set()
+
+    def _follow_host_clock(self, now: float) -> None:
+        move = self._host_clock.see(round(now * 1000), round(time.monotonic() * 1000), self._timeline.last)
+        if move:
+            self._timeline.move(move.by)
+            self._queue.append(move)
+            if self.trial and self.trial.start_ms is not None and self.trial.start_ms >= move.since:
+                self.trial = self.trial._replace(start_ms=self.trial.start_ms + move.by)
 
     def record_write(
         self, biases: Sequence[float], reason: str, outcome: str = "ok", detail: str = ""
@@ -156,6 +182,11 @@ class Recorder:
         return trial.schedule.is_off(elapsed / 1000)
 
     @property
+    def now(self) -> float:
+        """UTC seconds by the records: the last sample's time, or before the first the run's start."""
+        return self._timeline.last / 1000
+
+    @property
     def backlog(self) -> int:
         """Records that are not in the database yet."""
         return len(self._queue)
@@ -176,18 +207,19 @@ class Recorder:
         if self._thread.is_alive():
             log.error("The disk does not answer: %d records were not written.", len(self._queue))
             return
-        if self._forwarder:
-            self._forwarder.stop()
         with self._resources:
-            try:
-                with database.transaction(self._db):
-                    self._save_cursor()
-                    if not self._queue:
-                        store.end_run(self._db, self.run)
-            except sqlite3.Error as error:
-                log.error("Cannot write to %s: %s", self._path, error)
+            failure = "" if self._queue else self._attempt(self._end_run)
+            if self._forwarder:
+                self._forwarder.stop()
+            if failure := failure or self._attempt(self._save_cursor):
+                log.error("%s", failure)
         if lost := self.dropped + sum(isinstance(item, Poll) for item in self._queue):
             log.error("%d samples of this run were not recorded.", lost)
+
+    def _end_run(self) -> None:
+        with database.transaction(self._db):
+            events = runs.end(self._db, self.run)
+        log_events(self._station, None, events)
 
     def _work(self) -> None:
         next_trim = 0.0
@@ -214,25 +246,34 @@ class Recorder:
 
     def _drain(self) -> None:
         while True:
-            self._commit(list(islice(self._queue.copy(), _BATCH)))
+            self._check_file()
+            waiting = list(islice(self._queue.copy(), _BATCH))
+            self._commit(list(takewhile(lambda item: not isinstance(item, Move), waiting)) or waiting[:1])
             with self._progress:
                 self._progress.notify_all()
-            if len(self._queue) < store.BLOCK_SAMPLES:
+            if len(self._queue) < store.BLOCK_SAMPLES and not any(isinstance(i, Move) for i in waiting):
                 return
 
-    def _commit(self, batch: list[Poll | Write]) -> None:
+    def _check_file(self) -> None:
+        """A deleted file takes every write without complaint."""
+        if not (self._path.exists() and os.path.samestat(self._path.stat(), self._file)):
+            raise OSError("it was deleted, moved or replaced. Put it back, or restart to begin new records")
+
+    def _commit(self, batch: list[Poll | Write | Move]) -> None:
         """The queue gives its items up only once they are in the database."""
-        learned = self._newest
+        state = self._newest
         try:
             with database.transaction(self._db):
+                if batch and isinstance(batch[0], Move):
+                    host_clock.apply(self._db, batch[0])
                 store.add_polls(self._db, self.run, [item for item in batch if isinstance(item, Poll)])
                 store.add_writes(self._db, self.run, [item for item in batch if isinstance(item, Write)])
                 if self.trial:
-                    trials.keep_start(self._db, self.trial)
-                if learned is not None and learned is not self._saved:
-                    store.keep_learned(self._db, self.run, learned)
+                    trials.keep_start(self._db, self.trial.id, self.run)
+                if state is not None and state is not self._saved:
+                    learned.keep(self._db, self.run, state)
                 self._save_cursor()
-            self._saved = learned
+            self._saved = state
         except _UNFIT:
             # No second attempt would mend this: find the record at fault, or it blocks all behind it.
             if len(batch) > 1:
@@ -248,13 +289,13 @@ class Recorder:
 
     def _save_cursor(self) -> None:
         if self._forwarder:
-            self._db.execute("UPDATE forwarded SET sample = ?1 WHERE sample < ?1", (self._forwarder.sent,))
+            self._forwarder.sent.save(self._db)
 
     def _trim(self) -> None:
         limits = self._station.records
         more = True
         while more:
-            owed_after = self._forwarder.sent if self._forwarder else None
+            owed_after = self._forwarder.sent.sample if self._forwarder else None
             with database.transaction(self._db):
                 more = retention.trim(
                     self._db, self.run, round(limits.retention * 1000), owed_after, limits.max_size

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from supervisor.historian.database import insert
+from supervisor.historian.inserts import insert
 from supervisor.historian.samples import Block, good_columns
 
 STEPS = (60_000, 600_000, 3_600_000)
+KEPT_STEPS = STEPS[1:]  # these outlive the samples
 
 # A summary is an array [rows, statistic, series] with these statistics:
 _COUNT, _SUM, _LOW, _HIGH = range(4)
@@ -57,12 +58,10 @@ def _read(blobs: Sequence[bytes]) -> np.ndarray:
 def add(db: sqlite3.Connection, run: int, blocks: Sequence[Block]) -> None:
     """Count newly sealed blocks in."""
     columns = list(series_of(db, run).values())
-    stamps, values = zip(
-        *(good_columns(block.names, block.numbers, columns) for block in blocks), strict=True
-    )
+    stamps, values = zip(*(good_columns(block, columns) for block in blocks), strict=True)
     utc, summary = np.concatenate(stamps), _summary(np.concatenate(values))
     rows = []
-    for step in STEPS:
+    for step in STEPS if len(utc) else ():
         utc, summary = _merge(utc, summary, step)
         whole = summary.astype("<f8")
         begun = db.execute(
@@ -74,12 +73,20 @@ def add(db: sqlite3.Connection, run: int, blocks: Sequence[Block]) -> None:
     insert(db, "rollups", rows)
 
 
+def renew(db: sqlite3.Connection, run: int) -> None:
+    """Count a run's samples afresh."""
+    db.execute("DELETE FROM rollups WHERE run = ?", (run,))
+    query = "SELECT start, names, numbers FROM blocks WHERE run = ? AND sealed ORDER BY last"
+    for block in db.execute(query, (run,)):
+        add(db, run, [Block(*block)])
+
+
 def _parts(
     db: sqlite3.Connection, names: Sequence[str], start: int, stop: int, step: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Summaries that cover [start, stop): from the roll-ups of `step`, or with 0 from the samples."""
     runs = db.execute(
-        "SELECT id, start, stop FROM runs WHERE stop >= ? AND start < ?", (start, stop)
+        "SELECT id, start, stop FROM runs WHERE stop >= ? AND start < ? AND last >= first", (start, stop)
     ).fetchall()
     for run, began, ended in runs:
         series = series_of(db, run)
@@ -102,15 +109,17 @@ def _parts(
         ):
             if opens >= stop:
                 break
-            utc, values = good_columns(columns, numbers, [series.get(name, "") for name in names])
+            utc, values = good_columns(
+                Block(opens, columns, numbers), [series.get(name, "") for name in names]
+            )
             inside = (utc >= start) & (utc < stop)
             if inside.any():
                 yield utc[inside], _summary(values[inside])
 
 
-def _interval(start: int, stop: int, points: int) -> tuple[int, int]:
+def _interval(start: int, stop: int, points: int, finest: int) -> tuple[int, int]:
     """The width of a trend's intervals, and the roll-up that feeds them."""
-    width = max(1, -(-(stop - start) // points))
+    width = max(finest, -(-(stop - start) // points))
     # Somewhat fewer points than were asked for are better than decoding hours of samples.
     step = max((step for step in STEPS if step <= width), default=STEPS[0] if 3 * width > STEPS[0] else 0)
     grain = step or (1000 if width > 500 else 1)
@@ -122,7 +131,10 @@ def _interval(start: int, stop: int, points: int) -> tuple[int, int]:
 
 def trend(db: sqlite3.Connection, names: Sequence[str], start: int, stop: int, points: int) -> Trend:
     """Over [start, stop), widened to whole intervals."""
-    width, step = _interval(start, stop, points)
+    thinned = db.execute(
+        "SELECT 1 FROM gaps WHERE cause = 'thinned' AND stop >= ? AND start < ?", (start, stop)
+    ).fetchone()
+    width, step = _interval(start, stop, points, KEPT_STEPS[0] if thinned else 1)
     grid = np.arange(start // width * width, stop, width) if stop > start else np.zeros(0, np.int64)
     total = _summary(np.full((len(grid), len(names)), np.nan))
     for part in _parts(db, names, int(grid[0]), int(grid[-1]) + width, step) if len(grid) else ():
@@ -135,3 +147,17 @@ def trend(db: sqlite3.Connection, names: Sequence[str], start: int, stop: int, p
         mean = total[:, _SUM] / total[:, _COUNT]
     columns = (mean, total[:, _LOW], total[:, _HIGH], total[:, _COUNT].astype(np.int64))
     return Trend(grid / 1000, width / 1000, *(dict(zip(names, each.T, strict=True)) for each in columns))
+
+
+def table(
+    db: sqlite3.Connection, names: Sequence[str], start: int, stop: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The means in those intervals of [start, stop) that have samples."""
+    step = max((step for step in STEPS if width % step == 0), default=0)
+    if not (parts := list(_parts(db, names, start, stop, step))):
+        return np.zeros(0), np.zeros((0, len(names)))
+    utc, summary = (np.concatenate(each) for each in zip(*parts, strict=True))
+    order = np.argsort(utc, kind="stable")
+    utc, summary = _merge(utc[order], summary[order], width)
+    with np.errstate(all="ignore"):
+        return utc, summary[:, _SUM] / summary[:, _COUNT]

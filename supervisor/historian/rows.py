@@ -1,8 +1,13 @@
 """What History returns. `utc`, `start` and `stop` are seconds since 1970; all else is SI."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from supervisor.messages import Estimate, Notice
+
+
+def moment(utc_ms: float) -> str:
+    return f"{datetime.fromtimestamp(utc_ms / 1000, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,10 +21,10 @@ class Run:
     units: tuple[str, ...]
     first_sample: int
     last_sample: int  # less than first_sample while it has none
-    start: float  # of what is still kept
+    start: float  # of what is still kept, if only in the account
     stop: float
     closed: bool  # False while it runs, and after a kill
-    trimmed: bool  # retention has taken its start
+    trimmed: bool  # its first samples have been deleted
     shares: str = "speed"  # as the station's: its savings are against that baseline
     bias_kind: str = "speed"  # and what its biases measure
 
@@ -68,6 +73,27 @@ class Span:
     sentence: str  # as it began
     consequence: str
     ongoing: bool  # at the last sample of a run that has not closed
+
+
+@dataclass(frozen=True, slots=True)
+class AdviceRow:
+    """A spell of advice to run other units, cut to the period asked for, and what it would have saved."""
+
+    start: float
+    stop: float
+    sentence: str
+    objective: float
+    money: float | None
+    start_cost: float  # of following it, which `money` does not count; zero if it began before the period
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """A time of which the records lack something."""
+
+    start: float
+    stop: float
+    cause: str  # damaged: its samples; thinned: its samples and fine trends, by age; deleted: all of it
 
 
 @dataclass(frozen=True, slots=True)

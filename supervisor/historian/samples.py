@@ -1,16 +1,26 @@
 """Samples in blocks: exact to the bit, and compact because neighbours in time are stored side by side."""
 
 import json
+import logging
 import math
+import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from supervisor.accounting.statement import COLUMNS, rates_of
+from supervisor.booking import Basis, Entry
+from supervisor.historian.rows import moment
 from supervisor.messages import Command, Notice, Output, Quality, Reading
 
+log = logging.getLogger("loadshare.records")
+
+DAMAGE = (zlib.error, ValueError, TypeError)  # what reading a damaged blob raises
+BOOKED = ("seconds", *COLUMNS)
 FIGURES = ("power", "equal_speed_power", "saving_percent", "saving_power", "saved_energy")
 _NO_FIGURES = (math.nan,) * len(FIGURES)
 
@@ -32,27 +42,32 @@ class Sample:
     state: str
     enabled: bool
     biases: tuple[float, ...]  # in force
-    figures: tuple[float, ...]  # as FIGURES names them; NaN before the first insight
+    figures: tuple[float, ...]  # as FIGURES names them; NaN where the account does not know
     job_issued: bool
     decision_taken: bool  # a job's result was handed in with this reading
+    booked: tuple[float, ...] = ()  # as BOOKED names them: the account's rates, and for how long they held
 
     @property
     def utc(self) -> float:
         return self.utc_ms / 1000
 
 
-def sample_of(number: int, utc_ms: int, reading: Reading, decided: bool, output: Output) -> Sample:
-    status, insight = output.status, output.status.insight
-    figures = _NO_FIGURES
-    if insight is not None:
-        now, total = insight.saving_now, insight.saving_so_far
-        figures = (
-            insight.power,
-            insight.equal_speed_power,
-            now.percent.value,
-            now.shaft.value,
-            total.shaft.value,
-        )
+def figures_of(entry: Entry) -> tuple[float, ...]:
+    """As FIGURES names them."""
+    used, saved = entry.used, entry.saved
+    if entry.basis in (Basis.UNKNOWN, Basis.UNSEEN):
+        power = used.shaft if entry.basis is Basis.UNKNOWN else math.nan
+        return power, math.nan, math.nan, math.nan, entry.so_far.shaft
+    usual = abs(used.objective + saved.objective)
+    percent = 100 * saved.objective / usual if usual else math.nan
+    return used.shaft, used.shaft + saved.shaft, percent, saved.shaft, entry.so_far.shaft
+
+
+def sample_of(
+    number: int, utc_ms: int, reading: Reading, decided: bool, output: Output, seconds: float = 0.0
+) -> Sample:
+    """`seconds` have passed since the run's last sample, by the records' time."""
+    status, entry = output.status, output.status.entry
     return Sample(
         number,
         utc_ms,
@@ -62,18 +77,20 @@ def sample_of(number: int, utc_ms: int, reading: Reading, decided: bool, output:
         status.state,
         bool(status.enabled),
         status.biases,
-        figures,
+        _NO_FIGURES if entry is None else figures_of(entry),
         output.job is not None,
         decided,
+        () if entry is None else (seconds, *rates_of(entry)),
     )
 
 
 class Block(NamedTuple):
     """Three zlib streams. Trends need only the first two."""
 
+    start: int  # the stamps inside count from this, so that a block can be moved in time
     names: bytes  # JSON: the columns, and for each column that was ever not good, the rows where
     numbers: bytes  # float64 columns, each value XORed with the one before, then split into byte planes
-    details: bytes  # JSON: the distinct shapes of sample, and each row's shape
+    details: bytes = b""  # JSON: the distinct shapes of sample, and each row's shape
 
 
 def pack(value: Any) -> bytes:
@@ -106,7 +123,8 @@ class _Shape(NamedTuple):
     enabled: bool
     job_issued: bool
     decision_taken: bool
-    trial_off: bool = False  # stored only where true, so that a file with no trial keeps its version
+    trial_off: bool = False  # earlier versions end before one of these
+    booked: int = 0
 
     def columns(self) -> list[str]:
         return [
@@ -119,6 +137,7 @@ class _Shape(NamedTuple):
             *(f"command:{i}" for i in range(self.commanded)),
             *(f"value:{key}" for key in self.values),
             *(f"stamp:{key}" for key in self.stamps),
+            *BOOKED[: self.booked],
         ]
 
 
@@ -140,9 +159,11 @@ def _split(sample: Sample) -> tuple[_Shape, list[float]]:
         sample.job_issued,
         sample.decision_taken,
         reading.trial_off,
+        len(sample.booked),
     )
     head = (sample.number, sample.utc_ms, reading.time, reading.wall, *sample.figures)
-    return shape, [*head, *sample.biases, *commanded, *reading.values.values(), *reading.stamps.values()]
+    read = (*reading.values.values(), *reading.stamps.values())
+    return shape, [*head, *sample.biases, *commanded, *read, *sample.booked]
 
 
 def encode(samples: Sequence[Sample]) -> Block:
@@ -166,20 +187,44 @@ def encode(samples: Sequence[Sample]) -> Block:
     bits = table.astype("<f8").view("<u8")
     bits[1:] ^= bits[:-1].copy()
     planes = bits.view(np.uint8).reshape(*table.shape, 8).transpose(2, 1, 0)
-    listed = [shape if shape.trial_off else shape[:-1] for shape in shapes]
-    return Block(pack([list(columns), not_good]), zlib.compress(planes.tobytes(), 3), pack([listed, order]))
+    numbers = zlib.compress(planes.tobytes(), 3)
+    return Block(samples[0].utc_ms, pack([list(columns), not_good]), numbers, pack([list(shapes), order]))
 
 
-def _table(numbers: bytes, width: int) -> np.ndarray:
-    planes = np.frombuffer(zlib.decompress(numbers), np.uint8).reshape(8, width, -1)
+def _table(block: Block, columns: Sequence[str]) -> np.ndarray:
+    planes = np.frombuffer(zlib.decompress(block.numbers), np.uint8).reshape(8, len(columns), -1)
     bits = np.ascontiguousarray(planes.transpose(2, 1, 0)).view("<u8")[..., 0]
-    return np.bitwise_xor.accumulate(bits, axis=0).view("<f8")
+    table = np.bitwise_xor.accumulate(bits, axis=0).view("<f8")
+    utc = table[:, columns.index("utc")]
+    utc += block.start - utc[0]
+    return table
 
 
-def good_columns(names: bytes, numbers: bytes, wanted: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The stamps, and a column for each name wanted: NaN where it was absent, not finite or not good."""
-    columns, not_good = unpack(names)
-    table = _table(numbers, len(columns))
+@lru_cache(maxsize=1024)  # once for each block
+def _warn_of_damage(start: int) -> None:
+    log.warning("A block of samples from %s is damaged, and is left out.", moment(start))
+
+
+def intact(block: Block) -> bool:
+    try:
+        for stream in block[1:]:
+            zlib.decompress(stream)  # type: ignore[arg-type]
+    except DAMAGE:
+        return False
+    return True
+
+
+def good_columns(block: Block, wanted: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The stamps, and a column for each name wanted: NaN where it was absent, not finite or not good.
+
+    A damaged block has no rows.
+    """
+    try:
+        columns, not_good = unpack(block.names)
+        table = _table(block, columns)
+    except DAMAGE:
+        _warn_of_damage(block.start)
+        return np.zeros(0, np.int64), np.zeros((0, len(wanted)))
     place = {name: at for at, name in enumerate(columns)}
     chosen = table[:, [place.get(name, 0) for name in wanted]]
     for at, name in enumerate(wanted):
@@ -191,14 +236,28 @@ def good_columns(names: bytes, numbers: bytes, wanted: Sequence[str]) -> tuple[n
     return table[:, place["utc"]].astype(np.int64), chosen
 
 
-def decode(block: Block) -> Iterator[Sample]:
-    columns, _ = unpack(block.names)
-    listed, order = unpack(block.details)
+def decode(block: Block) -> list[Sample]:
+    """A damaged block has no samples."""
+    try:
+        (columns, _), (listed, order) = unpack(block.names), unpack(block.details)
+        rows = _table(block, columns).tolist()
+    except DAMAGE:
+        _warn_of_damage(block.start)
+        return []
     shapes = [_Shape(*shape) for shape in listed]
     place = {name: at for at, name in enumerate(columns)}
     places = [[place[name] for name in shape.columns()] for shape in shapes]
-    for row, which in zip(_table(block.numbers, len(columns)).tolist(), order, strict=True):
-        yield _join(shapes[which], [row[at] for at in places[which]])
+    return [_join(shapes[k], [row[at] for at in places[k]]) for row, k in zip(rows, order, strict=True)]
+
+
+def blocks_between(db: sqlite3.Connection, start: int, stop: int) -> Iterator[tuple[int, Block]]:
+    """Those with samples from `start` to `stop`, each after its run, and without their details."""
+    for run, *block in db.execute(
+        "SELECT run, start, names, numbers FROM blocks WHERE stop >= ? ORDER BY stop", (start,)
+    ):
+        if block[0] > stop:
+            return
+        yield run, Block(*block)
 
 
 def _join(shape: _Shape, row: list[float]) -> Sample:
@@ -230,4 +289,5 @@ def _join(shape: _Shape, row: list[float]) -> Sample:
         figures,
         shape.job_issued,
         shape.decision_taken,
+        tuple(row[at:]),
     )

@@ -4,12 +4,13 @@ import importlib.metadata
 import json
 import sqlite3
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import NamedTuple
 
-from station_model import Station, signal_key
-from supervisor.historian import rollups
-from supervisor.historian.database import insert, storable
-from supervisor.historian.samples import FIGURES, Block, Sample, decode, encode, pack, recorded_name
+from supervisor.booking import Basis
+from supervisor.historian import advice, ledger, rollups
+from supervisor.historian.inserts import insert, storable
+from supervisor.historian.samples import Block, Sample, decode, encode, pack
 from supervisor.messages import Decision, Event, Status
 
 BLOCK_SAMPLES = 256
@@ -33,19 +34,6 @@ class Write(NamedTuple):
     detail: str
 
 
-class Start(NamedTuple):
-    """What a new run takes over from those before it."""
-
-    run: int
-    learned: bytes | None
-    forgot: bool  # something was learned, but for other maps
-    last_sample: int
-    last_utc_ms: int
-    anchor: int | None
-    lead: int
-    forwarded: int
-
-
 def software_version() -> str:
     try:
         return importlib.metadata.version("loadshare")
@@ -53,54 +41,8 @@ def software_version() -> str:
         return "unknown"
 
 
-def begin_run(db: sqlite3.Connection, station: Station, writing: bool, now_ms: int) -> Start:
-    before = db.execute("SELECT id, last, stop, anchor, lead FROM runs ORDER BY id DESC LIMIT 1").fetchone()
-    if before:
-        _settle(db, before[0])  # in case it was killed
-    _, last, stop, anchor, lead = before or (0, 0, 0, None, 0)
-    units = [unit.name for unit in station.compressors]
-    start = max(now_ms, stop + 1)
-    (run,) = db.execute(
-        "INSERT INTO runs (station, fingerprint, software, method, writing, units, first, last, start, stop,"
-        " anchor, lead, shares, bias_kind) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?) RETURNING id",
-        (
-            *(
-                station.name,
-                station.fingerprint,
-                software_version(),
-                station.method,
-                writing,
-                json.dumps(units),
-            ),
-            *(last + 1, last, start, start, anchor, lead, station.shares, station.bias_kind),
-        ),
-    ).fetchall()[0]
-    states = dict(db.execute("SELECT fingerprint, state FROM learned"))
-    learned = states.get(station.fingerprint)
-    series = {recorded_name(key): f"value:{key}" for key in station.signals}
-    series |= {signal_key(name, "bias"): f"bias:{i}" for i, name in enumerate(units)}
-    series |= {name: name for name in FIGURES}
-    insert(db, "origins", [(run, station.source, learned)])
-    insert(db, "files", [(run, path, content) for path, content in station.files.items()])
-    insert(db, "series", [(run, json.dumps(series))])
-    (forwarded,) = db.execute("SELECT sample FROM forwarded").fetchone()
-    return Start(run, learned, bool(states) and learned is None, last, start, anchor, lead, forwarded)
-
-
-def end_run(db: sqlite3.Connection, run: int) -> None:
-    _settle(db, run)
-    db.execute("UPDATE runs SET closed = 1 WHERE id = ?", (run,))
-
-
-def _settle(db: sqlite3.Connection, run: int) -> None:
-    _seal(db, run, [])
-    db.execute("UPDATE spans SET stop = (SELECT stop FROM runs WHERE id = run) WHERE stop IS NULL")
-
-
-def keep_learned(db: sqlite3.Connection, run: int, state: bytes) -> None:
-    db.execute(
-        "INSERT OR REPLACE INTO learned SELECT fingerprint, id, ? FROM runs WHERE id = ?", (state, run)
-    )
+def event_rows(sample: int, run: int, utc_ms: int, events: Sequence[Event]) -> list[tuple]:
+    return [(None, sample, run, utc_ms, event.kind, event.code, event.unit, event.text) for event in events]
 
 
 def add_writes(db: sqlite3.Connection, run: int, writes: Sequence[Write]) -> None:
@@ -111,13 +53,24 @@ def add_writes(db: sqlite3.Connection, run: int, writes: Sequence[Write]) -> Non
 def add_polls(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> None:
     if not polls:
         return
-    _add_samples(db, run, [poll.sample for poll in polls])
+    samples = [poll.sample for poll in polls]
+    _add_samples(db, run, samples)
+    ledger.add(db, run, samples)
     _add_spans(db, run, polls)
     _add_insights(db, run, polls)
+    _add_reasons(db, run, polls)
+    _add_advice(db, run, polls)
+    if db.execute("SELECT last < first FROM runs WHERE id = ?", (run,)).fetchone()[0]:
+        # The run, and the events of its start, are dated by its first sample.
+        db.execute(
+            "UPDATE events SET utc = ?1 WHERE run = ?2 AND utc >= (SELECT start FROM runs WHERE id = ?2)",
+            (samples[0].utc_ms, run),
+        )
+        db.execute("UPDATE runs SET start = ? WHERE id = ?", (samples[0].utc_ms, run))
     events, decisions = [], []
     for sample, _, happened, decision, _, _ in polls:
         place = (sample.number, run, sample.utc_ms)
-        events += [(None, *place, event.kind, event.code, event.unit, event.text) for event in happened]
+        events += event_rows(*place, happened)
         if decision is not None:
             path = json.dumps([[float(bias) for bias in point] for point in decision.path])
             notices = json.dumps([[notice.fault, notice.detail] for notice in decision.notices])
@@ -126,14 +79,13 @@ def add_polls(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> None:
     insert(db, "decisions", decisions)
     end = polls[-1]
     db.execute(
-        "UPDATE runs SET start = CASE WHEN last < first THEN ? ELSE start END,"
-        " last = ?, stop = ?, anchor = ?, lead = ? WHERE id = ?",
-        (polls[0].sample.utc_ms, end.sample.number, end.sample.utc_ms, end.anchor, end.lead, run),
+        "UPDATE runs SET last = ?, stop = ?, anchor = ?, lead = ? WHERE id = ?",
+        (end.sample.number, end.sample.utc_ms, end.anchor, end.lead, run),
     )
 
 
 def _block_row(run: int, samples: Sequence[Sample], sealed: bool, block: Block) -> tuple:
-    return (samples[-1].number, run, len(samples), samples[0].utc_ms, samples[-1].utc_ms, sealed, *block)
+    return (samples[-1].number, run, len(samples), samples[0].utc_ms, samples[-1].utc_ms, sealed, *block[1:])
 
 
 def _add_samples(db: sqlite3.Connection, run: int, samples: list[Sample]) -> None:
@@ -144,17 +96,21 @@ def _add_samples(db: sqlite3.Connection, run: int, samples: list[Sample]) -> Non
     if waiting + len(samples) < BLOCK_SAMPLES:
         insert(db, "blocks", [_block_row(run, samples, False, encode(samples))])
     else:
-        _seal(db, run, samples)
+        seal(db, run, samples)
 
 
-def _seal(db: sqlite3.Connection, run: int, more: list[Sample]) -> None:
-    rows = db.execute(
-        "SELECT names, numbers, details FROM blocks INDEXED BY blocks_open WHERE NOT sealed ORDER BY last"
-    )
-    samples = [sample for row in rows.fetchall() for sample in decode(Block(*row))] + more
-    if not samples:
-        return
+def seal(db: sqlite3.Connection, run: int, more: Sequence[Sample] = ()) -> None:
+    samples = []
+    for stop, *block in db.execute(
+        "SELECT stop, start, names, numbers, details FROM blocks INDEXED BY blocks_open WHERE NOT sealed"
+        " ORDER BY last"
+    ).fetchall():
+        samples += (found := decode(Block(*block)))
+        if not found:
+            insert(db, "gaps", [("damaged", block[0], stop)])
     db.execute("DELETE FROM blocks INDEXED BY blocks_open WHERE NOT sealed")
+    if not (samples := [*samples, *more]):
+        return
     size = -(-len(samples) // max(1, len(samples) // BLOCK_SAMPLES))
     parts = [samples[at : at + size] for at in range(0, len(samples), size)]
     blocks = [encode(part) for part in parts]
@@ -185,7 +141,7 @@ def _add_spans(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> None:
 
 
 def _add_insights(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> None:
-    """The running total changes with every poll, so keep one a minute, one a decision, and the latest."""
+    """Keeps one a minute, one a decision, and the latest."""
     kept = db.execute("SELECT utc, run, insight FROM insights ORDER BY utc DESC LIMIT 1").fetchone()
     due, previous = (kept[0] + _INSIGHT_EVERY, kept[2]) if kept and kept[1] == run else (0, None)
     rows, latest = [], None
@@ -201,3 +157,26 @@ def _add_insights(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> No
     insert(db, "insights", rows)
     if latest is not None:
         db.execute("UPDATE runs SET insight = ? WHERE id = ?", (pack(latest), run))
+
+
+def _add_reasons(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> None:
+    """A row whenever the status's sentence or a unit's reason changes."""
+    kept = db.execute("SELECT run, reasons FROM reasons ORDER BY utc DESC LIMIT 1").fetchone()
+    rows, before, text = [], None, kept[1] if kept and kept[0] == run else None
+    for sample, status, *_ in polls:
+        if (now := (status.sentence, status.reasons)) != before:
+            before, last, text = now, text, json.dumps([status.sentence, list(map(astuple, status.reasons))])
+            if text != last:
+                rows.append((sample.utc_ms, run, text))
+    insert(db, "reasons", rows)
+
+
+def _add_advice(db: sqlite3.Connection, run: int, polls: Sequence[Poll]) -> None:
+    standing = [
+        (sample.utc_ms - round(1000 * sample.booked[0]), sample.utc_ms, status.insight.lineup)
+        for sample, status, *_ in polls
+        if status.insight and status.insight.lineup and status.entry and sample.booked[0]
+        if status.entry.basis not in (Basis.STOPPED, Basis.UNSEEN)
+    ]
+    if standing:
+        advice.add(db, run, standing)

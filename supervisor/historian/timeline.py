@@ -41,6 +41,11 @@ class Timeline:
         self.last = self._by_clock(clock, wall, by_wall) if clock is not None and readable else by_wall
         return self.last
 
+    def move(self, by: int) -> None:
+        """Later stamps carry on as if all so far had been this much later."""
+        self.last += by
+        self.anchor = None if self.anchor is None else self.anchor + by
+
     def _by_clock(self, clock: float, wall: float, by_wall: int) -> int:
         plant = round(clock * 1000)
         stamp = plant + (self.anchor or 0)

@@ -7,15 +7,7 @@ from typing import NamedTuple
 
 from station_model import Station
 from supervisor.accounting.schedule import Schedule
-from supervisor.historian.database import VERSION
 
-_SCHEMA = (
-    "CREATE TABLE IF NOT EXISTS trials (id INTEGER PRIMARY KEY, subject TEXT NOT NULL,"
-    " drawn INTEGER NOT NULL, start INTEGER, seed TEXT NOT NULL, block REAL NOT NULL, settle REAL NOT NULL,"
-    " pair_every REAL NOT NULL)",
-    "CREATE TABLE IF NOT EXISTS trial_runs (run INTEGER PRIMARY KEY, trial INTEGER NOT NULL)",
-    f"PRAGMA user_version = {VERSION}",
-)
 _SEEDS = 10**15  # any program reads a number below this exactly from JSON
 
 
@@ -29,8 +21,6 @@ class Trial(NamedTuple):
 
 def all_trials(db: sqlite3.Connection) -> list[Trial]:
     """Oldest first."""
-    if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'trials'").fetchone():
-        return []
     return [
         Trial(number, Schedule(int(seed), *lengths), drawn, start, subject)
         for number, subject, drawn, start, seed, *lengths in db.execute("SELECT * FROM trials ORDER BY id")
@@ -39,8 +29,6 @@ def all_trials(db: sqlite3.Connection) -> list[Trial]:
 
 def join(db: sqlite3.Connection, run: int, station: Station, now_ms: int, seed: int | None) -> Trial:
     """The run carries on the last trial, unless the station or `[trial]` has changed since."""
-    for statement in _SCHEMA:
-        db.execute(statement)
     schedule = Schedule.of(station.trial, secrets.randbelow(_SEEDS) if seed is None else seed)
     subject = f"{station.fingerprint} {station.shares} {station.controls} {station.objective}"
     last = next(reversed(all_trials(db)), None)
@@ -54,5 +42,9 @@ def join(db: sqlite3.Connection, run: int, station: Station, now_ms: int, seed: 
     return last
 
 
-def keep_start(db: sqlite3.Connection, trial: Trial) -> None:
-    db.execute("UPDATE trials SET start = ? WHERE id = ? AND start IS NULL", (trial.start_ms, trial.id))
+def keep_start(db: sqlite3.Connection, trial: int, run: int) -> None:
+    db.execute(
+        "UPDATE trials SET start = (SELECT start FROM runs WHERE id = ? AND last >= first)"
+        " WHERE id = ? AND start IS NULL",
+        (run, trial),
+    )

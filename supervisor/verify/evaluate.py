@@ -35,13 +35,27 @@ class _Evaluation:
         self._meters = meters = Meters(station, readings.means)
         steady = rules.steady_slices(station, readings) & meters.known
         self._duty = duty = meters.duty(steady)
-        self._use = meters.use(station.objective)
+        self._on = np.array([block.on for block in readings.blocks])
+        self._ran = readings.recorded & meters.running.any(axis=-1)
+        self._held, self._compared = self._prices()
+        self._use = meters.use(station.objective, self._compared)
         self._work = np.log(duty.head * (1.0 if duty.flow is None else duty.flow))
         conditions = [np.log(self._use.rate), self._work, *(() if duty.ambient is None else [duty.ambient])]
         steady &= np.isfinite(conditions).all(axis=0)
         self._counted, self._reasons = rules.select(station, readings, steady, meters.running)
         self._kept = self._reasons == ""
-        self._on = np.array([block.on for block in readings.blocks])
+
+    def _prices(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each unit's energy by slice: as they held, and as a pair's blocks are compared.
+
+        Both are compared at the on block's, or a change of price between them would pass for a saving.
+        """
+        usual = np.array([unit.driver.price for unit in self._station.compressors], float)
+        held = self._readings.prices
+        held = np.broadcast_to(usual, (*self._ran.shape, len(usual))) if held is None else held
+        settled = np.ma.masked_invalid(held[self._on, self._readings.unsettled :])
+        means = settled.mean(axis=1).filled(usual).repeat(2, axis=0)
+        return held, np.broadcast_to(means[:, None], held.shape)
 
     def result(self, schedule: Schedule, start: float, precision: float) -> Verification:
         station, readings, kept = self._station, self._readings, self._kept
@@ -54,7 +68,8 @@ class _Evaluation:
             blocks=self._blocks(start),
             meters=list(dict.fromkeys(sources)),
             precision=precision,
-            off_time=float((readings.recorded @ readings.seconds)[~self._on].sum()),
+            off_time=float((self._ran @ readings.seconds)[~self._on].sum()),
+            stood=self._stood(),
             notes=self._notes(),
         )
         if (found := self._contrast(self._use)) is None:
@@ -121,16 +136,17 @@ class _Evaluation:
         station, costs = self._station, {}
         priced = all(station.cost_curve(i, "money") for i in range(len(station.compressors)))
         for objective in dict.fromkeys([station.objective, *["money"] * priced]):
-            use = self._meters.use(objective)
+            use, held = (self._meters.use(objective, prices) for prices in (self._compared, self._held))
             if (found := self._contrast(use)) is not None and math.isfinite(found.difference):
-                whole = seconds * float(np.nanmean(self._mean(use.rate)[self._kept & ~self._on]))
+                whole = seconds * float(np.nanmean(self._mean(held.rate)[self._kept & ~self._on]))
                 costs[objective] = Estimate(*(whole * part / 100 for part in astuple(_saving(found))))
         return costs
 
     def _blocks(self, start: float) -> list[BlockResult]:
         duty, readings = self._duty, self._readings
         flow = np.full(self._work.shape, np.nan) if duty.flow is None else duty.flow
-        columns = self._use.rate, flow, duty.suction.pressure, duty.discharge.pressure, duty.temperature
+        use = self._meters.use(self._station.objective, self._held)
+        columns = use.rate, flow, duty.suction.pressure, duty.discharge.pressure, duty.temperature
         means = np.transpose([self._mean(column) for column in columns]).tolist()
         edges = np.r_[0.0, np.cumsum(readings.seconds)]
         spans = [
@@ -154,6 +170,9 @@ class _Evaluation:
             )
         ]
 
+    def _stood(self) -> float:
+        return float(((self._readings.recorded & ~self._ran) @ self._readings.seconds).sum())
+
     def _notes(self) -> list[str]:
         notes, biased = [], (self._readings.biased & self._counted).any(axis=1)
         if late := int((biased & self._kept & ~self._on).sum()):
@@ -163,6 +182,10 @@ class _Evaluation:
             )
         if idle := int((~biased & self._kept & self._on).sum()):
             notes.append(f"In {idle} of the on blocks the supervisor set no bias. They count all the same.")
+        if stood := self._stood():
+            notes.append(f"The station stood for {stood / 60:,.0f} minutes, which count for nothing.")
+        if (self._use.rate[self._ran] <= 0).any():
+            notes.append("At times prices made the station's cost zero or less. Those have no percentage.")
         if rules.RARE_DEMAND in self._reasons:
             notes.append("The saving may be larger or smaller at the demands that were left out.")
         if self._duty.flow is None:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from station_model import LocalGas, Station
-from station_model.sections import Section, mass_flows
+from station_model.operating_point import OperatingPoint, operating_points
+from station_model.sections import Section
+from supervisor.accounting.meters import gas_powers
 from supervisor.model.meters import meter_error
 from supervisor.verify.headers import Header, header_from_units
 
@@ -56,32 +58,34 @@ class Meters:
             return FUEL
         return POWER if self._station.signal(unit, "power") else HEAT
 
-    def use(self, objective: str) -> Use:
-        parts, errors = zip(*(self._unit_use(i, objective) for i in self._units), strict=True)
+    def use(self, objective: str, prices: np.ndarray) -> Use:
+        """`prices` are those of each unit's fuel or electricity."""
+        parts, errors = zip(*(self._unit_use(i, objective, prices[..., i]) for i in self._units), strict=True)
         rate = np.where(self.running, np.stack(parts, axis=-1), 0.0).sum(axis=-1)
         return Use(rate, np.where(self.running, np.stack(errors, axis=-1), 0.0) / rate[..., None])
 
-    def _unit_use(self, i: int, objective: str) -> tuple[np.ndarray, np.ndarray]:
+    def _unit_use(self, i: int, objective: str, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rate, and the standard deviation that its meters give it."""
-        station, source = self._station, self.source(i, objective)
+        driver, source = self._station.compressors[i].driver, self.source(i, objective)
         if source == FUEL:
-            driver = station.compressors[i].driver
-            factor = {"fuel": 1.0, "money": driver.price, "co2": driver.co2_factor}[objective] or 0.0
-            fuel, error = self._with_error(self._key(i, "fuel"))
-            return factor * fuel, factor * fuel * error
-        power, error = self._with_error(self._key(i, "power")) if source == POWER else self._gas_power(i)
-        c0, c1, c2 = station.cost_curve(i, objective) or (0.0, 1.0, 0.0)
-        return c0 + (c1 + c2 * power) * power, (c1 + 2 * c2 * power) * power * error
+            taken, error = self._with_error(self._key(i, "fuel"))
+            deviation = taken * error
+        else:
+            power, error = self._with_error(self._key(i, "power")) if source == POWER else self._gas_power(i)
+            c0, c1, c2 = (objective != "power" and driver.curve) or (0.0, 1.0, 0.0)
+            taken, deviation = c0 + (c1 + c2 * power) * power, (c1 + 2 * c2 * power) * power * error
+        factor = {"money": price, "co2": driver.co2_factor or 0.0}.get(objective, 1.0)
+        return factor * taken + driver.running_cost * (objective == "money"), factor * deviation
 
     def _gas_power(self, i: int) -> tuple[np.ndarray, np.ndarray]:
-        powers, errors = [], []
-        for section, flow in zip(self._station.shaft(i), self._through(i), strict=True):
+        points, errors = self._points(i), []
+        powers = [power.reshape(self.known.shape) for power in gas_powers(points)]
+        for power, section in zip(powers, self._station.shaft(i), strict=True):
             (ts, cold), (td, hot) = (
                 self._with_error(section.key(f"{side}_temperature")) for side in ("suction", "discharge")
             )
-            powers.append(flow * section.work(self._gas_in(section), self._means))
             errors.append(
-                powers[-1] * np.hypot(np.hypot(ts * cold, td * hot) / (td - ts), self._flow_error(section))
+                power * np.hypot(np.hypot(ts * cold, td * hot) / (td - ts), self._flow_error(section))
             )
         power = np.sum(powers, axis=0)
         return power, np.linalg.norm(errors, axis=0) / power
@@ -150,21 +154,19 @@ class Meters:
     def _net(self, i: int) -> np.ndarray:
         """Kg/s between a unit and the headers, as nearly as its meters tell."""
         key = self._key(i, "net_flow")
-        return self._means[key] if key in self._means else self._through(i)[0]
+        return (
+            self._means[key] if key in self._means else self._points(i)[0].mass_flow.reshape(self.known.shape)
+        )
 
-    def _through(self, i: int) -> list[np.ndarray]:
-        """Kg/s through each of a unit's sections."""
-        shaft = self._station.shaft(i)
-        return mass_flows(shaft, [self._gas_in(section) for section in shaft], self._means)
+    def _points(self, i: int) -> list[OperatingPoint]:
+        """Of a unit's sections, with all slices along one axis."""
+        flat = {key: values.ravel() for key, values in self._means.items()}
+        return operating_points(self._station.shaft(i), self._station.gas, flat)
 
     def _flow_error(self, section: Section) -> np.ndarray:
         if section.key("flow") in self._means:
             return self._with_error(section.key("flow"))[1] / section.meter.order
         return np.full(self._means["demand"].shape, _UNMETERED_FLOW)
-
-    def _gas_in(self, section: Section) -> LocalGas:
-        names = "suction_pressure", "suction_temperature", "discharge_pressure"
-        return self._gas(*(self._means[section.key(name)] for name in names))
 
     def _gas(self, ps: np.ndarray, ts: np.ndarray, pd: np.ndarray) -> LocalGas:
         gas = self._station.gas

@@ -1,12 +1,15 @@
 """Reads a trial from the records."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
 from pathlib import Path
 
 import numpy as np
 
 from station_model import InputError, Station
+from station_model.prices import PRICE_KEYS, Prices
 from supervisor.accounting.schedule import Block, Schedule
 from supervisor.core import FAULTS
 from supervisor.historian import History, Run
@@ -17,10 +20,7 @@ from supervisor.verify.evaluate import evaluate
 from supervisor.verify.result import PRECISION, BlockResult, Verification
 from supervisor.verify.rules import Readings
 
-_SLICE = 60.0  # s, about
-_SLICES = 4, 30  # the fewest and the most in either part of a block
 _DOUBTS = {code for code in FAULTS if code.startswith(("signal_", "clock_"))}
-_LOOKS = 200  # at most, at what the supervisor believed
 _HOW = "Run a trial with `loadshare run STATION.toml --write --trial --data-dir DIR`, and give that DIR."
 _AT_ZERO = 0.01  # of max_bias
 
@@ -28,16 +28,6 @@ _AT_ZERO = 0.01  # of max_bias
 def verify(data_dir: Path | str, number: int | None = None, precision: float = PRECISION) -> Verification:
     """The result of the last trial, or of that `number`. Raises InputError if there is none."""
     return Verifier(data_dir).verify(number, precision)
-
-
-def slice_edges(schedule: Schedule) -> tuple[np.ndarray, int]:
-    """In seconds since a block began, and how many slices come before its settled part."""
-    before, after = (
-        int(np.clip(round(seconds / _SLICE), *_SLICES))
-        for seconds in (schedule.settle, schedule.block - schedule.settle)
-    )
-    unsettled = np.linspace(0.0, schedule.settle, before, endpoint=False)
-    return np.r_[unsettled, np.linspace(schedule.settle, schedule.block, after + 1)], before
 
 
 class Verifier:
@@ -62,12 +52,16 @@ class Verifier:
         readings = self._read(history, station, trial.schedule, start, runs)
         result = evaluate(station, trial.schedule, readings, start, precision)
         notes = list(result.notes)
+        lost = {gap.cause for gap in history.gaps(start, result.stop)}
         if runs[0].start > start:
-            notes.append(
-                "Retention has deleted the trial's start. Raise retention under [records] to keep more."
-            )
+            notes.append("The trial's start has been deleted from the records.")
+        if "damaged" in lost:
+            notes.append("Some of the trial's samples are damaged, and are left out.")
         own = _own_estimate(history, result.counted) if result.saving else None
-        return replace(result, number=trial.id, drawn=trial.drawn_ms / 1000, own=own, notes=notes)
+        prices = history.prices(start, result.stop)
+        return replace(
+            result, number=trial.id, drawn=trial.drawn_ms / 1000, own=own, notes=notes, prices=prices
+        )
 
     def _read(
         self, history: History, station: Station, schedule: Schedule, start: float, runs: Sequence[Run]
@@ -78,9 +72,9 @@ class Verifier:
             for pair in range(schedule.pair_at(run.start - start), schedule.pair_at(run.stop - start) + 1)
         }
         blocks = [block for pair in sorted(pairs) for block in schedule.pair(pair)]
-        (offsets, unsettled), until = slice_edges(schedule), runs[-1].stop - start
+        (offsets, unsettled), until = schedule.slice_edges(), runs[-1].stop - start
         edges = start + np.array([block.start for block in blocks])[:, None] + offsets
-        keys = list(station.signals)
+        keys = list(dict.fromkeys([*station.signals, *PRICE_KEYS]))
         columns = [*(f"value:{key}" for key in keys), *(f"bias:{i}" for i in range(len(station.compressors)))]
         read = {
             block: history.means(columns, between, [run.id for run in runs])
@@ -94,15 +88,17 @@ class Verifier:
         for fault in history.faults(runs[0].start, runs[-1].stop):
             if fault.code in _DOUBTS:
                 doubted |= (edges[:, :-1] <= fault.stop) & (edges[:, 1:] > fault.start)
+        means = {key: signals[..., k] for k, key in enumerate(keys)}
         return Readings(
             blocks,
-            {key: signals[..., k] for k, key in enumerate(keys)},
+            {key: means[key] for key in station.signals},
             np.diff(offsets),
             unsettled,
-            recorded=np.isfinite(signals).any(axis=-1),
+            recorded=np.isfinite(signals[..., : len(station.signals)]).any(axis=-1),
             doubted=doubted,
             biased=(np.abs(biases) > [_AT_ZERO * unit.max_bias for unit in station.compressors]).any(axis=-1),
             until=until,
+            prices=_prices(history, runs, (edges[:, :-1] + edges[:, 1:]) / 2, means),
         )
 
 
@@ -115,11 +111,27 @@ def _choose(history: History, number: int | None) -> tuple[Trial, list[Run]]:
     return trials[max(trials) if number is None else number]
 
 
+def _prices(
+    history: History, runs: Sequence[Run], middles: np.ndarray, read: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """Of each unit's energy in each slice: as they were read, or as the station file had them at the time."""
+    found = np.full((*middles.shape, len(runs[-1].units)), np.nan)
+    for run in runs:
+        station, since = history.station(run.id), (middles >= run.start) | (run is runs[0])
+        prices = Prices(
+            *(
+                usual if key not in station.price_keys else np.nan_to_num(read[key][since], nan=usual or 0.0)
+                for key, usual in zip(PRICE_KEYS, station.energy.usual, strict=True)
+            )
+        )
+        for i, unit in enumerate(station.compressors):
+            price = unit.driver.price_at(prices)
+            found[since, i] = np.nan if price is None else price
+    return found
+
+
 def _own_estimate(history: History, counted: Sequence[BlockResult]) -> Estimate | None:
-    """Its mean at the end of the on blocks. It is no part of the result."""
-    blocks, savings = [block for block in counted if block.on], []
-    for block in blocks[:: -(-len(blocks) // _LOOKS)]:
-        before, after = history.insight(block.spans[0][0]), history.insight(block.stop)
-        if after and not (before and before.power == after.power):  # else it has seen no steady state in it
-            savings.append(astuple(after.saving_now.percent))
-    return Estimate(*np.mean(savings, axis=0).tolist()) if savings else None
+    """The account's, over the time that counts in the on blocks. It is no part of the result."""
+    edges = [edge for block in counted if block.on for span in block.spans for edge in span]
+    saving = reduce(add, history.accounts(edges)[::2]).saving
+    return saving.percent if saving else None

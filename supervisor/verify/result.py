@@ -50,7 +50,9 @@ class Verification:
     slopes: Mapping[str, float] = field(default_factory=dict)
     precision: float = PRECISION
     more_time: float | None = None  # to reach it; None where that is unknown or out of the meters' reach
-    off_time: float = 0.0
+    off_time: float = 0.0  # in off blocks, while the station ran
+    stood: float = 0.0  # the time in blocks for which no unit ran
+    prices: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # least, mean, greatest
     off_cost: Mapping[str, Estimate] = field(default_factory=dict)  # J, money or kg, by objective
     own: Estimate | None = None  # the supervisor's estimate, over the same on blocks
     notes: Sequence[str] = ()

@@ -19,6 +19,7 @@ LEAST_COUNTED = 1 / 3  # of a block's settled part
 UNFINISHED = "the pair has not ended"
 NOT_RECORDED = "the trial was not running, or its records are gone"
 DISABLED = "the operator's enable was off"
+STOOD = "the station was stopped"
 LINE_UP = "a unit started or stopped"
 UNSTEADY = "bad signals or changes of demand left too little of a block"
 RARE_DEMAND = "too few blocks, on or off, ran at this demand"
@@ -35,6 +36,7 @@ class Readings(NamedTuple):
     doubted: np.ndarray  # whether a signal had a fault in it
     biased: np.ndarray  # whether any bias was in force in it
     until: float  # the last sample, in seconds since the trial began
+    prices: np.ndarray | None = None  # of each unit's energy in each slice; by default the station file's
 
 
 def steady_slices(station: Station, readings: Readings) -> np.ndarray:
@@ -72,7 +74,9 @@ def _reason(readings: Readings, steady: np.ndarray, running: np.ndarray, first: 
         return DISABLED
     if np.diff(running[pair][steady[pair]], axis=0).any():
         return LINE_UP
-    return UNSTEADY if steady[pair, settled].mean(axis=1).min() < LEAST_COUNTED else ""
+    if steady[pair, settled].mean(axis=1).min() >= LEAST_COUNTED:
+        return ""
+    return UNSTEADY if running[pair, settled].any(axis=-1).all() else STOOD
 
 
 def _comparable(station: Station, readings: Readings, usable: np.ndarray) -> np.ndarray:

@@ -73,7 +73,11 @@ def test_kill_9_at_any_moment_leaves_the_database_whole(tmp_path, station, child
     numbers = list(range(1, len(samples) + 1))
     assert len(samples) > 4 * 300
     assert [sample.number for sample in samples] == numbers
-    assert [row.sample for row in history.decisions()] == [row.sample for row in history.events()] == numbers
+    assert (
+        [row.sample for row in history.decisions()]
+        == [row.sample for row in history.events(kinds=["learned"])]
+        == numbers
+    )
     assert history.trend(["K1.flow"]).count["K1.flow"].sum() == len(samples)
     assert not any(span.ongoing for span in history.faults())
     killed = history.runs()[-2]

@@ -77,16 +77,11 @@ def test_events_and_decisions_by_period(history):
     assert [d.reason for d in history.decisions(actions=["probe"])] == ["500", "1500", "2500"]
 
 
-def test_insight_and_saving_add_up_over_runs(history):
+def test_the_insight_of_a_time_is_that_of_its_run(history):
     start, _ = history.period()
     assert history.insight(start - 1) is None
     assert history.insight(start + 6000) == insight(saved=6e6)
     assert history.insight() == insight(saved=1e3 * STEP * 999)
-    whole = history.saved()
-    assert whole.shaft.value == 1e3 * STEP * (1999 + 999)
-    assert (whole.shaft.low, whole.money) == (whole.shaft.value / 2, None)
-    across = history.saved(start + 30_000, start + 50_000).shaft.value
-    assert across == pytest.approx(1e3 * 20_000, abs=1e3 * 120)
 
 
 def test_a_directory_with_no_samples_yet(tmp_path, station):

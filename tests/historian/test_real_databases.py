@@ -8,8 +8,9 @@ import pytest
 
 from supervisor.historian import History, Recorder, points
 from supervisor.messages import Decision, Event, Quality
-from testbed.by_hand import influx_table, insight, make_station, output, reading, wait_for
+from testbed.by_hand import influx_table, make_station, reading, wait_for
 from tests.historian import servers
+from tests.historian.booked import booked
 
 NAME = 'Ridge "north", a=b'
 UNITS = ("K 1,a", "K'2\" é")
@@ -23,7 +24,7 @@ def feed(records, clocks):
         records.record(
             reading(clock, values, wall=0.0, quality={"master_speed": Quality.BAD}),
             decision,
-            output(insight=insight(), events=EVENTS if decision else ()),
+            booked(9.9e6, events=EVENTS if decision else ()),
         )
 
 
@@ -68,7 +69,7 @@ def test_victoria_metrics_gets_every_point_through_an_outage_and_a_restart(tmp_p
                 "decision_sample": [(round(d.utc * 1000), d.sample) for d in decisions],
                 "event_sample": [(round(e.utc * 1000), e.sample) for e in history.events()],
             }
-            assert [len(each) for each in expected.values()] == [1313, 1313, 27, 54]
+            assert [len(each) for each in expected.values()] == [1313, 1313, 27, 58]
             for name, wanted in expected.items():
                 wait_for(
                     lambda name=name, wanted=wanted: len(export(client, f"loadshare_{name}")) >= len(wanted)
@@ -102,9 +103,10 @@ def test_influxd_takes_every_line_and_names_stay_text(tmp_path, influxd):
         return [row[1:] for row in result["series"][0]["values"]]
 
     station = select("SELECT station, state, demand, bad_signal_names, saving_percent FROM loadshare_station")
-    assert station == [[NAME + "/", "settling", 100, "master_speed, delivered", 0.01]] * 3
+    assert station == [[NAME + "/", "settling", 100, "master_speed, delivered", 1]] * 3
     assert sorted(select("SELECT unit, bias FROM loadshare_target")) == [[UNITS[0], 2], [UNITS[1], -2]]
     assert select("SELECT action, reason FROM loadshare_decision") == [["move", 'to "here", now']]
     assert (
-        select("SELECT unit, text FROM loadshare_event") == [[UNITS[0], 'He said "stop", \\ twice x=1']] * 2
+        select("SELECT unit, text FROM loadshare_event WHERE kind = 'fault'")
+        == [[UNITS[0], 'He said "stop", \\ twice x=1']] * 2
     )

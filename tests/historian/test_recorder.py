@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from station_model import InputError
-from supervisor.historian import History, Recorder, recorder
+from supervisor.historian import History, Recorder
 from supervisor.historian.database import FILE_NAME
 from supervisor.historian.samples import decode, encode, sample_of
 from supervisor.messages import Decision, Event, Notice, Quality, Reading
-from testbed.by_hand import influx_table, make_station, output, reading, wait_for
+from testbed.by_hand import make_station, output, reading
 
 keys = st.sampled_from(["demand", "K1.flow", "K 2,.speed", "gas:methane", "utc"])
 numbers = st.dictionaries(keys, st.floats())
@@ -66,19 +66,21 @@ def test_a_run_is_read_back_whole(tmp_path, station):
     (row,) = history.decisions()
     assert (row.sample, row.action, row.path, row.notices) == (301, "move", decision.path, decision.notices)
     assert [s.number for s in samples if s.decision_taken] == [301]
-    assert [(e.utc, e.unit, e.text) for e in history.events()] == [(samples[300].utc, "K1", "Moving ?")]
+    assert [(e.utc, e.unit, e.text) for e in history.events(kinds=["move"])] == [
+        (samples[300].utc, "K1", "Moving ?")
+    ]
     assert [write.outcome for write in history.writes()] == ["ok", "refused"]
     assert history.runs()[0].closed
 
 
-def test_learning_carries_over_unless_the_maps_change(tmp_path, station):
+def test_learning_carries_over_though_the_maps_change(tmp_path, station):
     other = make_station(tmp_path, units=("A", "B", "C"), head=31.0)
     began_with = []
     for each, state in ((station, b"one"), (station, b"two"), (other, b"three"), (station, None)):
         with Recorder(tmp_path, each, write=False) as records:
             began_with.append(records.learned)
             records.record(reading(0), Decision("hold", "", learned=state), output())
-    assert began_with == [None, b"one", None, b"two"]
+    assert began_with == [None, b"one", b"two", b"three"]
     (tmp_path / "map.csv").unlink()
     history = History(tmp_path)
     assert [history.learned_at_start(run.id) for run in history.runs()] == began_with
@@ -161,43 +163,6 @@ def test_an_unfit_sample_is_a_gap_and_no_more(tmp_path, station):
         records.record(reading(2, {"demand": "text"}), None, output())
         records.record(reading(3), None, output())
     assert [sample.number for sample in History(tmp_path).samples()] == [1, 4]
-
-
-def fill(folder, station, minutes):
-    with Recorder(folder, station, write=True) as records:
-        for minute in minutes:
-            values = {f"K1.{name}": math.sin(minute * len(name)) for name in ("flow", "power", "speed_bias")}
-            events = (Event("probe", "Probing."),) if minute % 100 == 0 else ()
-            learned = Decision("hold", "", learned=b"kept") if minute == 0 else None
-            records.record(reading(60 * minute, values), learned, output(events=events))
-            if minute % 256 == 0:
-                records.flush()
-    return (folder / FILE_NAME).stat().st_size
-
-
-def test_retention_bounds_the_disk_and_spares_what_was_learned(tmp_path):
-    station = make_station(tmp_path, '[records]\nretention = "12 h"')
-    sizes = [fill(tmp_path, station, range(2000 * n, 2000 * (n + 1))) for n in range(3)]
-    assert max(sizes) < 1.2 * sizes[0]
-    history = History(tmp_path)
-    (run,) = history.runs()
-    assert run.trimmed
-    assert 720 <= len(list(history.samples())) <= 720 + 512
-    assert all(event.utc >= run.start for event in history.events())
-    with Recorder(tmp_path, station, write=True) as records:
-        assert records.learned == b"kept"
-
-
-def test_retention_waits_for_influxdb_but_max_size_does_not(tmp_path, monkeypatch, closed_port, caplog):
-    monkeypatch.setattr(recorder, "TRIM_EVERY", 0.0)
-    tables = influx_table(closed_port) + '[records]\nretention = "1 h"\n'
-    size = fill(tmp_path, make_station(tmp_path, tables), range(2000))
-    assert len(list(History(tmp_path).samples())) == 2000
-    assert size > 1.5e6
-    with Recorder(tmp_path, make_station(tmp_path, tables + 'max_size = "1.5 MB"'), write=True):
-        wait_for(lambda: "never reached InfluxDB" in caplog.text)
-    assert (tmp_path / FILE_NAME).stat().st_size <= 1.5e6
-    assert list(History(tmp_path).samples())[-1].number == 2000
 
 
 def test_a_plant_clock_in_epoch_seconds_gives_todays_date(tmp_path, station):

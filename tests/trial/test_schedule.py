@@ -82,10 +82,3 @@ def test_a_restart_carries_on_the_schedule_and_other_settings_begin_another(tmp_
         if sample.reading.time != 1800:
             assert sample.reading.trial_off == first.schedule.is_off(before.reading.time)
     assert record(tmp_path, replace(STATION, trial=TrialSettings(block="1 h")), 100, start=7000).id == 2
-
-
-def test_only_a_trial_raises_the_version_of_the_records(tmp_path):
-    for trial, version in ((False, 1), (True, 2)):
-        record(tmp_path, STATION, 100, trial=trial)
-        with closing(sqlite3.connect(History(tmp_path).path)) as db:
-            assert db.execute("PRAGMA user_version").fetchone() == (version,)

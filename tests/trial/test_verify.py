@@ -2,7 +2,7 @@ import csv
 import json
 import math
 import sys
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import stats
 
 from loadshare.cli import main
 from station_sim import load_scenario
+from supervisor.historian import History
 from supervisor.messages import Estimate
 from supervisor.report.trial import text
 from supervisor.verify import Verifier, rules, verify
@@ -188,3 +189,44 @@ def test_without_a_trial_it_says_how_to_run_one(tmp_path, command):
 def test_a_wrong_option_is_refused(six_hours, command, option):
     status, out = command("verify", six_hours, *option)
     assert status == 2 and "Give" in out
+
+
+def test_a_standstill_costs_nothing_and_is_named(tmp_path):
+    def trip(time, values):
+        if time > 5 * PAIR:
+            values |= {key: 0.0 for key in values if key.endswith(("speed", "running", "power", "flow"))}
+
+    record(tmp_path / "ran", station(), 5 * PAIR)
+    record(tmp_path / "stood", station(), 10 * PAIR, change=trip)
+    ran, stood = verify(tmp_path / "ran"), verify(tmp_path / "stood")
+    assert stood.off_cost["power"].value == pytest.approx(ran.off_cost["power"].value, rel=0.02)
+    assert stood.stood == pytest.approx(5 * PAIR, abs=120) and "stood for 200 minutes" in text(stood)
+    assert {block.left_out for block in stood.blocks[10:20]} == {rules.STOOD}
+
+
+def test_each_block_has_the_prices_that_held_then(tmp_path):
+    """The biases move load to the motor, which saves money only while electricity is cheap."""
+
+    def priced(electricity):
+        drivers = {"*": {"driver": TURBINE}, "K1": {"driver": {"kind": "electric", "efficiency": "95 %"}}}
+        energy = {"electricity_price": f"{electricity} EUR/MWh", "fuel_price": "35 EUR/MWh"}
+        changes = {"station": {"objective": "money"}, "energy": energy, "compressor": drivers}
+        return load_scenario("worn").vary(changes).station
+
+    record(tmp_path, priced(38), 6.5 * PAIR, 0.0)
+    before = verify(tmp_path)
+    record(tmp_path, priced(190), 0.4 * PAIR, 0.0, start=6.5 * PAIR + 20)
+    after = verify(tmp_path)
+    true = 100 * (1 - (0.43 * 40 + 0.57 * 100) / (40 / 3 + 200 / 3))
+    assert [before.saving.value, after.saving.value] == pytest.approx([true, true], abs=0.15)
+    least, _, greatest = after.prices["electricity_price"]
+    assert (least * 3.6e9, greatest * 3.6e9) == pytest.approx((38, 190))
+    assert after.blocks[13].use > 1.5 * after.blocks[11].use
+
+
+def test_a_trial_outlives_its_samples(tmp_path, six_hours):
+    brief = replace(station(), records=station().records.model_copy(update={"retention": 600.0}))
+    record(tmp_path, brief, 9 * PAIR - 20)
+    assert len(list(History(tmp_path).samples())) < 600
+    thinned, whole = verify(tmp_path), verify(six_hours)
+    assert astuple(thinned.saving) == pytest.approx(astuple(whole.saving)) and thinned.notes == whole.notes
