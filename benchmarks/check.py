@@ -10,11 +10,11 @@ from dataclasses import replace
 
 from station_model.sharing import SHARINGS
 from station_sim import Simulator, bundled_scenarios, load_scenario
-from supervisor.commission.causes import read_unit
 from supervisor.commission.machines import check_machines
 from supervisor.commission.physics import Value, running_units, unit_states
 from supervisor.commission.sharing import check_sharing
 from supervisor.commission.signals import typical
+from supervisor.link.fitness import read_unit
 
 WRONG_UNITS = {
     "flow": ("ACFM", "t/h"),

@@ -33,7 +33,7 @@ async def find_node_ids(server: Server, station: Station, spare: int) -> tuple[i
         await server.register_namespace(f"urn:loadshare:spare:{i}")
     own = await server.register_namespace(station.require_live().namespace)
     nodes = {}
-    for key, signal in station.signals.items():
+    for key, signal in (station.signals | station.displays).items():
         if signal.node is None:
             continue
         try:

@@ -1,22 +1,19 @@
 """Who may connect to the bundled server, and who may write."""
 
 import hmac
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from pathlib import Path
 
 from asyncua import Server, ua
 from asyncua.crypto import permission_rules
 from cryptography import x509
-from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from station_model.certificates import application_uri, load_certificate, load_folder, load_key, out_of_date
 from station_model.errors import InputError
+from station_model.file.edges import POLICIES
 
-POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
 MODES = ("Sign", "SignAndEncrypt")
-_CERTIFICATE_SUFFIXES = (".der", ".pem", ".crt", ".cer")
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ class Access:
         self._key: rsa.RSAPrivateKey | None = None
         self._trusted: set[x509.Certificate] = set()
         self._users = security.users if security else ()
-        self._user_certificates = {_certificate(u.certificate): u for u in self._users if u.certificate}
+        self._user_certificates = {load_certificate(u.certificate): u for u in self._users if u.certificate}
         if security:
             self._load(security)
 
@@ -70,21 +67,18 @@ class Access:
             for policy in security.policies
             for mode in security.modes
         ]
-        self._certificate = _certificate(security.certificate)
-        self._key = _private_key(security.private_key)
-        if self._key.public_key() != self._certificate.public_key():
+        self._certificate = load_certificate(security.certificate)
+        self._key = load_key(security.private_key, None, self._certificate)
+        uri, stale = application_uri(self._certificate), out_of_date(self._certificate)
+        if stale or not uri:
             raise InputError(
-                f"{security.private_key} is not the key of {security.certificate}. "
-                "Give the pair that was made together."
-            )
-        uris = application_uris(self._certificate)
-        if not uris or not _current(self._certificate):
-            raise InputError(
-                f"{security.certificate} {'is out of date' if uris else 'names no application URI'}, "
+                f"{security.certificate} {stale or 'names no application URI'}, "
                 "so clients would refuse it. Make another with `loadshare certificate`."
             )
-        self.application_uri = uris[0]
-        self._trusted = {_certificate(file) for path in security.trusted for file in _certificate_files(path)}
+        self.application_uri = uri
+        for path in security.trusted:
+            found = load_folder(path) if path.is_dir() else [load_certificate(path)]
+            self._trusted |= {each for each in found if isinstance(each, x509.Certificate)}
         if not self._trusted:
             raise InputError("No client certificate is trusted, so nobody could connect. Trust at least one.")
         names = [user.name for user in self._users]
@@ -116,9 +110,9 @@ class Access:
             return ua.StatusCodes.BadCertificateInvalid
         if client not in self._trusted:
             return ua.StatusCodes.BadCertificateUntrusted
-        if not _current(client):
+        if out_of_date(client):
             return ua.StatusCodes.BadCertificateTimeInvalid
-        if uri is not None and uri not in application_uris(client):
+        if uri is not None and uri != application_uri(client):
             return ua.StatusCodes.BadCertificateUriInvalid
         return None
 
@@ -129,7 +123,7 @@ class Access:
         user = None
         if isinstance(token, ua.X509IdentityToken):
             certificate = x509.load_der_x509_certificate(_first_of_chain(token.CertificateData))
-            user = self._user_certificates.get(certificate) if _current(certificate) else None
+            user = None if out_of_date(certificate) else self._user_certificates.get(certificate)
         elif isinstance(token, ua.UserNameIdentityToken):
             known = next((user for user in self._users if user.name == token.UserName), None)
             if (
@@ -141,21 +135,9 @@ class Access:
         return Login(name=user.name, writes=user.writes) if user else None
 
 
-def application_uris(certificate: x509.Certificate) -> list[str]:
-    try:
-        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-    except x509.ExtensionNotFound:
-        return []
-    return names.get_values_for_type(x509.UniformResourceIdentifier)
-
-
 def _first_of_chain(data: bytes) -> bytes:
     # A client may append its issuers. A certificate starts 30 82 and then gives its length in two bytes.
     return data[: 4 + int.from_bytes(data[2:4])]
-
-
-def _current(certificate: x509.Certificate) -> bool:
-    return certificate.not_valid_before_utc <= datetime.now(UTC) <= certificate.not_valid_after_utc
 
 
 def _choice(text: str, known: tuple[str, ...], what: str) -> str:
@@ -163,48 +145,3 @@ def _choice(text: str, known: tuple[str, ...], what: str) -> str:
         if name.lower() == text.lower().replace("_", "").replace("-", ""):
             return name
     raise InputError(f"There is no security {what} '{text}'. Choose from {', '.join(known)}.")
-
-
-def _certificate_files(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
-        yield path
-        return
-    for file in sorted(path.iterdir()):
-        # Keys are often kept beside their certificates, under the same suffix.
-        if file.suffix.lower() in _CERTIFICATE_SUFFIXES and not _only_a_key(_read(file)):
-            yield file
-
-
-def _only_a_key(data: bytes) -> bool:
-    return b"PRIVATE KEY-----" in data and b"CERTIFICATE-----" not in data
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-
-
-def _certificate(path: Path) -> x509.Certificate:
-    data = _read(path)
-    try:
-        return (x509.load_pem_x509_certificate if b"-----BEGIN" in data else x509.load_der_x509_certificate)(
-            data
-        )
-    except ValueError:
-        raise InputError(f"{path} is not a certificate. Give an X.509 certificate as PEM or DER.") from None
-
-
-def _private_key(path: Path) -> rsa.RSAPrivateKey:
-    data = _read(path)
-    load = serialization.load_pem_private_key if b"-----BEGIN" in data else serialization.load_der_private_key
-    try:
-        key = load(data, None)
-    except (ValueError, TypeError):
-        key = None
-    if not isinstance(key, rsa.RSAPrivateKey):
-        raise InputError(
-            f"{path} is not a usable private key. Give an RSA key with no passphrase, as PEM or DER."
-        )
-    return key

@@ -59,6 +59,7 @@ class StationServer:
         self.simulator = simulator
         self.port = port
         self.observers: list[Callable[[], None]] = []
+        self.displays = dict.fromkeys(simulator.scenario.station.displays, 0.0)  # as last written, in SI
         self.pace = pace
         self.link_cut = False
         self._tag_type = tag_type
@@ -151,7 +152,7 @@ class StationServer:
         variables = make_variables(station, nodes, self.simulator.measure()[0], self._tag_type)
         await add_nodes(server, namespace, station, variables)
         self._variables = {variable.node: variable for variable in variables}
-        self._values = LiveValues(self.simulator, self._core.aspace, variables)
+        self._values = LiveValues(self.simulator, self._core.aspace, variables, self.displays)
         return server
 
     async def _write(self, items: list[ua.WriteValue]) -> list[ua.StatusCode]:
@@ -169,7 +170,10 @@ class StationServer:
             return ua.StatusCodes.BadNotWritable if known else ua.StatusCodes.BadNodeIdUnknown
         try:
             for tag, raw in variable.written(item):
-                self.simulator.write(tag.signal.key, tag.to_si(raw))
+                if tag.signal.is_display:
+                    self.displays[tag.signal.key] = tag.to_si(raw)
+                else:
+                    self.simulator.write(tag.signal.key, tag.to_si(raw))
         except ua.UaStatusCodeError as refusal:
             return refusal.code
         except ValueError:  # a demand of zero

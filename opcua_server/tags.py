@@ -11,7 +11,7 @@ from asyncua import ua
 
 from station_model import InputError, Signal, Station
 
-WRITABLE = ("speed_bias", "speed_setpoint", "bias", "heartbeat", "enable", "demand")
+_OPERATOR_S = ("enable", "demand")  # written by a person, and not by the supervisor
 # The type of the analog tags, and that of the heartbeat.
 TAG_TYPES = {
     "double": (ua.VariantType.Double, ua.VariantType.UInt32),
@@ -25,8 +25,13 @@ _LIMITS = {
     ua.VariantType.UInt64: (0, 2**64 - 1),
 }
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_LARGEST_SAVING = 1e8  # W
 _LONGEST_ARRAY = 10_000
 _CENTURY = 100 * 365.25 * 86400
+
+
+def _writable(signal: Signal) -> bool:
+    return signal.written or signal.name in _OPERATOR_S
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Tag:
 
     @property
     def writable(self) -> bool:
-        return self.signal.name in WRITABLE
+        return _writable(self.signal)
 
     def variant(self, si: float) -> ua.Variant | None:
         """None where the tag's type cannot hold the value."""
@@ -135,11 +140,12 @@ def make_variables(
     station: Station, nodes: Mapping[str, ua.NodeId], values: Mapping[str, float], tag_type: str
 ) -> list[Variable]:
     """One for each of `nodes`. `values` size the ranges that the station file leaves open."""
+    signals = station.signals | station.displays
     groups: dict[ua.NodeId, dict[tuple[int | None, int | None], Signal]] = {}
     for key, node in nodes.items():
-        signal, group = station.signals[key], groups.setdefault(node, {})
+        signal, group = signals[key], groups.setdefault(node, {})
         first = group.setdefault((signal.index, signal.bit), signal)  # units may share a transmitter
-        clash = first is not signal and (first.name in WRITABLE or signal.name in WRITABLE)
+        clash = first is not signal and (_writable(first) or _writable(signal))
         mixed = len({index is None for index, _ in group}) > 1 or (
             signal.index is None and len({bit is None for _, bit in group}) > 1
         )
@@ -176,10 +182,16 @@ def _raw_range(signal: Signal, station: Station, values: Mapping[str, float]) ->
 
 def _range(signal: Signal, station: Station, values: Mapping[str, float]) -> tuple[float, float]:
     units = station.compressors if signal.unit_index is None else [station.compressors[signal.unit_index]]
-    if signal.name in ("speed_bias", "bias", "applied_bias"):
+    if signal.name in ("speed_bias", "bias", "applied_bias", "advised_bias"):
         return -units[0].max_bias, units[0].max_bias
     if signal.range:
         return signal.range
+    if signal.is_display:  # a saving
+        most = 1.0 if signal.kind == "fraction" else _LARGEST_SAVING
+        return -most, most
+    if signal.kind in ("energy_price", "mass_price"):  # which may be negative
+        most = signal.to_si(1e6)
+        return -most, most
     if signal.kind == "speed":
         # A setpoint is the master's speed plus a bias, before the unit's own limits act on it.
         return 0.0, max(u.speed_range[1] + u.max_bias * (station.bias_kind == "speed") for u in units)

@@ -1,6 +1,6 @@
 """The simulator behind the tags. Values are made when a client asks, so a step costs only the physics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 
 from asyncua import ua
@@ -17,8 +17,14 @@ _STATUS = {
 
 
 class LiveValues:
-    def __init__(self, simulator: Simulator, space: AddressSpace, variables: list[Variable]) -> None:
-        self._simulator = simulator
+    def __init__(
+        self,
+        simulator: Simulator,
+        space: AddressSpace,
+        variables: list[Variable],
+        displays: Mapping[str, float],
+    ) -> None:
+        self._simulator, self._displays = simulator, displays
         self._anchor = datetime.now(UTC) - timedelta(seconds=simulator.time)
         self._measured: tuple[dict, dict, dict, datetime] | None = None
         self._subscribers = []
@@ -32,7 +38,8 @@ class LiveValues:
 
     def read(self, variable: Variable) -> ua.DataValue:
         if self._measured is None:
-            self._measured = (*self._simulator.measure(), datetime.now(UTC))
+            values, quality, stamps = self._simulator.measure()
+            self._measured = {**values, **self._displays}, quality, stamps, datetime.now(UTC)
         values, quality, stamps, now = self._measured
         keys = [tag.signal.key for tag in variable.tags]
         grades = {quality.get(key) for key in keys}  # an array has one status, that of its worst element

@@ -34,7 +34,12 @@ def command(
 
     listing = asyncio.run(browse(plant_of(endpoint), start=start, find=find, depth=depth, limit=limit))
     if as_json:
-        print(json.dumps({"complete": listing.complete, "variables": listing.variables}, indent=2))
+        document = {
+            "complete": listing.complete,
+            "unlisted": listing.unlisted,
+            "variables": listing.variables,
+        }
+        print(json.dumps(document, indent=2))
         return
     columns = ("node", "type", "unit", "access", "value", "path")
     for namespace, rows in groupby(listing.variables, key=lambda row: row["namespace"]):
@@ -43,7 +48,9 @@ def command(
         print()
     if not listing.variables:
         print("No variable was found.", file=sys.stderr)
-    if not listing.complete:
+    for folder, status in listing.unlisted.items():
+        print(printable(f"The server did not list all of {folder}: {status}."), file=sys.stderr)
+    if listing.cut_short:
         print("There is more. Narrow it with --find or --from, or raise --limit or --depth.", file=sys.stderr)
 
 

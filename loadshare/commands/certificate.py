@@ -21,8 +21,9 @@ def command(
     ] = None,
 ) -> None:
     """Make a self-signed OPC UA certificate and its key, or save a server's certificate."""
+    from station_model.certificates import describe, load_certificate
     from supervisor.commission.pinning import save_server_certificate, setting
-    from supervisor.link.certificates import describe, load_certificate, make_certificate
+    from supervisor.link.certificates import make_certificate
 
     if server:
         path = save_server_certificate(server, out / f"{name or 'server'}.der")

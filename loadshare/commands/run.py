@@ -25,6 +25,9 @@ class LogLevel(StrEnum):
 def command(
     station_file: Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")],
     write: Annotated[bool, typer.Option("--write", help="Write biases. Without it, only advise.")] = False,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Write the display signals only. --write implies it.")
+    ] = False,
     trial: Annotated[
         bool, typer.Option("--trial", help="Switch the biases on and off, for `loadshare verify`.")
     ] = False,
@@ -63,7 +66,7 @@ def command(
         LogLevel, typer.Option(help="debug also shows every repeated write.")
     ] = LogLevel.info,
 ) -> None:
-    """Supervise a plant over OPC UA until Ctrl-C or SIGTERM."""
+    """Supervise a plant over OPC UA until Ctrl-C, SIGTERM or SIGHUP."""
     for number in (signal.SIGINT, signal.SIGTERM):  # until the loop runs there is nothing to ramp down
         signal.signal(number, lambda *_: sys.exit(0))
 
@@ -89,6 +92,7 @@ def command(
             await supervise(
                 station,
                 write=write,
+                publish=publish,
                 data_dir=data_dir,
                 stop=stop,
                 observers=observers,

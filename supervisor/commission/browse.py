@@ -10,12 +10,14 @@ from asyncua import ua
 
 from station_model import InputError, Plant
 from station_model.file.problems import Problems
-from station_model.file.reader import MAX_BYTES, decode, parse_toml
+from station_model.file.reader import MAX_BYTES, parse_toml
+from station_model.text import decode
 from supervisor.link.access import Access
+from supervisor.link.browsing import local, neighbours
 from supervisor.link.errors import LinkError
 from supervisor.link.finding import node_id
 from supervisor.link.nodes import Variable, describe, with_properties
-from supervisor.link.session import Session
+from supervisor.link.session import Session, standard
 from supervisor.link.structures import Layout, pick
 
 _MOST_VISITED = 100_000
@@ -25,7 +27,12 @@ _FOLDERS_AT_ONCE = 100
 @dataclass
 class Listing:
     variables: list[dict[str, object]] = field(default_factory=list)
-    complete: bool = True
+    cut_short: bool = False  # by a limit of ours
+    unlisted: dict[str, str] = field(default_factory=dict)  # why the server did not list all of these folders
+
+    @property
+    def complete(self) -> bool:
+        return not (self.cut_short or self.unlisted)
 
 
 def plant_of(target: str) -> Plant:
@@ -36,7 +43,7 @@ def plant_of(target: str) -> Plant:
     else:
         try:
             with Path(target).open("rb") as file:
-                text = decode(file.read(MAX_BYTES), target).lstrip("\ufeff")
+                text = decode(file.read(MAX_BYTES), target)
         except OSError as error:
             raise InputError(f"Cannot read {target}: {error.strerror}. Check its name and folder.") from None
         problems = Problems(target, text, {"folder": Path(target).parent})
@@ -51,23 +58,23 @@ async def browse(plant: Plant, *, start: str | None, find: str, depth: int, limi
     try:
         session = await _open(plant)
         try:
-            root = ua.NodeId(ua.Int32(ua.ObjectIds.ObjectsFolder))
+            root = standard(ua.ObjectIds.ObjectsFolder)
             if start:
                 root = node_id(start, plant.namespace, session.namespaces)
                 if not (await describe(session, [root]))[0].exists:
                     raise LinkError(f"the server has no node {start!r}")
-            found, complete = await _walk(session, root, find.lower(), depth, limit)
+            found, listing = await _walk(session, root, find.lower(), depth, limit)
             variables = await with_properties(session, await describe(session, list(found)))
         finally:
             await session.close()
     except LinkError as error:
-        hint = "" if "offer" not in str(error) else " in a file's [plant] table, and browse that file"
+        hint = "" if "it offers" not in str(error) else " in a file's [plant] table, and browse that file"
         raise InputError(f"Cannot browse {' or '.join(plant.endpoints)}: {error}{hint}.") from None
     rows = [_row(found[variable.node], variable, session.namespaces) for variable in variables]
     paths = set(found.values())
     members = [m for row, v in zip(rows, variables, strict=True) for m in _members(row, v, paths)]
     listed = sorted((rows + members)[:limit], key=lambda row: (row["namespace"], row["path"]))
-    return Listing(listed, complete and len(rows + members) <= limit)
+    return Listing(listed, listing.cut_short or len(rows + members) > limit, listing.unlisted)
 
 
 async def _open(plant: Plant) -> Session:
@@ -80,19 +87,22 @@ async def _open(plant: Plant) -> Session:
 
 async def _walk(
     session: Session, root: ua.NodeId, find: str, depth: int, limit: int
-) -> tuple[dict[ua.NodeId, str], bool]:
-    """Each variable's path, and whether that is all of them. References may form loops."""
+) -> tuple[dict[ua.NodeId, str], Listing]:
+    """Each variable's path, and what is missing. References may form loops."""
+    unlisted: dict[str, str] = {}
     found: dict[ua.NodeId, str] = {}
-    seen = {root, ua.NodeId(ua.Int32(ua.ObjectIds.Server))}
+    seen = {root, standard(ua.ObjectIds.Server)}
     level = [(root, "")]
     for remaining in range(depth, -1, -1):
         below = []
         for start in range(0, len(level), _FOLDERS_AT_ONCE):
             parents = level[start : start + _FOLDERS_AT_ONCE]
-            children = await session.browse([node for node, _ in parents], most=_MOST_VISITED)
-            for (_, above), references in zip(parents, children, strict=True):
+            children = await neighbours(session, [node for node, _ in parents], most=_MOST_VISITED)
+            for (parent, above), (references, failure) in zip(parents, children, strict=True):
+                if failure:
+                    unlisted[above or parent.to_string()] = failure
                 for reference in filter(_is_data, references):
-                    node = ua.NodeId(reference.NodeId.Identifier, reference.NodeId.NamespaceIndex)
+                    node = local(reference)
                     if node in seen:
                         continue
                     path = f"{above}/{reference.BrowseName.Name}".removeprefix("/")
@@ -100,18 +110,18 @@ async def _walk(
                         find in path.lower() or find in str(node.Identifier).lower()
                     )
                     if not remaining or len(seen) >= _MOST_VISITED or (wanted and len(found) == limit):
-                        return found, False
+                        return found, Listing([], True, unlisted)
                     seen.add(node)
                     below.append((node, path))
                     if wanted:
                         found[node] = path
         level = below
-    return found, True
+    return found, Listing([], False, unlisted)
 
 
 def _is_data(reference: ua.ReferenceDescription) -> bool:
     """Not a method, a type, a node of another server, or a standard property such as EURange."""
-    is_property = reference.ReferenceTypeId == ua.NodeId(ua.Int32(ua.ObjectIds.HasProperty))
+    is_property = reference.ReferenceTypeId == standard(ua.ObjectIds.HasProperty)
     return (
         reference.NodeClass in (ua.NodeClass.Object, ua.NodeClass.Variable)
         and not (is_property and reference.BrowseName.NamespaceIndex == 0)

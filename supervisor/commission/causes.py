@@ -7,11 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from station_model import InputError, Signal, Station
-from station_model.signals import ANALYSER, STATION_SIGNALS, UNIT_SIGNALS
-from station_model.units import Conversion, conversion
+from station_model import Station
 from supervisor.commission.findings import Finding
 from supervisor.commission.physics import Comparison, Value, Values, compare
+from supervisor.link.fitness import read_unit
 
 _FLOWS = ("m3/h", "m3/s", "m3/min", "ACFM", "kg/s", "kg/h", "t/h", "lb/min", "Nm3/h", "kNm3/h", "MMSCFD")
 _USUAL_UNITS = {
@@ -35,17 +34,6 @@ class Mistake(NamedTuple):
     mended: dict[str, Value]
     rarity: float  # decides between mistakes that explain the readings equally well
     small: bool = False  # it may leave the readings possible
-
-
-def read_unit(station: Station, signal: Signal, unit: str) -> Conversion | None:
-    """`unit` as one that this signal could have."""
-    role = (STATION_SIGNALS if signal.unit_index is None else UNIT_SIGNALS).get(signal.name, ANALYSER)
-    if signal.name in ("bias", "applied_bias"):
-        role = UNIT_SIGNALS[station.shares]
-    try:
-        return conversion(unit, role.kinds, atmosphere=station.atmosphere, molar_mass=station.gas.molar_mass)
-    except (InputError, KeyError):
-        return None
 
 
 def explain(station: Station, values: Values, running: Sequence[int]) -> list[Finding]:

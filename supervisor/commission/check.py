@@ -2,28 +2,30 @@
 
 import asyncio
 import ipaddress
-import statistics
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from station_model import InputError, Plant, Station
+from station_model import InputError, Station, certificates
 from supervisor.commission.findings import Finding, Level
-from supervisor.commission.machines import check_machines, check_meters, stopped_units
-from supervisor.commission.signals import check_idle_bias, check_signal, check_wiring, good_values, typical
-from supervisor.link import certificates, health
+from supervisor.commission.limits import check_limits
+from supervisor.commission.machines import check_meters
+from supervisor.commission.plant import FEWEST_SAMPLES, SAMPLES, Look, check_pace, check_plant
+from supervisor.commission.signals import good_values
+from supervisor.commission.wiring import check_wiring
+from supervisor.link import health
 from supervisor.link.access import Access
 from supervisor.link.errors import LinkError
 from supervisor.link.finding import find_tags
-from supervisor.link.fitness import unusable
+from supervisor.link.fitness import unfit_display, unusable
 from supervisor.link.health import Health
 from supervisor.link.session import Session
-from supervisor.link.tags import Batch, Sample, Tag
+from supervisor.link.tags import Batch, Tag
 from supervisor.messages import Quality
 
-_SAMPLES = 25
 _EXPIRY_NOTICE = timedelta(days=30)
 
 
@@ -36,14 +38,32 @@ class _Watch:
     health: Health = field(default_factory=Health)
     tags: dict[str, Tag] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
-    samples: dict[str, list[Sample]] = field(default_factory=dict)
-    round_trips: list[float] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
+    looks: list[Look] = field(default_factory=list)
+
+
+class Inspection(NamedTuple):
+    findings: list[Finding]
+    tags: dict[str, Tag]  # as the server has them; none where it was not reached
 
 
 async def check(station: Station, *, seconds: float = 5.0, advisory: bool = False) -> list[Finding]:
+    return (await inspect(station, seconds=seconds, advisory=advisory)).findings
+
+
+async def inspect(station: Station, *, seconds: float = 5.0, advisory: bool = False) -> Inspection:
     """`advisory`: the plant only has to be fit to be read."""
-    return [*await _live(station, seconds, advisory), *_maps(station), *check_meters(station)]
+    findings, tags = await _live(station, seconds, advisory)
+    return Inspection([*findings, *_file(station)], tags)
+
+
+def inspect_offline(station: Station) -> Inspection:
+    """All that needs no server, and no secret."""
+    station.require_live()
+    return Inspection([*check_wiring(station, {}), *_file(station)], {})
+
+
+def _file(station: Station) -> list[Finding]:
+    return [*_maps(station), *check_meters(station), *check_limits(station)]
 
 
 def _maps(station: Station) -> Iterator[Finding]:
@@ -52,12 +72,12 @@ def _maps(station: Station) -> Iterator[Finding]:
         yield from (Finding("ok", f"{unit.name} map", text) for text in unit.map.notes)
 
 
-async def _live(station: Station, seconds: float, advisory: bool) -> list[Finding]:
+async def _live(station: Station, seconds: float, advisory: bool) -> Inspection:
     plant = station.require_live()
     try:
         watches = [_Watch(Access(plant, endpoint)) for endpoint in plant.endpoints]
     except InputError as error:
-        return [Finding("problem", "security", line) for line in str(error).splitlines()]
+        return Inspection([Finding("problem", "security", line) for line in str(error).splitlines()], {})
     await asyncio.gather(*(_visit(station, watch, seconds) for watch in watches))
     if len(watches) > 1 and any(watch.health.has_data for watch in watches):
         for watch in watches:
@@ -66,11 +86,18 @@ async def _live(station: Station, seconds: float, advisory: bool) -> list[Findin
     best, *others = sorted(watches, key=lambda w: (bool(w.failure), not _mostly_good(w), -w.health.level))
     if best.failure:
         failures = (Finding("problem", "link", f"{w.access.endpoint}: {w.failure}") for w in watches)
-        return [*best.findings, *failures]
-    findings = [*_link(plant, best), *best.findings, *_plant(station, best, advisory)]
+        return Inspection([*best.findings, *failures], {})
+    tags = {key: tag for key, tag in best.tags.items() if not tag.signal.is_display}
+    beats = good_values([look.samples["heartbeat"] for look in best.looks if "heartbeat" in look.samples])
+    pace = check_pace(plant, best.looks)
+    findings = [pace._replace(text=f"{best.access.endpoint}: {pace.text}"), *best.findings]
+    findings += check_plant(
+        station, tags, best.looks, advisory=advisory, supervised=len(set(beats)) > 2
+    ).findings
+    findings += _displays(station, best.tags)
     for other in others:
         findings += [finding for finding in _standby(other) if finding not in findings]
-    return findings
+    return Inspection(findings, best.tags)
 
 
 async def _visit(station: Station, watch: _Watch, seconds: float) -> None:
@@ -79,8 +106,11 @@ async def _visit(station: Station, watch: _Watch, seconds: float) -> None:
         try:
             watch.findings += _security(watch.access)
             await _note_health(session, watch)
-            watch.tags, problems = await find_tags(session, station, all_properties=True)
-            watch.findings += [Finding("problem", "nodes", problem) for problem in problems]
+            watch.tags, unformed = await find_tags(session, station, displays=True)
+            for key, text in unformed.items():
+                shown = key in station.displays
+                finding = Finding("warning", key, text) if shown else Finding("problem", "nodes", text)
+                watch.findings += [finding] * (finding not in watch.findings)
             await _sample(session, watch, seconds)
             await _note_health(session, watch)
         finally:
@@ -96,20 +126,31 @@ async def _note_health(session: Session, watch: _Watch) -> None:
 
 
 async def _sample(session: Session, watch: _Watch, seconds: float) -> None:
-    batch = Batch({key: tag for key, tag in watch.tags.items() if not unusable(tag)})
+    batch = Batch(
+        {key: tag for key, tag in watch.tags.items() if not (tag.signal.is_display or unusable(tag))}
+    )
     end = time.monotonic() + seconds
-    while batch.tags and (len(watch.times) < 4 or time.monotonic() < end):
-        await asyncio.sleep(seconds / _SAMPLES if watch.times else 0)
+    while len(watch.looks) < FEWEST_SAMPLES or (batch.tags and time.monotonic() < end):
+        await asyncio.sleep(seconds / SAMPLES if watch.looks and batch.tags else 0)
         start = time.monotonic()
         results = await session.read(batch.request)
-        watch.times.append(time.monotonic())
-        watch.round_trips.append(watch.times[-1] - start)
-        for key, sample in batch.decode(results).items():
-            watch.samples.setdefault(key, []).append(sample)
+        now = time.monotonic()
+        watch.looks.append(Look(now, now - start, batch.decode(results)))
 
 
 def _mostly_good(watch: _Watch) -> bool:
-    return 2 * sum(samples[-1].quality is Quality.BAD for samples in watch.samples.values()) < len(watch.tags)
+    samples = watch.looks[-1].samples.values() if watch.looks else ()
+    return 2 * sum(sample.quality is Quality.BAD for sample in samples) < len(samples)
+
+
+def _displays(station: Station, tags: dict[str, Tag]) -> Iterator[Finding]:
+    """Never a problem, as none of them holds back a bias."""
+    for key, tag in tags.items():
+        if tag.signal.is_display:
+            if problem := unfit_display(tag, tags, station):
+                yield Finding("warning", key, f"{problem}; it will not be displayed")
+            else:
+                yield Finding("ok", key, f"{tag.type.name if tag.type else 'no type'}, for display")
 
 
 def _standby(watch: _Watch) -> Iterator[Finding]:
@@ -119,27 +160,14 @@ def _standby(watch: _Watch) -> Iterator[Finding]:
     if watch.failure:
         yield Finding("warning", "standby", f"{endpoint} could not take over: {watch.failure}")
         return
-    problems = {key: problem for key, tag in watch.tags.items() if (problem := unusable(tag))}
+    problems = {
+        k: text for k, tag in watch.tags.items() if not tag.signal.is_display and (text := unusable(tag))
+    }
     yield from (Finding("problem", key, f"at {endpoint}, {problem}") for key, problem in problems.items())
     if not _mostly_good(watch):
         yield Finding("warning", "standby", f"{endpoint}: most of its tags are bad")
     elif not problems:
         yield Finding("ok", "standby", f"{endpoint}: has every tag; service level {watch.health.level}")
-
-
-def _link(plant: Plant, watch: _Watch) -> Iterator[Finding]:
-    if not watch.round_trips:
-        yield Finding("ok", "link", watch.access.endpoint)
-        return
-    read = statistics.median(watch.round_trips)
-    text = f"{watch.access.endpoint}: a read takes {1000 * read:.0f} ms"
-    # A poll is a read and two writes.
-    if 3 * read > plant.watchdog / 2:
-        yield Finding("problem", "link", f"{text}, too long for a watchdog of {plant.watchdog:g} s")
-    elif 3 * read > max(plant.poll, 0.25):
-        yield Finding("warning", "link", f"{text}, so polls will be late; lengthen poll")
-    else:
-        yield Finding("ok", "link", text)
 
 
 def _security(access: Access) -> Iterator[Finding]:
@@ -166,53 +194,3 @@ def _is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
-
-
-def _plant(station: Station, watch: _Watch, advisory: bool) -> Iterator[Finding]:
-    tags = watch.tags
-    good = {key: found for key, samples in watch.samples.items() if (found := good_values(samples))}
-    values = {key: typical(tags[key].signal, series) for key, series in good.items()}
-    stopped = stopped_units(station, values)
-    moving = {key for key, series in good.items() if len(set(series)) > 1}
-    lively = sum(tags[key].signal.unit_index is not None for key in moving) >= 3
-    for key, tag in tags.items():
-        signal = tag.signal
-        needed = (
-            (signal.required or key == "clock") and not signal.written and signal.unit_index not in stopped
-        )
-        samples = watch.samples.get(key, [])
-        yield from check_signal(station, tag, samples, needed=needed, advisory=advisory, lively=lively)
-    yield from check_wiring(station, tags)
-    yield from _clock(station.require_live(), watch)
-    if values and not lively:
-        yield Finding(
-            "ok", "noise", "not measured: the readings stood still, as on a plant that waits for a heartbeat"
-        )
-    supervised = len(set(good.get("heartbeat", ()))) > 2
-    if supervised:
-        yield Finding("warning", "heartbeat", "it is changing: a supervisor is already writing to this plant")
-    else:
-        yield from (found for key in values for found in check_idle_bias(station, tags[key], values[key].si))
-    if "heartbeat" in tags and tags["heartbeat"].count_range() == (0, 1):
-        yield Finding("warning", "heartbeat", "with only two values, a second supervisor may go unnoticed")
-    if "enable" in values and not values["enable"].si:
-        yield Finding("ok", "enable", "off: nothing is biased until the operator allows it")
-    yield from check_machines(station, values, supervised=supervised)
-
-
-def _clock(plant: Plant, watch: _Watch) -> Iterator[Finding]:
-    ticks = [
-        (wall, sample.si)
-        for wall, sample in zip(watch.times, watch.samples.get("clock", ()), strict=False)
-        if sample.quality is Quality.GOOD
-    ]
-    if len(ticks) < 2:
-        return
-    rate = (ticks[-1][1] - ticks[0][1]) / (ticks[-1][0] - ticks[0][0])
-    if rate < 0:
-        yield Finding("warning", "clock", "it ran backwards; map one that counts up, or leave it out")
-    elif rate == 0:
-        yield Finding("warning", "clock", "it stood still, which is right only if it waits for the heartbeat")
-    elif rate * plant.poll > plant.watchdog / 2:
-        text = f"it runs at {rate:.3g} times real time, so {rate * plant.poll:.3g} s pass between polls"
-        yield Finding("warning", "clock", f"{text}; check its unit, or shorten poll")

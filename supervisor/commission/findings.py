@@ -3,10 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 Level = Literal["ok", "warning", "problem"]
 
 _STYLES = {"ok": "green", "warning": "yellow", "problem": "bold red"}
@@ -24,6 +20,10 @@ def printable(text: str) -> str:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 100_000  # one line a row, for grep

@@ -11,10 +11,14 @@ from functools import lru_cache
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from station_model import RPM, LocalGas, Signal, Station, signal_key
+import numpy as np
+
+from station_model import RPM, Signal, Station, signal_key
+from station_model.gas import ANALYSER_PREFIX
 from station_model.meters import FlowMeter
+from station_model.operating_point import OperatingPoint, operating_points
 from station_model.plausibility import LEARNABLE, NO_SENSE, POSSIBLE, USUAL, excess
-from station_model.sections import Section, mass_flows
+from station_model.sections import Section
 from station_model.sharing import UnitState
 
 _BAR = 1e5
@@ -22,10 +26,12 @@ _MOST_PRESSURE = 1500 * _BAR  # no centrifugal compressor delivers more
 _UNMEASURED_NOISE = 0.002
 _OFF_SETPOINT, _FAR_OFF_SETPOINT = 0.02, 0.05  # of the top setpoint: a governor's error, and then a ramp's
 _OTHER_LINE = 0.15  # of the surge flow, between the map's line and an anti-surge controller's
+_CAPACITIES = np.array([1.1, 1.05, 1.0, 0.99, 0.96])  # of the flow: possible, usual, none, usual, possible
+_BEST_EFFICIENCY = 0.95  # however inaccurate its map
 _TRAVEL = (-0.1, 1.1), (-0.5, 2.0)  # of a valve: usual, and possible
-_SHUT = 0.02  # of a recycle valve's travel
+_SHUT, _WIDE_OPEN = 0.02, 0.5  # of a recycle valve's travel
 # Between one meter and another: the usual limits, and the possible ones.
-_SAME_HEADER = (-0.011, 0.011), (-0.12, 0.12)  # of the other units' pressure
+_SAME_HEADER = (-0.011, 0.011), (-0.2, 0.2)  # of the other units' pressure
 _PIPE_LOSS = (-0.005, 0.06), (-0.022, 0.25)  # of the pressure at the other end
 _SAME_GAS = (-8.0, 8.0), (-80.0, 80.0)  # K from the nearest other unit's suction
 _DELIVERY = (0.95, 1.05), (0.5, 2.0)  # of the demand
@@ -48,6 +54,7 @@ class Comparison(NamedTuple):
     what: str
     excess: float  # 0 inside the usual band, 1 at the edge of the possible
     text: str  # empty where an earlier comparison already says why this one cannot be made
+    ratio: float = math.nan  # of a balance
 
     @property
     def subject(self) -> str:
@@ -97,6 +104,17 @@ def running_units(station: Station, values: Values) -> list[int]:
     return running
 
 
+def off_line(station: Station, i: int, values: Values, running: Sequence[int]) -> bool:
+    """It runs in recycle behind its check valve, as it does between its start and its loading."""
+    ends = [station.shaft(j)[-1] for j in (i, *running)]
+    valve, own = values.get(ends[0].key("recycle_valve")), values.get(ends[0].key("discharge_pressure"))
+    if not (station.topology.divides_flow and valve and own and _WIDE_OPEN < valve.si < _TRAVEL[0][1]):
+        return False
+    others = [values[key].si for end in ends if (key := end.key("discharge_pressure")) in values]
+    line = values["discharge_header"].si if "discharge_header" in values else max(others)
+    return own.si < line * (1 + _PIPE_LOSS[1][0])
+
+
 def compare(station: Station, values: Values, running: Sequence[int]) -> list[Comparison]:
     """Always the same comparisons in the same order, for the same keys."""
     comparisons: list[Comparison] = []
@@ -121,7 +139,9 @@ def unit_states(station: Station, values: Values, running: Sequence[int]) -> dic
 
 
 def _own(values: Values, i: int) -> tuple[Value, ...]:
-    return tuple(value for value in values.values() if value.signal.unit_index == i)
+    return tuple(
+        v for key, v in values.items() if v.signal.unit_index == i or key.startswith(ANALYSER_PREFIX)
+    )
 
 
 @lru_cache(maxsize=256)
@@ -155,60 +175,30 @@ def _unit(station: Station, i: int, own: tuple[Value, ...]) -> _OnMap:
         skipped += [(after.name, "flow against upstream") for _, after in pairs]
         return _OnMap(found + [Comparison(name, what, NO_SENSE, "") for name, what in skipped], math.nan)
 
-    gases = [station.gas.local(*s.conditions(si)) for s in shaft]
-    masses = mass_flows(shaft, gases, si)
-    points = {
-        s.index: _on_map(s, gas, mass, values) for s, gas, mass in zip(shaft, gases, masses, strict=True)
-    }
-    for section in shaft:
-        at = points[section.index]
-        found += [_flow(section, at.flow, speed), _head(section, at.head, at.on_map, speed, at.doubt)]
-    if by_power:  # shared among the sections as their maps expect, so that each is as far from its own
-        expected = sum(max(at.mass_flow, 1e-9) * at.work for at in points.values())
-        first = points[shaft[0].index]
+    with np.errstate(all="ignore"):  # the readings may be senseless
+        points = operating_points(shaft, station.gas, si)
+        doubts = [_head_doubt(at, values) for at in points]
+        for at, doubt in zip(points, doubts, strict=True):
+            found += [_flow(at), _head(at, doubt)]
+        if by_power:
+            by_shaft = _efficiency(points[0], points[0].work_by_power, doubts[0], "power")
+            found.append(by_shaft._replace(unit=unit.name))
+        warm = [(at, doubt) for at, doubt in zip(points, doubts, strict=True) if at.section in heated]
+        found += [_efficiency(at, at.work_by_heat, doubt, "discharge_temperature") for at, doubt in warm]
+    for before, after in pairwise(points if metered else ()):
         found.append(
-            _efficiency(shaft[0], first, first.work * si[power] / expected, "power")._replace(unit=unit.name)
+            _same_flow(before.section, after.section, after.mass_flow / max(before.mass_flow, 1e-9), si)
         )
-    for section in heated:
-        at = points[section.index]
-        found.append(_efficiency(section, at, section.work(at.gas, si), "discharge_temperature"))
-    for before, after in pairs:
-        found.append(
-            _same_flow(
-                before, after, points[after.index].mass_flow / max(points[before.index].mass_flow, 1e-9), si
-            )
-        )
-    distances = tuple(points[s.index].flow / s.map.surge_flow(speed) - 1 for s in shaft)
-    heat = sum(points[s.index].mass_flow * s.work(points[s.index].gas, si) for s in heated)
-    spent = si.get(power, heat if len(heated) == len(shaft) else math.nan)
-    return _OnMap(
-        found, min(masses), UnitState(speed, points[shaft[0].index].flow, spent, min(distances)), distances
-    )
+    distances = tuple(at.surge_distance for at in points)
+    spent = si.get(power, sum(at.mass_flow * at.work_by_heat for at in points))
+    state = UnitState(speed, points[0].flow, spent, min(distances))
+    return _OnMap(found, min(at.mass_flow for at in points), state, distances)
 
 
-class _Point(NamedTuple):
-    """A section's operating point."""
-
-    gas: LocalGas
-    ratio: float
-    suction_temperature: float
-    speed: float
-    mass_flow: float
-    flow: float
-    on_map: float  # the nearest flow between surge and choke
-    head: float
-    work: float  # that the map expects for this head
-    doubt: float  # of the head, as a share
-
-
-def _on_map(section: Section, gas: LocalGas, mass_flow: float, values: Values) -> _Point:
-    (ps, ts, pd), speed = section.conditions(values), values[section.key("speed")].si
-    flow, ratio, chart = mass_flow / gas.density(ps.si, ts.si), pd.si / ps.si, section.map
-    on_map = min(max(flow, chart.surge_flow(speed)), chart.choke_flow(speed))
-    efficiency = chart.efficiency(on_map, speed)
-    head = gas.head(ratio, ts.si, efficiency, chart.basis)
-    doubt = min(_doubt(ps, pd) / math.log(ratio), 0.1)  # much, where the pressure ratio is low
-    return _Point(gas, ratio, ts.si, speed, mass_flow, flow, on_map, head, head / efficiency, doubt)
+def _head_doubt(at: OperatingPoint, values: Values) -> float:
+    """As a share. It is much where the pressure ratio is low."""
+    ps, _, pd = at.section.conditions(values)
+    return min(_doubt(ps, pd) / math.log(at.ratio), 0.1)
 
 
 def _inlet(section: Section, si: Mapping[str, float]) -> Iterator[Comparison]:
@@ -237,39 +227,42 @@ def _same_flow(before: Section, after: Section, ratio: float, si: Mapping[str, f
     )
 
 
-def _flow(unit: Section, flow: float, speed: float) -> Comparison:
-    surge, choke = unit.map.surge_flow(speed), unit.map.choke_flow(speed)
+def _flow(at: OperatingPoint) -> Comparison:
+    chart, off = at.section.map, at.section.map.accuracy or 0.0
+    surge, choke = chart.surge_flow(at.speed), chart.choke_flow(at.speed)
+    edges = surge * (1 - off), choke * (1 + off)
     return Comparison(
-        unit.name,
+        at.section.name,
         "flow",
-        excess(flow, USUAL.flow.limits(surge, choke), POSSIBLE.flow.limits(surge, choke)),
-        f"{flow * 3600:.0f} m3/h at suction; "
+        excess(at.flow, USUAL.flow.limits(*edges), POSSIBLE.flow.limits(*edges)),
+        f"{at.flow * 3600:.0f} m3/h at suction; "
         f"at this speed the map runs from {surge * 3600:.0f} to {choke * 3600:.0f}",
     )
 
 
-def _head(unit: Section, head: float, flow: float, speed: float, doubt: float) -> Comparison:
+def _head(at: OperatingPoint, doubt: float) -> Comparison:
+    chart, head = at.section.map, at.head_at(at.expected_efficiency)
     # Wear also takes flow capacity, which costs much head where the line is steep.
-    least, low, expected, high, most = (unit.map.head(flow * k, speed) for k in (1.1, 1.05, 1.0, 0.99, 0.96))
+    least, low, expected, high, most = chart.head(at.nearest_flow * _CAPACITIES, at.speed)
+    doubt = (doubt + (chart.accuracy or 0.0)) * expected
     return Comparison(
-        unit.name,
+        at.section.name,
         "head",
-        excess(head, USUAL.head.limits(low, high), POSSIBLE.head.limits(least, most), doubt * expected),
+        excess(head, USUAL.head.limits(low, high), POSSIBLE.head.limits(least, most), doubt),
         f"{head / 1e3:.1f} kJ/kg, {100 * (head / expected - 1):+.1f} % against the map",
     )
 
 
-def _efficiency(unit: Section, at: _Point, work: float, source: str) -> Comparison:
-    flow, speed, doubt = at.on_map, at.speed, at.doubt
-    efficiency = math.inf
-    if work > 1e-3:
-        efficiency = float(at.gas.efficiency(at.ratio, at.suction_temperature, work, unit.map.basis))
-    expected = unit.map.efficiency(flow, speed)
-    near = [expected, unit.map.efficiency(0.97 * flow, speed), unit.map.efficiency(1.06 * flow, speed)]
-    usual, possible = (each.efficiency[source].limits(min(near), max(near)) for each in (USUAL, POSSIBLE))
+def _efficiency(at: OperatingPoint, work: float, doubt: float, source: str) -> Comparison:
+    chart = at.section.map
+    efficiency = float(at.efficiency_at(work)) if 1e-3 < work < math.inf else math.inf
+    expected, *_ = near = chart.efficiency(at.nearest_flow * np.array([1.0, 0.97, 1.06]), at.speed)
+    off = (chart.accuracy or 0.0) * expected
+    low, high = min(near) - off, max(near) + min(off, max(_BEST_EFFICIENCY - max(near), 0.0))
+    usual, possible = (each.efficiency[source].limits(low, high) for each in (USUAL, POSSIBLE))
     source = source.replace("_", " ")
     return Comparison(
-        unit.name,
+        at.section.name,
         f"efficiency by {source}",
         excess(efficiency, usual, possible, doubt * expected),
         f"{100 * efficiency:.1f} %, {100 * (efficiency - expected):+.1f} points against the map"
@@ -389,7 +382,8 @@ def _station(
     station: Station, values: Values, running: Sequence[int], throughputs: Sequence[float | None]
 ) -> Iterator[Comparison]:
     demand, delivered = values.get("demand"), values.get("delivered")
-    if demand and delivered:
+    overridden = "override_active" in values and values["override_active"].si
+    if demand and delivered and not overridden:
         alike = demand.si > 0 and demand.signal.kind == delivered.signal.kind
         ratio = delivered.si / demand.si if alike else math.inf
         text = f"delivered is {100 * ratio:.1f} % of demand" if alike else "demand is not above zero"
@@ -409,5 +403,7 @@ def _station(
         None,
         "flow balance",
         excess(ratio, *(_BALANCE if shut else _BALANCE_WITH_RECYCLE)),
-        f"{key} is {values[key].si:.4g} kg/s, and the machines pass {total:.4g} kg/s",
+        f"{key} is {values[key].si:.4g} kg/s, and the machines pass {total:.4g} kg/s"
+        + "; a running unit may be missing from the file" * bool(_BALANCE[0][1] < ratio <= _BALANCE[1][1]),
+        ratio,
     )

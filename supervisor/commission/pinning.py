@@ -5,9 +5,9 @@ import json
 from pathlib import Path
 
 from station_model import InputError
+from station_model.certificates import der
 from supervisor.commission.browse import plant_of
-from supervisor.link.access import certificate_of, discover, security_of
-from supervisor.link.certificates import der
+from supervisor.link.access import certificate_of, discover, is_supported, only_unsupported, security_of
 from supervisor.link.errors import LinkError
 
 _TIMEOUT = 5.0
@@ -20,9 +20,11 @@ def save_server_certificate(endpoint: str, path: Path) -> Path:
             f"{endpoint} names a pair of servers. Give each one's address in turn, as {address}."
         )
     try:
-        secure = [offer for offer in asyncio.run(discover(address, _TIMEOUT)) if security_of(offer) != "none"]
-        if not secure:
-            raise LinkError("it offers no security policy; switch one on in the server")
+        offers = [offer for offer in asyncio.run(discover(address, _TIMEOUT)) if security_of(offer) != "none"]
+        if not (secure := list(filter(is_supported, offers))):
+            raise LinkError(
+                only_unsupported(offers) or "it offers no security policy; switch one on in the server"
+            )
         certificate = der(certificate_of(secure[0]))
     except LinkError as error:
         raise InputError(f"Cannot get the certificate of {address}: {error}.") from None

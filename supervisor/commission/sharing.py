@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from station_model import Station, signal_key
 from station_model.agreement import Agreement, agreements
 from station_model.sharing import SHARINGS, UnitState
-from supervisor.commission.causes import read_unit
 from supervisor.commission.findings import Finding, Level
 from supervisor.commission.physics import Values
+from supervisor.link.fitness import read_unit
 
 _NOISE = 5.0  # standard errors that the highest and the lowest of a few readings may be apart
 _CLEARLY = 3.0  # times what a rule allows: more than a meter's calibration or a slow loop explains

@@ -1,7 +1,5 @@
 """How to reach a server and log in: the security policy, certificates and user of [plant]."""
 
-import asyncio
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -11,15 +9,17 @@ from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
+from station_model import certificates
 from station_model.errors import InputError
-from station_model.file.edges import Plant
-from supervisor.link import certificates
-from supervisor.link.errors import TRUST_US, LinkError, Refused, link_error
+from station_model.file.edges import POLICIES, Plant
+from supervisor.link.errors import TRUST_US, LinkError, Refused, within
 from supervisor.link.trust import Trust
 
-_log = logging.getLogger(__name__)
-
 _LONGEST_SESSION_TIMEOUT = 20.0  # s: a lost session holds one of a PLC's few places until it times out
+_KEEP_SECRET = (
+    'Name a policy with mode = "SignAndEncrypt"; or, if a tunnel protects the link, '
+    "set allow_clear_password = true in [plant]"
+)
 _LOGINS = {
     ua.UserTokenType.Anonymous: "anonymous",
     ua.UserTokenType.UserName: "user and password",
@@ -87,6 +87,9 @@ class Access:
 
     def _load_user(self) -> None:
         self._password = self.plant.password()
+        # Even encrypted for the server, it would go to whoever claims to be that.
+        if self._password and self.plant.security == "none" and not self.plant.allow_clear_password:
+            raise InputError(f'With security = "none" others could read the password. {_KEEP_SECRET}.')
         if self.plant.user_certificate and self.plant.user_private_key:
             self.user = self._pair(self.plant.user_certificate, self.plant.user_private_key)
 
@@ -126,8 +129,9 @@ class Access:
     async def log_in(self, client: Client) -> None:
         policy = client.server_policy(ua.UserTokenType.UserName).SecurityPolicyUri
         encrypted = client.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
-        if self._password and not encrypted and policy == security_policies.SecurityPolicyNone.URI:
-            _log.warning('The password crosses the network in clear text. Use mode = "SignAndEncrypt".')
+        readable = not encrypted and policy in (None, "", security_policies.SecurityPolicyNone.URI)
+        if self._password and readable and not self.plant.allow_clear_password:
+            raise LinkError(f"the server wants the password unencrypted, so it was not sent. {_KEEP_SECRET}")
         await client.activate_session(self.plant.user, self._password, client.user_certificate)
 
     def _choose(
@@ -136,7 +140,9 @@ class Access:
         try:
             endpoint = Client.find_endpoint(endpoints, mode, policy)
         except ua.UaError:
-            offered = ", ".join(dict.fromkeys(map(security_of, endpoints))) or "nothing"
+            if unsupported := only_unsupported(endpoints):
+                raise LinkError(unsupported) from None
+            offered = ", ".join(dict.fromkeys(map(security_of, filter(is_supported, endpoints)))) or "nothing"
             wanted = f"{self.plant.security} {self.plant.mode}" if self.own else "none"
             raise LinkError(
                 f"the server does not offer security {wanted}; it offers {offered}. "
@@ -171,6 +177,21 @@ def security_of(endpoint: ua.EndpointDescription) -> str:
     return "none" if policy == "None" else f"{policy} {endpoint.SecurityMode.name}"
 
 
+def is_supported(endpoint: ua.EndpointDescription) -> bool:
+    return security_of(endpoint).split()[0] in ("none", *POLICIES)
+
+
+def only_unsupported(endpoints: list[ua.EndpointDescription]) -> str | None:
+    """What to say of a server that has none of our policies."""
+    if not endpoints or any(map(is_supported, endpoints)):
+        return None
+    policies = ", ".join(dict.fromkeys(security_of(endpoint).split()[0] for endpoint in endpoints))
+    return (
+        f"the server has only {policies}, which is not supported, as it is outdated or unusual. "
+        f"Switch on {' or '.join(POLICIES)} in the server, or put a gateway in front of it"
+    )
+
+
 def certificate_of(endpoint: ua.EndpointDescription) -> x509.Certificate:
     try:
         if certificate := uacrypto.x509_from_der(endpoint.ServerCertificate):
@@ -183,14 +204,15 @@ def certificate_of(endpoint: ua.EndpointDescription) -> x509.Certificate:
 async def discover(address: str, patience: float) -> list[ua.EndpointDescription]:
     """What the server says it offers. This needs no session, and nothing in the answer is authenticated."""
     client = _client(address, patience)
+
+    async def ask() -> list[ua.EndpointDescription]:
+        await client.connect_sessionless()
+        endpoints = await client.get_endpoints()
+        await client.close_secure_channel()
+        return endpoints or []
+
     try:
-        async with asyncio.timeout(patience):
-            await client.connect_sessionless()
-            endpoints = await client.get_endpoints()
-            await client.close_secure_channel()
-            return endpoints or []
-    except Exception as error:
-        raise link_error(error, patience) from error
+        return await within(patience, ask)
     finally:
         client.disconnect_socket()
 

@@ -13,11 +13,14 @@ from contextlib import suppress
 from station_model import Station
 from supervisor.link import health
 from supervisor.link.access import Access
+from supervisor.link.audit import Audit
 from supervisor.link.errors import LinkError, NoAnswer
 from supervisor.link.finding import find_tags
-from supervisor.link.fitness import unusable, unwritable
+from supervisor.link.fitness import misdirected, unfit_display, unusable, unwritable
 from supervisor.link.health import Health
+from supervisor.link.memory import Memory, in_brief
 from supervisor.link.session import Session
+from supervisor.link.slow import SlowTags
 from supervisor.link.status import name_of
 from supervisor.link.tags import Batch, Sample, Tag
 from supervisor.messages import Notice, Quality
@@ -26,12 +29,20 @@ _log = logging.getLogger(__name__)
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.1, 2.0
 _LOOK_EVERY = 0.5  # s, at a standby and at a server that is not running
+_AUDIT_EVERY = 10  # polls, for all the tags; those that are written are audited at each
 
 
 class Connection:
-    def __init__(self, station: Station, endpoint: str, *, write: bool) -> None:
+    def __init__(
+        self, station: Station, endpoint: str, memory: Memory, *, write: bool, publish: bool
+    ) -> None:
         plant = station.require_live()
         self._station, self._write, self._paired = station, write, len(plant.endpoints) > 1
+        self._memory, self._publish = memory, publish
+        self._slow = SlowTags()
+        self._polls = 0
+        self.changed: dict[str, Tag] = {}  # tags that were not what they had been, at the last look
+        self.doubted = False  # look at the tags again before the next read
         self.access = Access(plant, endpoint)
         self.endpoint = endpoint
         self.session: Session | None = None
@@ -65,44 +76,96 @@ class Connection:
         if not self.health.running:
             return
         await session.learn_server()
-        tags, problems = await find_tags(session, self._station)
-        problems += [f"{key}: {problem}" for key, tag in tags.items() if (problem := self._problem(tag))]
+        found, unformed = await find_tags(
+            session, self._station, displays=self._publish, slow=self._slow, earlier=self._memory.namespaces()
+        )
+        tags = {key: tag for key, tag in found.items() if not tag.signal.is_display}
+        self.changed = self._memory.changed(tags)
+        if self.changed:
+            raise LinkError(
+                f"a tag has become another: {in_brief(list(self._memory.changes(tags).values()))}"
+            )
+        problems = list(dict.fromkeys(text for key, text in unformed.items() if key in self._station.signals))
+        problems += [
+            f"{key}: {problem}" for key, tag in tags.items() if (problem := self._problem(tag, tags))
+        ]
         if problems:
             raise LinkError(*problems)
+        written = [t for t in found.values() if t.signal.is_display or (t.signal.written and self._write)]
+        self._audits = (
+            await Audit(session, written, types=False).with_folders(),
+            await Audit(session, found.values(), types=True).with_folders(),
+        )
+        self._memory.learn(tags)
         life = session.start_time, session.namespaces
-        self.restarted, self._life = self._life not in (None, life), life
-        self.batch, self.trouble = Batch(tags), Notice("link_lost")
-        _log.info("Connected to %s", self.endpoint)
+        self.restarted |= self._life not in (None, life)
+        if self.batch is None:
+            _log.info("Connected to %s", self.endpoint)
+        self._life, self.doubted, self.trouble = life, False, Notice("link_lost")
+        self.batch = self._batch(found, unformed)
 
-    def _problem(self, tag: Tag) -> str | None:
+    def _problem(self, tag: Tag, tags: dict[str, Tag]) -> str | None:
         # Later on, a lost optional tag is a bad signal and a lost permission is a refused write.
-        first = self._life is None
+        first, written = self._life is None, self._write and tag.signal.written
         standing_by = self._paired and self.health.level and not self.health.healthy  # so perhaps read-only
-        if first and self._write and tag.signal.written and not standing_by:
-            return unusable(tag) or unwritable(tag, self._station)
-        return unusable(tag) if first or tag.signal.required else None
+        return (
+            (unusable(tag) if first or tag.signal.required else None)
+            or (misdirected(tag, tags, self._station) if written else None)
+            or (unwritable(tag, self._station) if written and first and not standing_by else None)
+        )
+
+    def _batch(self, found: dict[str, Tag], unformed: dict[str, str]) -> Batch:
+        tags, displays, problems = {}, {}, dict(unformed)
+        for key, tag in found.items():
+            if not tag.signal.is_display:
+                tags[key] = tag
+            elif problem := unfit_display(tag, found, self._station):
+                problems[key] = problem
+            else:
+                displays[key] = tag
+        return Batch(tags, displays, problems)
 
     async def read(self) -> dict[str, Sample] | None:
-        """Every tag and the server's health, in one request. None if it does not serve; see `trouble`."""
-        session, batch = self.session, self.batch
-        if session is None or batch is None:
+        """Every tag of `batch` and the server's health, in one request. None if it does not serve."""
+        session = self.session
+        if session is None or self.batch is None:
             return None
         try:
-            results = await session.read(batch.request + health.REQUEST)
-            self._note(Health.of(results[len(batch.request) :]))
-            if not self.health.running:
-                return None
-            samples = batch.decode(results[: len(batch.request)])
-            bad = [key for key, sample in samples.items() if sample.quality is Quality.BAD]
-            for key in bad:
-                if batch.tags[key].signal.required and name_of(samples[key].status) == "BadNodeIdUnknown":
-                    raise LinkError(f"{key}: its node has gone, as after a new program in the controller")
+            await self._slow.try_again(session)
+            samples = await self._poll(session)
+            if samples is None and self.batch and session is self.session:
+                await self._find_tags(session)
+                samples = await self._poll(session)
+                if samples is None and self.batch:
+                    raise LinkError("the server's tags keep changing")
+            return samples
         except LinkError as error:
             if session is self.session:
+                self._slow.suspected = isinstance(error, NoAnswer)
                 self.lose(error)
             return None
+
+    async def _poll(self, session: Session) -> dict[str, Sample] | None:
+        """None if the server has stopped, or its tags need another look."""
+        batch = self.batch
+        if batch is None or self.doubted or any(self._has_recovered(batch.tags[key]) for key in batch.slow):
+            return None
+        self._polls += 1
+        audit, count = self._audits[self._polls % _AUDIT_EVERY == 0], len(batch.request)
+        results = await session.read(batch.request + audit.request + health.REQUEST)
+        self._note(Health.of(results[-len(health.REQUEST) :]))
+        if not (self.health.running and await audit.passes(results[count : -len(health.REQUEST)])):
+            return None
+        samples = batch.decode(results[:count])
+        bad = [key for key, sample in samples.items() if sample.quality is Quality.BAD]
+        for key in bad:
+            if batch.tags[key].signal.required and name_of(samples[key].status) == "BadNodeIdUnknown":
+                raise LinkError(f"{key}: its node has gone, as after a new program in the controller")
         self.mostly_good = 2 * len(bad) < len(samples)
         return samples
+
+    def _has_recovered(self, tag: Tag) -> bool:
+        return tag.variable.node not in self._slow.nodes
 
     def _note(self, now: Health) -> None:
         self.health = now
@@ -143,6 +206,7 @@ class Connection:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
+        await self._slow.close()
         sessions, self.session, self._lost, self.batch = (self.session, self._lost), None, None, None
         for session in filter(None, sessions):
             await session.close()

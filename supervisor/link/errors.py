@@ -1,8 +1,13 @@
 """Why the link failed, in words that say what to do."""
 
+import asyncio
 import socket
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 from asyncua import ua
+
+_Result = TypeVar("_Result")
 
 TRUST_US = "add our certificate to the server's trusted clients (most servers keep it under 'rejected')"
 _CHECK_USER = "check the user and the password or user certificate"
@@ -40,7 +45,24 @@ class Refused(LinkError):
         self.status = status
 
 
-def link_error(error: Exception, timeout: float) -> LinkError:
+async def within(seconds: float, send: Callable[[], Awaitable[_Result]]) -> _Result:
+    """Every call on asyncua goes through here. It raises only LinkError, unless the caller is cancelled."""
+    task = asyncio.current_task()
+    assert task is not None
+    cancelled = task.cancelling()
+    try:
+        async with asyncio.timeout(seconds):
+            return await send()
+    except asyncio.CancelledError:
+        # When an answer and its deadline come together, asyncua raises a subclass that no timeout knows.
+        if task.cancelling() > cancelled:
+            raise asyncio.CancelledError from None
+        raise _link_error(TimeoutError(), seconds) from None
+    except Exception as error:
+        raise _link_error(error, seconds) from error
+
+
+def _link_error(error: Exception, timeout: float) -> LinkError:
     """Translate whatever asyncua or the socket raised."""
     match error:
         case LinkError():

@@ -10,9 +10,12 @@ from asyncua import ua
 
 from station_model import Signal, Station
 from station_model.gas import ANALYSER_PREFIX
+from supervisor.link.arrays import takes_ranges
+from supervisor.link.browsing import ancestry_of, reveal, ways_to
 from supervisor.link.errors import LinkError
-from supervisor.link.nodes import Variable, describe, with_properties
+from supervisor.link.nodes import Identity, Variable, describe, with_properties
 from supervisor.link.session import Session
+from supervisor.link.slow import SlowTags
 from supervisor.link.structures import Path
 from supervisor.link.tags import Tag
 
@@ -71,33 +74,84 @@ def _candidates(text: str, namespace: str, namespaces: list[str]) -> list[tuple[
 
 
 async def find_tags(
-    session: Session, station: Station, *, all_properties: bool = False
-) -> tuple[dict[str, Tag], list[str]]:
-    """Every signal whose node id can be formed, and why the others' cannot.
+    session: Session,
+    station: Station,
+    *,
+    displays: bool = False,
+    slow: SlowTags | None = None,
+    earlier: Mapping[str, str] | None = None,
+) -> tuple[dict[str, Tag], dict[str, str]]:
+    """Every signal whose node id can be formed, and why each other's cannot.
 
-    Units and ranges are fetched for the written tags, or with `all_properties` for every one.
+    `earlier` gives the namespace in which a signal was found before: `ns=2` may have moved to another index.
     """
-    assert station.plant is not None
-    candidates, problems = {}, []
-    for key, signal in station.signals.items():
+    plant, slow = station.require_live(), slow or SlowTags()
+    signals = station.signals | (station.displays if displays else {})
+    candidates, problems = {}, {}
+    for key, signal in signals.items():
         if signal.node is not None:
             try:
-                candidates[key] = _candidates(signal.node, station.plant.namespace, session.namespaces)
+                candidates[key] = _candidates(signal.node, plant.namespace, session.namespaces)
             except LinkError as error:
-                problems.append(str(error))
-    variables = await _described(session, [found[0][0] for found in candidates.values()])
+                problems[key] = str(error)
+                continue
+            if signal.node.startswith("ns=") and (uri := (earlier or {}).get(key)) in session.namespaces:
+                candidates[key] += _candidates(signal.node.partition(";")[2], uri, session.namespaces)
+    tags = await _bound(session, station, signals, candidates, slow)
+    if missing := [tag.variable.node for tag in tags.values() if not tag.variable.exists]:
+        await reveal(session, missing, session.timeout)
+        tags = await _bound(session, station, signals, candidates, slow)
+    found = {tag.variable.node: tag.variable for tag in tags.values() if tag.variable.exists}
+    variables = dict(zip(found, await with_properties(session, list(found.values())), strict=True))
+    identities = await _identities(session, list(variables.values()), paired=len(plant.endpoints) > 1)
+    for key, tag in tags.items():
+        node = tag.variable.node
+        tags[key] = replace(tag, variable=variables.get(node, tag.variable), identity=identities.get(node))
+    for display in (False, True):  # each kind has its own writer
+        written = {k: t for k, t in tags.items() if t.signal.written and t.signal.is_display == display}
+        tags |= await _in_arrays(session, written)
+    return tags, problems
+
+
+async def _bound(
+    session: Session,
+    station: Station,
+    signals: Mapping[str, Signal],
+    candidates: Mapping[str, list[tuple[ua.NodeId, Path]]],
+    slow: SlowTags,
+) -> dict[str, Tag]:
+    async def described(nodes: list[ua.NodeId]) -> dict[ua.NodeId, Variable]:
+        vital = candidates["heartbeat"][0][0] if "heartbeat" in candidates else None
+        return {each.node: each for each in await describe(session, list(dict.fromkeys(nodes)), slow, vital)}
+
+    variables = await described([found[0][0] for found in candidates.values()])
     holders = [n for found in candidates.values() if not variables[found[0][0]].exists for n, _ in found[1:]]
-    variables |= await _described(session, holders)
-    tags = {key: _tag(station, station.signals[key], found, variables) for key, found in candidates.items()}
-    wanted = {tag.variable.node for tag in tags.values() if all_properties or tag.signal.written}
-    for variable in await with_properties(session, [variables[n] for n in wanted if variables[n].exists]):
-        variables[variable.node] = variable
-    tags = {key: replace(tag, variable=variables[tag.variable.node]) for key, tag in tags.items()}
-    return tags, list(dict.fromkeys(problems))
+    variables |= await described(holders)
+    return {key: _tag(station, signals[key], found, variables) for key, found in candidates.items()}
 
 
-async def _described(session: Session, nodes: list[ua.NodeId]) -> dict[ua.NodeId, Variable]:
-    return {variable.node: variable for variable in await describe(session, list(dict.fromkeys(nodes)))}
+async def _identities(
+    session: Session, variables: list[Variable], *, paired: bool
+) -> dict[ua.NodeId, Identity]:
+    named = {each.node: each.name.Name or "" for each in variables if each.name}
+    # Like units have like names, so only the folder tells their tags apart where the id does not.
+    above = await ancestry_of(session, [node for node in named if not isinstance(node.Identifier, str)])
+    uris = dict(enumerate(session.namespaces)) | ({1: ""} if paired else {})  # the first is each server's own
+    return {
+        node: Identity(uris.get(node.NamespaceIndex) or "", [[*way, name] for way in ways_to(node, above)])
+        for node, name in named.items()
+    }
+
+
+async def _in_arrays(session: Session, written: Mapping[str, Tag]) -> dict[str, Tag]:
+    """Those that are elements of an array, with what decides how it may be written."""
+    found: dict[str, Tag] = {}
+    for node, variable in {tag.variable.node: tag.variable for tag in written.values() if tag.path}.items():
+        own = {key: tag for key, tag in written.items() if tag.variable.node == node}
+        whole_only = isinstance(variable.value, list) and await takes_ranges(session, node) is False
+        ours = frozenset(tag.path for tag in own.values())
+        found |= {key: replace(tag, ours=ours, whole_only=whole_only) for key, tag in own.items()}
+    return found
 
 
 def _tag(
@@ -107,7 +161,7 @@ def _tag(
     variables: Mapping[ua.NodeId, Variable],
 ) -> Tag:
     node, path = next((found for found in candidates if variables[found[0]].exists), candidates[0])
-    if not variables[node].has_parts:  # such as the folder above a misspelt tag
+    if path and not variables[node].has_parts:  # such as the folder above a misspelt tag
         node, path = candidates[0]
     if signal.index is not None:
         path += (signal.index,)

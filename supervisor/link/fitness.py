@@ -1,8 +1,15 @@
 """Why a tag cannot carry its signal, in words that say what to do."""
 
+import math
+import re
+from collections.abc import Mapping
+
 from asyncua import ua
 
-from station_model import Station
+from station_model import InputError, Signal, Station
+from station_model.signals import ANALYSER, STATION_DISPLAYS, STATION_SIGNALS, UNIT_SIGNALS
+from station_model.units import Conversion, conversion
+from supervisor.link.arrays import shared_array
 from supervisor.link.structures import Layout, pick
 from supervisor.link.tags import INTEGERS, Tag
 
@@ -80,7 +87,9 @@ def unwritable(tag: Tag, station: Station) -> str | None:
         )
     if not tag.variable.writable:
         return f"this user may not write {signal.node!r}; grant it on the server, or log in as a user who may"
-    if signal.unit_index is None:
+    if tag.whole_only and isinstance(tag.variable.value, list) and len(tag.ours) < len(tag.variable.value):
+        return shared_array(tag)
+    if signal.unit_index is None or signal.is_display:
         return None
     unit = station.compressors[signal.unit_index]
     low, high = (-unit.max_bias, unit.max_bias) if signal.is_bias else unit.speed_range
@@ -96,6 +105,62 @@ def unwritable(tag: Tag, station: Station) -> str | None:
                 "use a wider or signed type, or another scaling"
             )
     return None
+
+
+def misdirected(tag: Tag, tags: Mapping[str, Tag], station: Station) -> str | None:
+    """Why a written signal's tag seems to be meant for something else."""
+    place = tag.variable.node, tag.path
+    others = [
+        key for key, each in tags.items() if each is not tag and (each.variable.node, each.path) == place
+    ]
+    # A display signal gives way, so that it holds back no bias.
+    if others := [key for key in others if tag.signal.is_display or not tags[key].signal.is_display]:
+        return f"{tag.signal.address!r} is also the tag of {others[0]}; a written signal needs its own"
+    return unit_conflict(station, tag)
+
+
+def unfit_display(tag: Tag, tags: Mapping[str, Tag], station: Station) -> str | None:
+    if tag.signal.kind == "count" and tag.signal.name != "counter" and tag.type == _Type.Boolean:
+        return f"{tag.signal.node!r} is a Boolean, which cannot hold a code; use an integer"
+    return unusable(tag) or misdirected(tag, tags, station) or unwritable(tag, station)
+
+
+def read_unit(station: Station, signal: Signal, unit: str) -> Conversion | None:
+    """`unit` as one that this signal could have."""
+    roles = STATION_SIGNALS | STATION_DISPLAYS if signal.unit_index is None else UNIT_SIGNALS
+    like_bias = signal.name in ("bias", "applied_bias", "advised_bias")
+    role = roles.get(station.shares if like_bias else signal.name, ANALYSER)
+    try:
+        return conversion(unit, role.kinds, atmosphere=station.atmosphere, molar_mass=station.gas.molar_mass)
+    except (InputError, KeyError):
+        return None
+
+
+def unit_conflict(station: Station, tag: Tag, *, doubtful: bool = False) -> str | None:
+    """How the tag's engineering unit contradicts the file's; or, with `doubtful`, may do so."""
+    signal, shown = tag.signal, tag.variable.unit
+    if not shown or shown == signal.unit:
+        return None
+    text = f'the server says "{shown}", and the file "{signal.unit}"'
+    ours, theirs = read_unit(station, signal, signal.unit), read_unit(station, signal, shown)
+    if signal.unit and (ours is None or not math.isclose(ours.scale, signal.scale, rel_tol=0.1)):
+        return None  # scaled counts: the server's unit may be either the count's or the value's
+    if ours is None or theirs is None or not signal.unit:
+        vague = ("time",) if signal.unit else ("time", "fraction")  # a flag or a count may be given in these
+        measured = (other for other in station.signals.values() if other.unit and other.kind not in vague)
+        other_kind = any(read_unit(station, other, shown) for other in measured)
+        return f"{text}: this tag measures something else" if other_kind else None
+    if {ours.kind, theirs.kind} == {"mass_flow", "volume_flow"} and re.search(r"(?i)m[3³]|cf", signal.unit):
+        # OPC UA's list of units has no standard cubic metre, so servers often show a plain one.
+        return f"{text}: standard or actual volume?" if doubtful or theirs.kind == "mass_flow" else None
+    if ours.kind != theirs.kind or not math.isclose(ours.scale, theirs.scale, rel_tol=1e-3):
+        return f"{text}: wrong unit, or wrong tag"
+    if math.isclose(ours.offset, theirs.offset, abs_tol=1e-3):
+        return None
+    if signal.kind != "pressure":
+        return f"{text}: wrong unit"
+    stated = theirs.offset or re.search(r"(?i)(bar|pa|psi)\W*a", shown)  # a plain "bar" may be either
+    return f"{text}: gauge and absolute are mixed up" if stated else None
 
 
 def unclear_flag(word: float) -> str:

@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 from asyncua import ua
 
-from supervisor.link.session import attribute, good
+from supervisor.link.session import attribute, good, standard
 
 REQUEST = [
-    attribute(ua.NodeId(ua.Int32(number)))
+    attribute(standard(number))
     for number in (ua.ObjectIds.Server_ServerStatus_State, ua.ObjectIds.Server_ServiceLevel)
 ]
 _STATES = {state.value: state.name for state in ua.ServerState}

@@ -20,15 +20,18 @@ import time
 from station_model import Station
 from supervisor.link.connection import Connection
 from supervisor.link.errors import LinkError, NoAnswer
+from supervisor.link.memory import Memory
+from supervisor.link.tags import Tag
 from supervisor.messages import Notice
 
 _SETTLE = 60.0  # s: service levels wander with a server's load, and must not send us to and fro
 
 
 class Servers:
-    def __init__(self, station: Station, *, write: bool) -> None:
+    def __init__(self, station: Station, memory: Memory, *, write: bool, publish: bool) -> None:
         self._all = [
-            Connection(station, address, write=write) for address in station.require_live().endpoints
+            Connection(station, address, memory, write=write, publish=publish)
+            for address in station.require_live().endpoints
         ]
         self.active = self._all[0]
         self._levels_count = False  # one of a pair has shown a service level
@@ -78,6 +81,15 @@ class Servers:
             return ()
         takes_writes = time.monotonic() > self._failed_at[server] + _SETTLE
         return server.mostly_good, takes_writes, server.health.healthy
+
+    def changed_tags(self) -> dict[str, Tag]:
+        """Those that keep us from the plant. While one of a pair serves, the other is only out of service."""
+        if not self.serving:
+            for server in self._all:
+                if changed := server.changed:
+                    server.changed = {}
+                    return changed
+        return {}
 
     def write_failed(self, *, unanswered: bool) -> None:
         self._failed_at[self.active] = time.monotonic()

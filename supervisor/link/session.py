@@ -8,15 +8,27 @@ from functools import partial
 from typing import Any, TypeVar
 
 from asyncua import Client, ua
+from asyncua.common.connection import TransportLimits
 
 from supervisor.link.access import Access
-from supervisor.link.errors import LinkError, Refused, link_error
+from supervisor.link.errors import LinkError, Refused, within
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+TOO_LARGE = (
+    "BadTooManyOperations",
+    "BadRequestTooLarge",
+    "BadResponseTooLarge",
+    "BadEncodingLimitsExceeded",
+)
 _LARGEST_BATCH = 500
+_LARGEST_ITEM = 250  # bytes in a request, with a long node id
 _TRIES_TO_TAKE_BACK = 2  # the link may fail again, but some servers also hang up on a session they forgot
+
+
+def standard(number: int) -> ua.NodeId:
+    return ua.NodeId(ua.Int32(number))
 
 
 def attribute(
@@ -37,6 +49,9 @@ def good(result: ua.DataValue) -> object:
 class Session:
     """Sends one request at a time, each with a deadline, and raises only LinkError.
 
+    A `patient` request is one that may be slow: it goes beside the others, and while it is under way all
+    have twice the time, since many servers answer in turn.
+
     asyncua's own watchdog and reconnection are left off: the first gives up on a PLC after one second, and
     the second keeps namespace indices that a restart may have changed.
     """
@@ -44,6 +59,8 @@ class Session:
     def __init__(self, client: Client, access: Access) -> None:
         self._client = client
         self._access = access
+        self.timeout = access.timeout
+        self._patient = 0  # such requests under way
         self._active = False  # the server holds a place for it
         self._turn = asyncio.Lock()
         self._limits = dict.fromkeys(("read", "write", "browse"), _LARGEST_BATCH)
@@ -58,6 +75,7 @@ class Session:
         session = cls(client, access)
         try:
             await session._request(partial(access.open_channel, client), access.login_timeout)
+            session._fit_messages()
             if not await session._take_back():
                 for step in (client.create_session, partial(access.log_in, client)):
                     await session._request(step, access.login_timeout)
@@ -68,6 +86,15 @@ class Session:
             await session.close()
             raise
         return session
+
+    def _fit_messages(self) -> None:
+        """The server has stated its largest request. asyncua would hold its answers to that instead."""
+        assert self._client.uaclient.protocol is not None
+        limits, usual = self._client.uaclient.protocol._connection._limits, TransportLimits()
+        sizes = limits.max_message_size, limits.max_chunk_count * limits.max_send_buffer
+        most = min(filter(None, sizes), default=usual.max_message_size) // _LARGEST_ITEM
+        self._limits = dict.fromkeys(self._limits, min(max(most, 1), _LARGEST_BATCH))
+        limits.max_message_size, limits.max_chunk_count = usual.max_message_size, 0
 
     async def _take_back(self) -> bool:
         """A session outlives its connection, and may hold the server's only place (OPC UA part 4, 6.7)."""
@@ -100,7 +127,7 @@ class Session:
             ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
             ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
         )
-        results = await self.read([attribute(ua.NodeId(ua.Int32(number))) for number in wanted])
+        results = await self.read([attribute(standard(number)) for number in wanted])
         namespaces, self.start_time, *limits = map(good, results)
         if not isinstance(namespaces, list):
             raise LinkError("the server does not let us read its list of namespaces")
@@ -113,7 +140,7 @@ class Session:
         """Renew the channel, and keep the session alive where polls are further apart than its timeout."""
         client = self._client
         renewed = time.monotonic()
-        state = [attribute(ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_State)))]
+        state = [attribute(standard(ua.ObjectIds.Server_ServerStatus_State))]
         try:
             while True:
                 renew_after = max(0.6 * client.secure_channel_timeout / 1000, 0.1)
@@ -132,27 +159,38 @@ class Session:
             self.abort()  # the next request fails, and its caller reconnects
 
     async def _request(self, send: Callable[[], Awaitable[Any]], patience: float | None = None) -> Any:
-        timeout = patience or self._access.timeout
         async with self._turn:
             self._last_request = time.monotonic()
-            try:
-                async with asyncio.timeout(timeout):
-                    return await send()
-            except Exception as error:
-                raise link_error(error, timeout) from error
+            return await within(patience or self.timeout * (2 if self._patient else 1), send)
+
+    async def _patient_request(self, send: Callable[[], Awaitable[Any]]) -> Any:
+        self._patient += 1
+        try:
+            return await within(2 * self.timeout, send)
+        finally:
+            self._patient -= 1
 
     async def _in_batches(
-        self, service: str, items: Sequence[_Item], send: Callable[[list[_Item]], Awaitable[list[_Result]]]
+        self,
+        service: str,
+        items: Sequence[_Item],
+        send: Callable[[list[_Item]], Awaitable[list[_Result]]],
+        refusal: Callable[[ua.StatusCode], _Result],
+        patient: bool = False,
     ) -> list[_Result]:
+        """`refusal` gives the result of an item that is too large by itself."""
         results: list[_Result] = []
+        limit = self._limits[service]
         while len(results) < len(items):
             batch = list(items[len(results) : len(results) + self._limits[service]])
             try:
-                answers = await self._request(partial(send, batch))
+                answers = await (self._patient_request if patient else self._request)(partial(send, batch))
             except Refused as error:
-                if error.status.name != "BadTooManyOperations" or len(batch) == 1:
+                if error.status.name not in TOO_LARGE:
                     raise
-                self._limits[service] = len(batch) // 2  # a limit that the server did not publish
+                if len(batch) == 1:
+                    results.append(refusal(error.status))
+                self._limits[service] = len(batch) // 2 or limit  # a limit that the server did not publish
                 continue
             if len(answers or ()) != len(batch):
                 raise LinkError(
@@ -161,61 +199,44 @@ class Session:
             results += answers
         return results
 
-    async def read(self, items: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
-        send = self._client.uaclient.read
-        return await self._in_batches("read", items, lambda batch: send(ua.ReadParameters(NodesToRead=batch)))
+    async def read(self, items: Sequence[ua.ReadValueId], *, patient: bool = False) -> list[ua.DataValue]:
+        def send(batch: list[ua.ReadValueId]) -> Awaitable[list[ua.DataValue]]:
+            return self._client.uaclient.read(ua.ReadParameters(NodesToRead=batch))
 
-    async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant, int | None]]) -> list[ua.StatusCode]:
+        return await self._in_batches("read", items, send, lambda bad: ua.DataValue(StatusCode=bad), patient)
+
+    async def write(
+        self, values: Sequence[tuple[ua.NodeId, ua.Variant, int | None]], *, patient: bool = False
+    ) -> list[ua.StatusCode]:
         """Each is a node, its value, and the index where that is one element of it."""
         # The value alone: Siemens and Kepware refuse a write that carries a timestamp.
         items = [
             ua.WriteValue(node, ua.AttributeIds.Value, _index_range(index), ua.DataValue(value, None))
             for node, value, index in values
         ]
-        send = self._client.uaclient.write
-        return await self._in_batches("write", items, lambda batch: send(ua.WriteParameters(batch)))
 
-    async def browse(
-        self,
-        nodes: Sequence[ua.NodeId],
-        reference: int = ua.ObjectIds.HierarchicalReferences,
-        direction: ua.BrowseDirection = ua.BrowseDirection.Forward,
-        most: int = 1000,
-    ) -> list[list[ua.ReferenceDescription]]:
-        """For each node, up to `most` of its neighbours."""
-        kind = ua.NodeId(ua.Int32(reference))
+        def send(batch: list[ua.WriteValue]) -> Awaitable[list[ua.StatusCode]]:
+            return self._client.uaclient.write(ua.WriteParameters(batch))
 
-        async def one(node: ua.NodeId) -> list[ua.ReferenceDescription]:
-            return (await self.browse([node], reference, direction, most))[0]
+        return await self._in_batches("write", items, send, lambda bad: bad, patient)
 
-        async def send(batch: list[ua.NodeId]) -> list[ua.BrowseResult]:
-            wanted = [
-                ua.BrowseDescription(node, direction, kind, True, 0, ua.BrowseResultMask.All)
-                for node in batch
-            ]
-            return await self._client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=wanted))
+    async def browse(self, items: Sequence[ua.BrowseDescription], page: int = 0) -> list[ua.BrowseResult]:
+        """The first page for each, of at most `page` references unless that is 0."""
 
-        found = []
-        for start in range(0, len(nodes), 20):
-            batch = nodes[start : start + 20]
-            results = await self._in_batches("browse", batch, send)
-            lists = [await self._browse_on(result, most) for result in results]
-            for node, result, references in zip(batch, results, lists, strict=True):
-                crowded_out = result.StatusCode.value == ua.StatusCodes.BadNoContinuationPoints
-                found.append(await one(node) if crowded_out and len(batch) > 1 else references)
-        return found
+        def send(batch: list[ua.BrowseDescription]) -> Awaitable[list[ua.BrowseResult]]:
+            parameters = ua.BrowseParameters(RequestedMaxReferencesPerNode=page, NodesToBrowse=batch)
+            return self._client.uaclient.browse(parameters)
 
-    async def _browse_on(self, result: ua.BrowseResult, most: int) -> list[ua.ReferenceDescription]:
-        references = list(result.References or ())
-        while result.ContinuationPoint:
-            enough = len(references) >= most or not result.References
-            parameters = ua.BrowseNextParameters(enough, [result.ContinuationPoint])
-            results = await self._request(partial(self._client.uaclient.browse_next, parameters))
-            if enough or not results:
-                break
-            result = results[0]
-            references += result.References or ()
-        return references[:most]
+        try:
+            return await self._in_batches("browse", items, send, ua.BrowseResult)
+        except Refused as error:  # a user may be allowed to read and write, but not to browse
+            return [ua.BrowseResult(error.status) for _ in items]
+
+    async def browse_next(self, point: bytes, *, release: bool) -> ua.BrowseResult:
+        parameters = ua.BrowseNextParameters(release, [point])
+        results = await self._request(partial(self._client.uaclient.browse_next, parameters))
+        lost = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadContinuationPointInvalid))
+        return results[0] if results else ua.BrowseResult(lost)
 
     def abort(self) -> None:
         """Drop the connection and whatever has not been sent yet."""
@@ -231,11 +252,14 @@ class Session:
                 await asyncio.wait([self._keeper])
             protocol = self._client.uaclient.protocol
             connected = protocol and protocol.transport and not protocol.transport.is_closing()
-            with contextlib.suppress(Exception):
-                async with asyncio.timeout(1.0):
-                    await self._client.close_session()
-                    self._active = self._active and not connected
-                    await self._client.close_secure_channel()
+
+            async def give_back() -> None:
+                await self._client.close_session()
+                self._active = self._active and not connected
+                await self._client.close_secure_channel()
+
+            with contextlib.suppress(LinkError):
+                await within(1.0, give_back)
         finally:
             self.abort()
             if self._active:

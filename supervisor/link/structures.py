@@ -14,6 +14,7 @@ from asyncua import ua
 from asyncua.common.utils import Buffer, NotEnoughData
 from asyncua.ua.ua_binary import Primitives, struct_to_binary, unpack_uatype
 
+from supervisor.link.browsing import local, neighbours
 from supervisor.link.session import Session, attribute, good
 
 Path = tuple[str | int, ...]  # names of members, and indices of arrays
@@ -134,8 +135,8 @@ class Types:
         return await self.encoding(await self._source(value.TypeId, ua.ObjectIds.HasEncoding))
 
     async def _source(self, node: ua.NodeId, reference: int) -> ua.NodeId | None:
-        (found,) = await self._session.browse([node], reference, ua.BrowseDirection.Inverse)
-        return ua.NodeId(found[0].NodeId.Identifier, found[0].NodeId.NamespaceIndex) if found else None
+        ((found, _),) = await neighbours(self._session, [node], reference, ua.BrowseDirection.Inverse)
+        return local(found[0]) if found else None
 
     async def _derived(self, data_type: ua.NodeId, depth: int) -> ua.VariantType | Layout | None:
         parent = await self.encoding(await self._source(data_type, ua.ObjectIds.HasSubtype), depth)

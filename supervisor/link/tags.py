@@ -11,8 +11,9 @@ import numpy as np
 from asyncua import ua
 
 from station_model import Signal
-from supervisor.link.nodes import Variable
+from supervisor.link.nodes import Identity, Variable
 from supervisor.link.session import attribute
+from supervisor.link.slow import NOT_READ
 from supervisor.link.status import quality_of
 from supervisor.link.structures import Layout, Path, pick
 from supervisor.messages import Quality
@@ -45,6 +46,9 @@ class Tag:
     variable: Variable
     path: Path = ()  # to the part of the variable that holds the signal
     rest: float = 0.0  # below this (SI), a transmitter is rightly at its low limit
+    identity: Identity | None = None  # None where the server does not name the node
+    ours: frozenset[Path] = frozenset()  # the parts of the variable that are written along with this one
+    whole_only: bool = False  # it is written, and in an array for which the server takes no index range
 
     @cached_property
     def type(self) -> ua.VariantType | None:
@@ -81,16 +85,23 @@ class Tag:
         elif isinstance(raw, int | float) and math.isfinite(raw):
             si, word = self._flag(raw) if self.signal.kind == "flag" else (self.signal.to_si(raw), None)
         quality = quality_of(status, self.signal, at_rest=si < self.rest)
+        if quality is Quality.BAD:
+            word = None
         if quality is Quality.BAD or math.isnan(si):
-            return Sample(math.nan, Quality.BAD, status, result.SourceTimestamp)
-        return Sample(float(si), quality, status, result.SourceTimestamp, word)
+            return Sample(math.nan, Quality.BAD, status, result.SourceTimestamp, word)
+        return Sample(float(si), quality, status, result.SourceTimestamp)
 
-    def _flag(self, raw: float) -> tuple[bool, float | None]:
-        plain = self.signal.bit is not None or raw in (0, 1)
-        all_ones = raw == -1 or (self.type in INTEGERS and raw == 2 ** INTEGERS[self.type].bits - 1)
-        if all_ones and not plain and abs(self.signal.scale) == 1:
-            raw = 1  # some controllers' TRUE, which must also invert as TRUE
-        return self.signal.to_si(raw) != 0, None if plain or all_ones else raw
+    def _flag(self, raw: float) -> tuple[float, float | None]:
+        """NaN and the raw value, unless it is plainly on or off."""
+        if self.signal.bit is None and abs(self.signal.scale) == 1:
+            all_ones = 2 ** INTEGERS[self.type].bits - 1 if self.type in INTEGERS else -1
+            raw = (
+                1 if raw in (-1, all_ones) else raw
+            )  # some controllers' TRUE, which must also invert as TRUE
+        si = self.signal.to_si(raw)
+        if self.signal.bit is not None or raw in (0, 1) or round(si, 9) in (0, 1):
+            return round(si, 9) != 0, None
+        return math.nan, raw
 
     def encode(self, si: float, low: float, high: float) -> ua.Variant:
         """The nearest value of the tag's own type that lies from `low` to `high` (SI), and in its range."""
@@ -130,20 +141,31 @@ class Tag:
 
 
 class Batch:
-    """Reads a set of tags, each variable once and whole: not every server takes an index range."""
+    """Reads a set of tags, each variable once and whole: not every server takes an index range.
 
-    def __init__(self, tags: Mapping[str, Tag]) -> None:
-        self.tags = tags
-        self._variables = list({tag.variable.node: tag.variable for tag in tags.values()}.values())
-        nodes = {variable.node: place for place, variable in enumerate(self._variables)}
-        self._places = [nodes[tag.variable.node] for tag in tags.values()]
-        self.request = [attribute(node) for node in nodes]
+    `displays` are the display tags that can be written, and `display_problems` say why others cannot.
+    """
+
+    def __init__(
+        self,
+        tags: Mapping[str, Tag],
+        displays: Mapping[str, Tag] | None = None,
+        display_problems: Mapping[str, str] | None = None,
+    ) -> None:
+        self.tags, self.displays, self.display_problems = tags, displays or {}, display_problems or {}
+        self.slow = [key for key, tag in tags.items() if tag.variable.slow]
+        variables = {tag.variable.node: tag.variable for tag in tags.values() if not tag.variable.slow}
+        self._variables = list(variables.values())
+        places = {node: place for place, node in enumerate(variables)}
+        self._places = [places.get(tag.variable.node, -1) for tag in tags.values()]
+        self.request = [attribute(node) for node in variables]
 
     def decode(self, results: Sequence[ua.DataValue]) -> dict[str, Sample]:
         values = [
             variable.unpack(result.Value.Value if result.Value else None)
             for variable, result in zip(self._variables, results, strict=True)
         ]
+        values, results = [*values, None], [*results, NOT_READ]
         return {
             key: tag.decode(values[place], results[place])
             for (key, tag), place in zip(self.tags.items(), self._places, strict=True)

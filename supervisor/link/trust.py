@@ -6,10 +6,9 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 
+from station_model.certificates import load_folder, names_host, out_of_date
 from station_model.errors import InputError
-from supervisor.link.certificates import load_certificate, names_host, out_of_date
 
-_SUFFIXES = {".der", ".pem", ".crt", ".cer", ".crl"}
 _LONGEST_CHAIN = 5
 
 
@@ -23,14 +22,9 @@ class Trust:
 
     @classmethod
     def from_folder(cls, folder: Path) -> "Trust":
-        certificates, revocations = [], []
-        for path in sorted(folder.rglob("*")):
-            if path.suffix.lower() not in _SUFFIXES or not path.is_file():
-                continue
-            if (revocation := _revocation_list(path)) is not None:
-                revocations.append(revocation)
-            else:
-                certificates.append(load_certificate(path))
+        found = list(load_folder(folder))
+        certificates = [each for each in found if isinstance(each, x509.Certificate)]
+        revocations = [each for each in found if isinstance(each, x509.CertificateRevocationList)]
         if not certificates:
             raise InputError(
                 f"{folder} is not a folder with certificates. Put the server's there, or its issuer's."
@@ -76,11 +70,3 @@ def _is_authority(certificate: x509.Certificate) -> bool:
         return certificate.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
     except x509.ExtensionNotFound:
         return False
-
-
-def _revocation_list(path: Path) -> x509.CertificateRevocationList | None:
-    try:
-        data = path.read_bytes()
-        return (x509.load_pem_x509_crl if b"-----BEGIN" in data else x509.load_der_x509_crl)(data)
-    except (OSError, ValueError):
-        return None

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from asyncua import ua
 
 from station_model import Station
-from supervisor.link.arrays import ArrayWriter
-from supervisor.link.errors import LinkError, Refused
+from supervisor.link.arrays import TagWriter
+from supervisor.link.errors import LinkError
 from supervisor.link.heartbeat import Heartbeat
 from supervisor.link.session import Session
-from supervisor.link.status import name_of
 from supervisor.link.tags import Tag
 from supervisor.messages import Notice, Output, Reading
 
@@ -44,7 +43,7 @@ class Writer:
 
     def use(self, session: Session, tags: Mapping[str, Tag]) -> None:
         """From now on, write through this session and no other."""
-        self._session, self._tags, self._arrays = session, tags, ArrayWriter(session)
+        self._tags, self._writer = tags, TagWriter(session, tags)
         self.forget()
 
     def forget(self) -> None:
@@ -137,31 +136,10 @@ class Writer:
     async def _write(self, values: Mapping[str, ua.Variant]) -> tuple[str, str]:
         """The outcome, and its detail."""
         try:
-            results = await self._request(values)
-        except Refused as error:
-            results = dict.fromkeys(values, error.status)
+            failed = await self._writer.write(values)
         except LinkError as error:
             return "unknown", f"{', '.join(values)}: {error}"
-        failed = {key: name_of(result) for key, result in results.items() if not result.is_good()}
         detail = ", ".join(f"{key}: {status}" for key, status in failed.items())
         # A gateway that timed out on its way to the PLC does not know either.
         unknown = any("Timeout" in status or status.startswith("Uncertain") for status in failed.values())
         return "unknown" if unknown else "refused" if failed else "ok", detail
-
-    async def _request(self, values: Mapping[str, ua.Variant]) -> dict[str, ua.StatusCode]:
-        results, plain = {}, {}
-        arrays: dict[ua.NodeId, dict[int, str]] = {}
-        for key, value in values.items():
-            node = self._tags[key].variable.node
-            match self._tags[key].path:
-                case ():
-                    plain[key] = node, value, None
-                case (int(index),):
-                    arrays.setdefault(node, {})[index] = key
-                case _:
-                    results[key] = ua.StatusCode(ua.UInt32(ua.StatusCodes.BadWriteNotSupported))
-        results |= zip(plain, await self._session.write(list(plain.values())), strict=True)
-        for node, keys in arrays.items():
-            status = await self._arrays.write(node, {index: values[key] for index, key in keys.items()})
-            results |= dict.fromkeys(keys.values(), status)
-        return results

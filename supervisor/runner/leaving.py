@@ -14,21 +14,28 @@ STOP_TIMEOUT = 60.0
 _ECHO = 0.1  # `timeout` and `make` pass one signal on twice
 
 
+def stop_signals() -> list[signal.Signals]:
+    hang_up = getattr(signal, "SIGHUP", None)  # Windows has none, and `nohup` has it ignored
+    heard = [hang_up] if hang_up and signal.getsignal(hang_up) is not signal.SIG_IGN else []
+    return [signal.SIGINT, signal.SIGTERM, *heard]
+
+
 @contextmanager
 def stop_on_signals(stop: asyncio.Event) -> Iterator[None]:
-    """The first SIGINT or SIGTERM sets `stop`. A second ends the process there and then."""
+    """The first SIGINT, SIGTERM or SIGHUP sets `stop`. Another, but for SIGHUP, ends the process at once."""
     loop = asyncio.get_running_loop()
     first = math.inf
 
     def handle(number: int, _: object) -> None:
         nonlocal first
-        if time.monotonic() > first + _ECHO:
+        # A lost terminal hangs up more than once, and there is nobody who is impatient.
+        if time.monotonic() > first + _ECHO and number in (signal.SIGINT, signal.SIGTERM):
             os._exit(128 + number)  # safe at any moment: the records survive it, and the gate ramps down
         first = min(first, time.monotonic())
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(stop.set)
 
-    earlier = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    earlier = {number: signal.signal(number, handle) for number in stop_signals()}
     try:
         yield
     finally:

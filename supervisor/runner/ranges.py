@@ -11,10 +11,13 @@ from station_model.file.reader import parse_toml
 _SAME = 1e-6  # a range comes back from a Float or from another unit this far off
 
 
+def narrower(station: Station, limits: Mapping[int, float]) -> dict[int, float]:
+    return {i: most for i, most in limits.items() if most < station.compressors[i].max_bias * (1 - _SAME)}
+
+
 def narrowed(station: Station, limits: Mapping[int, float]) -> Station:
     """The station with these as `max_bias`, where they are less."""
-    limits = {i: most for i, most in limits.items() if most < station.compressors[i].max_bias * (1 - _SAME)}
-    if not limits:
+    if not (limits := narrower(station, limits)):
         return station
     # Through its source, which the records keep, so that a replay has the same limits.
     document, signals = parse_toml(station.source, station.path), dict(station.signals)

@@ -2,7 +2,7 @@ import hashlib
 import tomllib
 from pathlib import Path
 
-from supervisor.link.certificates import application_uri, load_certificate, load_key, names_host
+from station_model.certificates import application_uri, load_certificate, load_key, names_host
 
 
 def test_it_makes_a_pair_and_prints_the_lines_for_the_station_file(loadshare, tmp_path):

@@ -1,6 +1,7 @@
 """`loadshare check` on a stranger's worn station, whose tags do not say what their units are."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -33,6 +34,16 @@ def check(plc, loadshare, tmp_path):
 
 def unit(text, *keys):
     return {key: {"unit": text} for key in keys}
+
+
+def simulated(name, **changes):
+    simulator = Simulator(load_scenario(name).vary(**changes))
+    read = simulator.measure().values
+    return simulator.station, {key: typical(s, [read[key]]) for key, s in simulator.station.signals.items()}
+
+
+def found(station, values, level):
+    return {each.subject: each.text for each in check_machines(station, values) if each.level == level}
 
 
 def swap(one, other):
@@ -100,6 +111,93 @@ def test_a_tag_s_own_unit_settles_what_the_readings_cannot(plc, check):
     assert 'the server says "hp", and the file "MW"' in problems["C-101.power"]
 
 
+@pytest.mark.parametrize("accuracy", [None, 0.4])
+def test_a_map_s_stated_accuracy_is_honoured(accuracy):
+    station, values = simulated("as-new")
+    # The machines need more speed than their maps say, for the same duty.
+    values |= {key: v._replace(si=1.12 * v.si) for key, v in values.items() if v.signal.kind == "speed"}
+    units = tuple(replace(unit, map=replace(unit.map, accuracy=accuracy)) for unit in station.compressors)
+    station = replace(station, compressors=units, source=f"{accuracy}")
+    assert bool(found(station, values, "problem")) == (accuracy is None)
+
+
+@pytest.mark.parametrize("lossy", [["K1"], ["K1", "K2"], ["K1", "K2", "K3"]])
+@pytest.mark.parametrize(("side", "factor"), [("suction", 0.9), ("discharge", 1 / 0.9)])
+def test_lines_may_lose_a_tenth_of_the_pressure(lossy, side, factor):
+    station, values = simulated("mismatched", signals=["suction_header", "discharge_header"])
+    for key, value in values.items():  # the same machines at the same points, on denser or thinner gas
+        name = value.signal.name
+        heavier = (
+            name in ("power", "suction_pressure", "discharge_pressure") or value.signal.kind == "mass_flow"
+        )
+        other_header = name.endswith("_header") and not name.startswith(side)
+        if (value.signal.owner in lossy and heavier) or (other_header and len(lossy) == 3):
+            values[key] = value._replace(si=value.si * factor)
+    for side in ("suction", "discharge")[: 2 * (len(lossy) < 3)]:
+        del values[f"{side}_header"]
+    assert found(station, values, "problem") == {}
+
+
+def test_a_unit_in_recycle_behind_its_check_valve_is_not_compared_yet():
+    station, values = simulated("as-new", signals=["recycle_valve"])
+    for key, si in (
+        ("K3.recycle_valve", 1.0),
+        ("K3.discharge_pressure", 1.05 * values["K3.suction_pressure"].si),
+    ):
+        values[key] = values[key]._replace(si=si)
+    assert found(station, values, "problem") == {}
+    assert "not on line" in found(station, values, "warning")["K3"]
+
+
+def test_a_running_unit_that_the_file_lacks_is_the_cause_and_no_unit_of_measure(plc, loadshare, tmp_path):
+    path = write_station(tmp_path, plc.endpoint)
+    for key in ("demand", "delivered"):
+        plc.field.tags[key] *= 1.5
+    out = loadshare("check", path, "--seconds", 0)[1]
+    assert "a running unit is missing from the file" in out
+    assert "wrong unit" not in out
+
+
+def test_limits_that_protect_nothing_and_a_writable_enable_are_warnings(plc, loadshare, tmp_path):
+    def warned(limits, *options, **changes):
+        path = write_station(tmp_path, plc.endpoint, unit=limits, **changes)
+        findings = json.loads(loadshare("check", path, "--seconds", 0, "--json", *options)[1])["findings"]
+        return {f["subject"].removeprefix("C-101 ") for f in findings if f["level"] == "warning"} - {"clock"}
+
+    sound = {
+        "max_power": "4 MW",
+        "max_discharge_temperature": "150 degC",
+        "max_discharge_pressure": "26 barg",
+    }
+    assert warned(sound) == {"limit_controllers"}
+    enforced = {"limit_controllers": list(sound)}
+    assert warned(sound | enforced) == set()
+    slips = {
+        "max_power": "40 MW",
+        "max_discharge_temperature": "900 degC",
+        "max_discharge_pressure": "260 barg",
+    }
+    slips |= {"surge_margin": "1 %", "max_bias_rate": "2000 rpm/s"}
+    assert warned(slips | enforced) == slips.keys()
+    assert warned({}, signals={"enable": plc.add("Enable", True)}) == {"enable"}
+
+
+@pytest.mark.parametrize(
+    ("names", "level"),
+    [
+        ("{unit}.{name}", "problem"),
+        ("Train{letter}_{name}", "problem"),
+        ("{name}{number}", "problem"),
+        ("Tag{serial}", None),
+    ],
+)
+def test_crossed_bias_tags_show_in_the_names_on_the_server(plc, check, names, level):
+    plc.reset(names=names)
+    assert check()["problem"] == {}
+    crossed = check(swap(*BIASES))["problem"]
+    assert ("swapped, by their names" in crossed.get(", ".join(BIASES), "")) == bool(level)
+
+
 def test_every_problem_is_in_one_table(plc, loadshare, tmp_path):
     plc.reset(types={"demand": "String"}, read_only=["heartbeat"], ranges={BIASES[0]: (-100, 100)})
     plc.status = {"C-102.power": "BadSensorFailure"}
@@ -159,10 +257,10 @@ def test_nor_whichever_signal_is_missing_in_parallel_or_in_series(name):
         assert [f for f in check_machines(simulator.station, values) if f.level == "problem"] == [], missing
 
 
-def test_a_status_word_taken_for_a_flag_is_a_warning_that_names_bit(plc, check):
+def test_a_status_word_taken_for_a_flag_is_a_problem_that_names_bit(plc, check):
     plc.reset(types={"enable": "UInt16"})
     plc.field.tags["enable"] = 0x25
-    assert "add bit = " in check()["warning"]["enable"]
+    assert "add bit = " in check()["problem"]["enable"]
     found = check({"enable": {"bit": 1}})
     assert "enable" not in found["warning"]
     assert "off" in found["ok"]["enable"]

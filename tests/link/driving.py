@@ -67,8 +67,8 @@ def may_write(link, reading):
 
 
 @asynccontextmanager
-async def connected(station, *, write=True):
-    async with PlantLink(station, write=write) as link:
+async def connected(station, *, write=True, **options):
+    async with PlantLink(station, write=write, **options) as link:
         await link.connect()
         yield link
 
@@ -97,6 +97,11 @@ class Run:
     @property
     def state(self):
         return self.outputs[-1].status.state if self.outputs else None
+
+    def active(self, code):
+        """That fault's sentence, while it stands."""
+        faults = self.outputs[-1].status.faults if self.outputs else ()
+        return next((fault.sentence for fault in faults if fault.code == code), "")
 
     async def __aenter__(self):
         self.task = asyncio.create_task(self._job)

@@ -146,8 +146,11 @@ class Field:
             }
 
 
-def write_station(folder, endpoint, *, plant=(), signals=(), absolute=False):
-    """The station file. `plant` changes keys of [plant], and `signals` those of the signals that it names."""
+def write_station(folder, endpoint, *, plant=(), signals=(), unit=(), displays=(), absolute=False):
+    """The station file. `plant` changes keys of [plant], and `signals` those of the signals that it names.
+
+    `unit` changes keys of the first unit, and `displays` adds display signals.
+    """
 
     def signal(key):
         unit = TAGS[key][0]
@@ -179,6 +182,10 @@ def write_station(folder, endpoint, *, plant=(), signals=(), absolute=False):
             for unit in NAMES
         ],
     }
+    document["compressor"][0] |= dict(unit)
+    for key, tag in dict(displays).items():
+        owner, _, name = key.rpartition(".")
+        (document["compressor"][NAMES.index(owner)] if owner else document)["signals"][name] = tag
     (folder / "map.csv").write_text("\n".join(rows))
     (folder / "station.toml").write_text(tomli_w.dumps(document))
     return folder / "station.toml"

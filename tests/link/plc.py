@@ -5,6 +5,7 @@ It has numeric node ids, refuses a write with a timestamp or of another type, an
 
 import asyncio
 import threading
+import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -12,9 +13,8 @@ from asyncua import Server, ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AttributeService
 
-from tests.link.field import BIASES, NAMESPACE, NUMBERS, TAGS, Field
+from tests.link.field import BIASES, NAMES, NAMESPACE, NUMBERS, TAGS, Field
 
-KEYS = {number: key for key, number in NUMBERS.items()}
 WRITTEN = ("heartbeat", *BIASES)
 
 
@@ -23,7 +23,7 @@ class Plc:
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self._nodes, self._ticker = [], None
+        self._nodes, self._ticker, self.delays = [], None, {}
         self._run(self._start())
 
     def _run(self, job):
@@ -57,17 +57,35 @@ class Plc:
         self.refuse = {}  # key -> the status of a write
         self.status = {}  # key -> the status of a read
         self.state, self.level = "Running", 0  # as a simple server leaves its service level
-        self.ranges = "taken"  # or "ignored", "refused", or "taken on reads" only
+        self.ranges = "taken"  # or "ignored", "refused", "refused on writes", or "taken on reads" only
         self.array_writes = []  # the index range of each write to a variable that `add` made
+        self.delays = {}  # key, or name given to `add` -> seconds for which it holds up the whole server
         self.restart(**program)
 
     def restart(self, **program):
         self._run(self._load(**program))
 
-    async def _load(self, index=3, limit=0, published=True, types=(), units=(), ranges=(), read_only=()):
-        """`limit` is the most nodes in a request. `units` and `ranges` become the tags' properties."""
+    async def _load(
+        self,
+        index=3,
+        limit=0,
+        published=True,
+        types=(),
+        units=(),
+        ranges=(),
+        read_only=(),
+        numbers=NUMBERS,
+        names="{key}",
+        namespace=NAMESPACE,
+        online=False,
+    ):
+        """`limit` is the most nodes in a request. `units` and `ranges` become the tags' properties.
+
+        `names` is the form of the units' browse names; a slash puts them in folders. `online` keeps sessions.
+        """
         server, self.limit = self.server, limit
-        for transport in list(server.iserver.asyncio_transports):
+        self._keys = {number: key for key, number in numbers.items()}
+        for transport in () if online else list(server.iserver.asyncio_transports):
             transport.abort()
         self.index = None
         for node in self._nodes:
@@ -75,16 +93,26 @@ class Plc:
         objects = server.iserver.aspace[server.nodes.objects.nodeid]
         objects.references[:] = [r for r in objects.references if not r.NodeId.NamespaceIndex]
         others = [f"urn:example:other:{i}" for i in range(1, index)]
-        await server.nodes.namespace_array.write_value(["http://opcfoundation.org/UA/", *others, NAMESPACE])
+        await server.nodes.namespace_array.write_value(["http://opcfoundation.org/UA/", *others, namespace])
         await server.get_node(ua.ObjectIds.Server_ServerStatus_StartTime).write_value(datetime.now(UTC))
         for service in ("Read", "Write"):
             number = getattr(ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}")
             await server.get_node(number).write_value(ua.Variant(limit * published, ua.VariantType.UInt32))
         self.types = {key: ua.VariantType[dict(types).get(key, tag[1])] for key, tag in TAGS.items()}
         folder = await server.nodes.objects.add_object(ua.NodeId(6000, index), "Program")
-        self._nodes = [folder]
-        for key, number in NUMBERS.items():
-            node = await folder.add_variable(ua.NodeId(number, index), key, self.variant(key))
+        self._nodes, folders = [folder], {"": folder}
+        for key, number in numbers.items():
+            unit, _, name = key.rpartition(".")
+            if unit:
+                i = NAMES.index(unit)
+                name = names.format(
+                    key=key, unit=unit, name=name, letter="AB"[i], number=i + 1, serial=number
+                )
+            above, _, name = name.rpartition("/")
+            if above not in folders:
+                folders[above] = await folder.add_object(ua.NodeId(5000 + len(folders), index), above)
+                self._nodes.append(folders[above])
+            node = await folders[above].add_variable(ua.NodeId(number, index), name, self.variant(key))
             await node.set_writable(key in WRITTEN and key not in read_only)
             self._nodes.append(node)
             properties = {}
@@ -110,6 +138,7 @@ class Plc:
             self._nodes.append(node)
 
         self._run(add())
+        self.array_writes.clear()
         return {"node": f"s={name}"}
 
     def define(self, name, fields, form=ua.StructureType.Structure):
@@ -159,7 +188,7 @@ class Plc:
 
     def key_of(self, item):
         ours = item.NodeId.NamespaceIndex == self.index and item.AttributeId == ua.AttributeIds.Value
-        return KEYS.get(item.NodeId.Identifier) if ours else None
+        return self._keys.get(item.NodeId.Identifier) if ours else None
 
     def write(self, key, data):
         if data.SourceTimestamp or data.ServerTimestamp:
@@ -191,7 +220,12 @@ class _Attributes(AttributeService):
     def _keys(self, items):
         if self._plc.index is not None and 0 < self._plc.limit < len(items):
             raise ServiceError(ua.StatusCodes.BadTooManyOperations)
-        return [self._plc.key_of(item) for item in items]
+        keys = [self._plc.key_of(item) for item in items]
+        for key, item in zip(keys, items, strict=True):
+            name = key or item.NodeId.Identifier
+            if item.AttributeId == ua.AttributeIds.Value and name in self._plc.delays:
+                time.sleep(self._plc.delays[name])
+        return keys
 
     def read(self, params, **user):
         plc, keys = self._plc, self._keys(params.NodesToRead)
@@ -221,7 +255,9 @@ class _Attributes(AttributeService):
         plc = self._plc
         if plc.index is not None and item.NodeId.NamespaceIndex == plc.index:
             plc.array_writes.append(item.IndexRange)
-        if item.IndexRange and plc.ranges == "refused":
+            if item.NodeId.Identifier in plc.refuse:
+                return _status(plc.refuse[item.NodeId.Identifier])
+        if item.IndexRange and plc.ranges.startswith("refused"):
             return _status("BadWriteNotSupported")
         if item.IndexRange and plc.ranges != "taken":
             item = replace(item, IndexRange=None)

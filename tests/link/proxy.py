@@ -12,6 +12,7 @@ class Proxy:
         self._port = port
         self._writers, self._tasks = set(), set()
         self.delay = 0.0  # seconds, for each answer
+        self.sent = b""  # by the clients, lately
         self.refusing = False
         self.secure_only = False  # refuse a channel with no security, even for discovery
         self._asking, self._answering = asyncio.Event(), asyncio.Event()
@@ -62,6 +63,8 @@ class Proxy:
                 if self.secure_only and data.startswith(b"OPN") and b"SecurityPolicy#None" in data:
                     back.write(_POLICY_REJECTED)
                     break
+                if is_open is self._asking:
+                    self.sent = self.sent[-20_000:] + data
                 await is_open.wait()
                 if self.delay and is_open is self._answering:
                     await asyncio.sleep(self.delay)

@@ -34,7 +34,7 @@ def running(folder, *options):
             process.kill()
 
 
-def test_after_kill_9_it_carries_on_with_what_it_learned_and_sigterm_ramps_to_zero(plc, tmp_path):
+def test_after_kill_9_it_carries_on_with_what_it_learned_and_a_hang_up_ramps_to_zero(plc, tmp_path):
     write_station(tmp_path, plc.endpoint)
     field, log = plc.field, tmp_path / "log"
 
@@ -53,7 +53,9 @@ def test_after_kill_9_it_carries_on_with_what_it_learned_and_sigterm_ramps_to_ze
         with build_opener(ProxyHandler({})).open(page, timeout=3 * PATIENCE) as answer:
             assert b"<html" in answer.read()
         assert min(map(abs, field.applied)) > 20
-        process.send_signal(signal.SIGTERM)
+        for _ in range(2):  # from the terminal, and again from its shell
+            process.send_signal(signal.SIGHUP)
+            time.sleep(0.15)
         assert process.wait(3 * PATIENCE) == 0
 
     assert tuple(plc.writes[0]) == BIASES
@@ -75,7 +77,7 @@ def test_a_second_signal_leaves_at_once():
         f"stop_on_signals = runpy.run_path({leaving.__file__!r})['stop_on_signals']\n"  # imports no solver
         "async def main():\n"
         "    with stop_on_signals(stop := asyncio.Event()):\n"
-        "        signal.raise_signal(signal.SIGINT)\n"
+        "        signal.raise_signal(signal.SIGTERM)\n"
         "        await stop.wait()\n"
         "        print('ramping', flush=True)\n"
         "        time.sleep(0.2)\n"

@@ -11,12 +11,12 @@ from asyncua import Client, ua
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from station_model import RPM, load_station
+from station_model.certificates import load_certificate
 from station_model.file.edges import POLICIES
 from supervisor.commission.browse import browse
 from supervisor.commission.check import check
 from supervisor.commission.pinning import save_server_certificate
 from supervisor.link import LinkError, make_certificate
-from supervisor.link.certificates import load_certificate
 from supervisor.messages import Quality
 from tests.link.driving import Run, asking, connected, faults, in_loop, poll, read_until
 from tests.link.field import BIASES, NAMESPACE, NUMBERS, PSI, TAGS, Field, write_station

@@ -1,8 +1,14 @@
 """A link that is lost, hanging or slow, and a server that restarts."""
 
 import asyncio
+import time
 
+import pytest
+
+from supervisor.commission.check import check
+from supervisor.link import slow
 from supervisor.link.access import Access
+from supervisor.messages import Quality
 from tests.link.driving import asking, connected, faults, in_loop, may_write, poll, read_until
 from tests.link.field import BIASES, TAGS
 from tests.link.proxy import Proxy
@@ -93,3 +99,46 @@ async def test_a_session_outlives_polls_that_are_further_apart_than_its_timeout(
 def test_by_default_a_lost_session_lapses_well_inside_the_watchdog_time(station):
     plant = station().plant
     assert Access(plant).session_timeout <= plant.watchdog / 2
+
+
+@pytest.mark.parametrize("turns", range(1, 7))
+@in_loop
+async def test_an_answer_that_arrives_with_its_deadline_is_at_most_a_brief_fault(plc, station, turns):
+    async with connected(station()) as link:
+        session = link._servers.active.session
+        session.timeout = 0.05
+        reading = asyncio.create_task(link.read())
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        time.sleep(0.1)  # noqa: ASYNC251  # the process is paused, and then finds both
+        assert faults(await reading) <= {"link_lost"}
+        await poll(link, asking(5, -5))
+
+
+@pytest.mark.parametrize(("key", "delay"), [("clock", 0.75), ("C-102.power", 1.3)])
+@in_loop
+async def test_a_tag_whose_device_is_dead_is_named_and_left_out_until_it_answers(
+    plc, station, monkeypatch, key, delay
+):
+    plant = station(plant={"timeout": "0.6 s"})
+    async with connected(plant) as link:
+        plc.delays[key] = delay
+        reading = await read_until(link, lambda reading: "tag_slow" in faults(reading))
+        assert (reading.quality, reading.notices[0].detail) == ({key: Quality.BAD}, key)
+        assert [write.outcome for write in await poll(link, asking(5, -5))] == ["ok", "ok"]
+        if delay < 1:
+            assert any(f.subject == key and "takes too long" in f.text for f in await check(plant, seconds=0))
+        plc.delays.clear()
+        monkeypatch.setattr(slow.Rest, "over", True)
+        assert not faults(await read_until(link, lambda reading: not reading.quality))
+
+
+@in_loop
+async def test_a_bias_tag_that_takes_another_type_under_an_open_session_is_written_in_that(plc, station):
+    plc.reset(types={ONE: "Int16"})
+    async with connected(station()) as link:
+        await poll(link, asking(5, -5))
+        plc.restart(online=True)
+        await poll(link, asking(6.5, -6.5))
+        assert [write.outcome for write in await poll(link, asking(7.5, -7.5))] == ["ok", "ok"]
+    assert plc.field.applied == pytest.approx([7.5, -7.5])

@@ -11,7 +11,7 @@ from supervisor.commission.browse import browse
 from supervisor.commission.check import check
 from supervisor.link import LinkError
 from supervisor.messages import Quality
-from tests.link.driving import asking, connected, faults, in_loop, poll
+from tests.link.driving import Run, asking, connected, faults, in_loop, poll
 from tests.link.field import BIASES
 
 Type = ua.VariantType
@@ -28,8 +28,10 @@ INVERTED = {"scale": -1, "offset": 1}
         ("Int16", -32768, {"bit": 15}, 1, False),
         ("UInt64", 2**63 + 1, {"bit": 0}, 1, False),
         ("Float", 4.0, {"bit": 2}, 1, False),
-        ("UInt16", 0x25, {}, 1, True),
-        ("UInt16", 0xFF, {}, 1, True),
+        ("UInt16", 0x25, {}, None, True),
+        ("UInt16", 0xFF, {}, None, True),
+        ("Float", 0.5, {}, None, True),
+        ("Int16", 2, INVERTED, None, True),
         ("UInt16", 0xFFFF, {}, 1, False),
         ("Byte", 0xFF, INVERTED, 0, False),
         ("Int16", -1, INVERTED, 0, False),
@@ -41,7 +43,8 @@ async def test_a_flag_in_a_word(plc, station, kind, raw, keys, on, unclear):
     plc.field.tags["enable"] = raw
     async with connected(station(signals={"enable": keys})) as link:
         reading = await link.read()
-    assert (reading.values["enable"], faults(reading)) == (on, {"flag_unclear"} if unclear else set())
+    assert (None if reading.quality.get("enable") is Quality.BAD else reading.values["enable"]) == on
+    assert faults(reading) == ({"flag_unclear"} if unclear else set())
     assert all(notice.detail.startswith("enable reads") for notice in reading.notices)
 
 
@@ -50,24 +53,64 @@ def test_a_bit_is_taken_from_a_history_s_column_too(station):
     np.testing.assert_equal(signal.to_si(np.array([0x25, 0x21, -4, np.nan])), [1, 0, 1, np.nan])
 
 
-@pytest.mark.parametrize(
-    ("ranges", "second_write"),
-    [("taken", ["3", "1"]), ("refused", [None]), ("ignored", [None]), ("taken on reads", [None])],
-)
 @in_loop
-async def test_biases_in_one_array_leave_its_other_elements_alone(plc, station, ranges, second_write):
-    plc.ranges = ranges
-    array = plc.add("Request", ua.Variant([7.0, 0.0, 8.0, 0.0], Type.Float))
-    async with connected(station(signals={ONE: array | {"index": 3}, OTHER: array | {"index": 1}})) as link:
+async def test_a_status_word_is_no_permission(plc, station, tmp_path):
+    plc.reset(types={"enable": "UInt16"})
+    plc.field.tags["enable"] = 0x25
+    async with Run(station(), tmp_path) as run:
+        await run.until(lambda: "check_failed" in run.faults)
+    assert not any(output.command or output.status.enabled for output in run.outputs)
+
+
+def in_array(plc, *held):
+    array = plc.add("Request", ua.Variant(list(held), Type.Float))
+    return {ONE: array | {"index": len(held) - 1}, OTHER: array | {"index": 0}}
+
+
+@in_loop
+async def test_biases_in_one_array_leave_its_other_elements_alone(plc, station):
+    async with connected(station(signals=in_array(plc, 0.0, 7.0, 0.0))) as link:
         assert [write.outcome for write in await poll(link, asking(10, -20))] == ["ok", "ok"]
-        assert plc.held("Request") == [7, -20, 8, 10]
-        assert ranges != "ignored" or not any(plc.array_writes)  # one element would have replaced it
         reading = await link.read()
-        plc.held("Request")[0] = 70.0  # the controller changes its own element after our read
-        plc.array_writes.clear()
+        plc.held("Request")[1] = 70.0  # the controller changes its own element after our read
         await link.write(reading, asking(11, -21))
     assert [reading.values[key] / RPM for key in BIASES] == pytest.approx([10, -20])
-    assert (plc.held("Request"), plc.array_writes) == ([70, -21, 8, 11], second_write)
+    assert (plc.held("Request"), plc.array_writes) == ([-21, 70, 11], ["2", "0"] * 2)
+
+
+@pytest.mark.parametrize("ranges", ["refused", "ignored", "refused on writes", "taken on reads"])
+@in_loop
+async def test_only_an_array_that_is_all_ours_is_written_whole(plc, station, ranges):
+    plc.ranges = ranges
+    async with connected(station(signals=in_array(plc, 0.0, 0.0))) as link:
+        assert [write.outcome for write in await poll(link, asking(10, -20))] == ["ok", "ok"]
+    assert plc.held("Request") == [-20, 10]
+
+    plc.reset()
+    plc.ranges, shared = ranges, station(signals=in_array(plc, 0.0, 7.0, 0.0))
+    refusal = "no index range for the array 's=Request'"
+    if ranges in ("refused", "ignored"):  # a read shows these
+        assert any(refusal in f.text for f in await check(shared, seconds=0) if f.level == "problem")
+        with pytest.raises(LinkError, match=refusal):
+            async with connected(shared):
+                pass
+    else:
+        async with connected(shared) as link:
+            for _ in range(2):
+                assert refusal in (await poll(link, asking(10, -20)))[0].detail
+    assert (plc.held("Request")[1], plc.beats()) == (7, [])
+    # Where one element has replaced the array, the others are put back, once.
+    assert plc.array_writes.count(None) == (ranges == "taken on reads")
+
+
+@pytest.mark.parametrize("status", ["BadTimeout", "BadServerTooBusy", "BadCommunicationError"])
+@in_loop
+async def test_a_passing_failure_does_not_change_the_way_of_writing(plc, station, status):
+    async with connected(station(signals=in_array(plc, 0.0, 0.0))) as link:
+        for refuse in ({"Request": status}, {}) * 2:
+            plc.refuse = refuse
+            assert ((await poll(link, asking(10, len(plc.array_writes))))[0].outcome == "ok") == (not refuse)
+    assert plc.array_writes == ["1", "0"] * 4
 
 
 @in_loop
@@ -80,10 +123,6 @@ async def test_a_block_of_registers_holds_flags_biases_and_the_heartbeat(plc, st
         assert (await link.read()).values["enable"] == 1
     word, beat, *biases = plc.held("Block")
     assert (word, beat > 0, biases) == (0b100, True, [10, -20])
-    warnings = {
-        f.subject: f.text for f in await check(station(signals=signals), seconds=0) if f.level != "ok"
-    }
-    assert "shares an array" in warnings["enable"]
 
 
 @pytest.fixture

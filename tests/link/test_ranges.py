@@ -109,3 +109,13 @@ async def test_an_enable_that_returns_in_mid_fallback_finds_no_old_bias(plc, sta
         await run.between_polls(lambda: field.tags.update(enable=True))
         await run.polls(20)
         assert plc.worst_jump < 2 * RATE  # it takes up what the plant still applies
+
+
+@in_loop
+async def test_a_range_that_shows_only_after_the_start_is_planned_with(plc, station, tmp_path, caplog):
+    async with Run(station(), tmp_path) as run:
+        await run.until(plc.beats)
+        plc.restart(ranges={ONE: (-60, 60)})
+        await run.until(lambda: "no bias goes beyond 60 rpm" in caplog.text)
+        plc.writes.clear()
+        await run.until(plc.beats)

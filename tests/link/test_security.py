@@ -11,12 +11,14 @@ from cryptography.hazmat.primitives import hashes, serialization
 
 from opcua_server import Security, StationServer, User
 from station_model import InputError, Plant, load_station
+from station_model.certificates import der, load_certificate, load_key
 from station_sim import Simulator, load_scenario
-from supervisor.link import LinkError, make_certificate
+from supervisor.commission.check import check
+from supervisor.link import LinkError, PlantLink, make_certificate
 from supervisor.link.access import Access
-from supervisor.link.certificates import der, load_certificate, load_key
 from supervisor.link.trust import Trust
 from tests.link.driving import asking, connected, in_loop, poll
+from tests.link.proxy import Proxy
 
 NOW, DAY = datetime.now(UTC), timedelta(days=1)
 
@@ -135,3 +137,45 @@ async def test_the_bundled_server_with_a_writing_and_a_reading_user(keys, monkey
                     pass
     assert "Connected to" in caplog.text
     assert "sesame" not in caplog.text
+
+
+@in_loop
+async def test_a_password_needs_security_or_leave_to_go_without(plc, station, monkeypatch):
+    monkeypatch.setenv("PLANT_PASSWORD", "open sesame")
+    login = {"user": "optimizer", "password_env": "PLANT_PASSWORD"}
+    async with Proxy(plc.port) as proxy:
+        refused = station(proxy.endpoint, plant=login)
+        with pytest.raises(InputError, match="allow_clear_password"):
+            PlantLink(refused, write=False)
+        assert "allow_clear_password" in next(f.text for f in await check(refused) if f.level == "problem")
+        assert proxy.sent == b""
+        async with connected(station(proxy.endpoint, plant=login | {"allow_clear_password": True})):
+            assert b"open sesame" in proxy.sent
+
+
+@in_loop
+async def test_a_signed_channel_carries_no_password_that_the_server_wants_readable(keys, monkeypatch):
+    monkeypatch.setenv("PLANT_PASSWORD", "open sesame")
+    users = (User("writer", "open sesame", writes=True),)
+    security = Security(keys / "plant.der", keys / "plant.key.pem", (keys / "client.der",), users)
+    plant = {"security": "Basic256Sha256", "mode": "Sign", "server_certificate": "plant.der"}
+    plant |= {"certificate": "client.der", "private_key": "client.key.pem", "timeout": "30 s"}
+    plant |= {"user": "writer", "password_env": "PLANT_PASSWORD"}
+    scenario = load_scenario("as-new")
+    async with (
+        StationServer(Simulator(scenario), port=0, pace="heartbeat", security=security) as server,
+        Proxy(server.port) as proxy,
+    ):
+        for endpoint in server._core.endpoints:
+            for token in endpoint.UserIdentityTokens:
+                token.SecurityPolicyUri = "http://opcfoundation.org/UA/SecurityPolicy#None"
+        with pytest.raises(LinkError, match="wants the password unencrypted"):
+            async with connected(load_station(scenario.write_station(keys, proxy.endpoint, **plant))):
+                pass
+        assert b"sesame" not in proxy.sent
+
+        for endpoint in server._core.endpoints:
+            endpoint.SecurityPolicyUri = "http://opcfoundation.org/UA/SecurityPolicy#Basic128Rsa15"
+        with pytest.raises(LinkError, match="only Basic128Rsa15, which is not supported"):
+            async with connected(load_station(scenario.write_station(keys, server.endpoint, **plant))):
+                pass

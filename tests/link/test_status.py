@@ -31,7 +31,7 @@ async def test_measurements_are_marked_and_settings_are_believed(plc, station, s
 async def test_a_stopped_unit_s_transmitters_are_rightly_at_their_low_limits(plc, station, tmp_path):
     stopped = {"C-102.speed": 0, "C-102.flow": 0, "C-102.power": 0}
     plc.free_run(3600)
-    plc.field.tags |= stopped
+    plc.field.tags |= stopped | dict.fromkeys(("demand", "delivered"), 0.45 * plc.field.tags["demand"])
     plc.status = dict.fromkeys(stopped, "Good+low")
     async with Run(station(), tmp_path, write=False) as run:
         await run.polls(5)

@@ -35,7 +35,7 @@ async def test_one_request_reads_every_signal_in_si(plc, station):
         "enable": 1,
     }
     assert {key: reading.values[key] for key in expected} == pytest.approx(expected, rel=1e-6)
-    assert (reading.time, reading.quality, plc.reads) == (7, {}, [len(TAGS) + 2])  # and its health
+    assert (reading.time, reading.quality, plc.reads) == (7, {}, [len(TAGS) + 6])  # health, and names
 
 
 @in_loop

@@ -132,8 +132,8 @@ def test_security_lets_it_listen_beyond_loopback(server, security):
 
 def test_mistakes_in_the_settings_are_named(server, security, pki, tmp_path):
     for change, cause in (
-        ({"private_key": pki["client"][1]}, "is not the key of"),
-        ({"private_key": pki["server"][0]}, "not a usable private key"),
+        ({"private_key": pki["client"][1]}, "is not the RSA key of"),
+        ({"private_key": pki["server"][0]}, "is not a private key"),
         ({"certificate": pki["server"][1]}, "is not a certificate"),
         ({"certificate": tmp_path / "gone.der"}, "Cannot read .*gone.der"),
         ({"trusted": (tmp_path,)}, "nobody could connect"),
