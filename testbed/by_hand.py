@@ -5,6 +5,7 @@ import re
 import time
 
 from station_model import parse_station
+from supervisor.booking import Amounts, Basis, Entry
 from supervisor.messages import Command, Estimate, Insight, Output, Reading, Saving, Status, UnitInsight
 
 STATION = """
@@ -89,8 +90,15 @@ def insight(saved=0.0, power=9e6):
     return Insight(power, power + 1e5, saving(1e5), saving(saved), (1.0, -1.0), saving(2e5), (unit, None))
 
 
+def entry(seen):
+    """What the account would book at this insight."""
+    now, saved = seen.saving_now.shaft, seen.saving_so_far.shaft.value
+    used, rate, doubt, so_far = (Amounts(x, x) for x in (seen.power, now.value, now.high - now.value, saved))
+    return Entry(Basis.VALUED, 1.0, used, rate, doubt, so_far=so_far)
+
+
 def output(state="settling", *, biases=(1.0, -1.0), faults=(), insight=None, events=(), job=None):
-    status = Status(state, f"It is {state}.", True, biases, faults, insight)
+    status = Status(state, f"It is {state}.", True, biases, faults, insight, entry=insight and entry(insight))
     return Output(Command(biases, "hold"), True, status, events, job)
 
 

@@ -14,7 +14,7 @@ import typer
 from station_model.errors import InputError
 
 Text = str | None
-_QUIET = 5.0  # seconds between two lines of progress in a log
+
 
 
 def _option(text: str, metavar: str) -> Any:
@@ -35,12 +35,10 @@ def command(
     good_quality: Annotated[Text, _option('The quality codes that mean good, as in "0,4".', "CODES")] = None,
 ) -> None:
     """Estimate from a historian export what a better load split would save."""
-    from loadshare import assess
+    from loadshare import assess, long_work
     from station_model import HistoryFormat, load_station
     from supervisor.assess.assessment import table_options
 
-    _one_of("--date-order", date_order, ("dmy", "mdy", "ymd"))
-    _one_of("--decimal", decimal, ("point", "comma"))
     if out:
         from supervisor.report.page import require_html
 
@@ -56,7 +54,7 @@ def command(
     if good_quality:
         stated = stated.model_copy(update={"good_quality": tuple(good_quality.split(","))})
     flags = _given(date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
-    with _progress() as progress:
+    with long_work.progress() as progress:
         options = replace(table_options(station), **flags)
         found = assess.assess(replace(station, history=stated), history, options, progress)
     print(json.dumps(assess.as_json(found), indent=2) if as_json else assess.as_text(found))
@@ -69,30 +67,3 @@ def command(
 
 def _given(**options: Text) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value}
-
-
-def _one_of(flag: str, value: Text, choices: tuple[str, ...]) -> None:
-    if value not in (None, *choices):
-        raise InputError(f"{flag} {value}: give {' or '.join(choices)}.")
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str, float], None]]:
-    """On standard error: a bar in a terminal, and otherwise a line now and then."""
-    last = time.monotonic()
-
-    def now_and_then(stage: str, done: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > _QUIET:
-            print(f"{stage}: {100 * done:.0f} %", file=sys.stderr, flush=True)
-            last = time.monotonic()
-
-    if not sys.stderr.isatty():
-        yield now_and_then
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Reading", total=1.0)
-        yield lambda stage, done: bar.update(task, description=stage, completed=done)

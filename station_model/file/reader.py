@@ -93,7 +93,7 @@ def _take_secrets(node: Any, place: Place) -> Iterator[Place]:
     if len(place) > 6 or not isinstance(node, dict | list):
         return
     for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
-        if isinstance(node, dict) and _SECRET.fullmatch(str(key)):
+        if isinstance(node, dict) and _SECRET.fullmatch(str(key)) and not isinstance(value, bool):
             del node[key]
             yield (*place, key)
         else:

@@ -7,6 +7,8 @@ from typing import BinaryIO, Literal, NamedTuple, Protocol
 import numpy as np
 import pyarrow as pa
 
+from station_model.errors import InputError
+
 MAX_BYTES = 8 * 10**9
 MAX_COLUMNS = 10_000
 HEAD_ROWS = 300  # the header must be among these
@@ -24,6 +26,11 @@ class TableOptions:
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     as_flags: bool = True  # whether messages suggest flags, or keys of a settings file
+
+    def __post_init__(self) -> None:
+        for key, choices in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy", "ymd"))):
+            if (value := getattr(self, key)) not in (None, *choices):
+                raise InputError(f"{self.setting(key, value)}: give {' or '.join(choices)}.")
 
     def setting(self, key: str, value: str) -> str:
         if not self.as_flags:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station_model import InputError, Signal, Station
+from station_model import InputError, Signal, Station, zones
 from station_model.tables import Chunk, Table, TableOptions, open_table
 from supervisor.assess import clock_faults, columns, quality, stated_units, tags, timeline
 from supervisor.assess.timeline import Series
@@ -187,7 +187,7 @@ def _read_long(
                 del parts[tag]
             # Other tags may be logged too seldom to show what is wrong with a clock.
             time = (
-                _seconds(history, stamps, zone) if signal.name == "speed" else timeline.seconds(stamps, zone)
+                _seconds(history, stamps, zone) if signal.name == "speed" else zones.seconds(stamps, zone)
             )
             if len(order := timeline.in_order(time)):
                 series[signal.key] = Series(time[order], _in_si(history, signal, values, marked)[order])
@@ -205,7 +205,7 @@ def _read_long(
 def _seconds(history: History, stamps: np.ndarray, zone: str | None) -> np.ndarray:
     doubts = clock_faults.check(history.name, stamps[~np.isnat(stamps)])
     history.warnings += [doubt for doubt in doubts if doubt not in history.warnings]
-    return timeline.seconds(stamps, zone)
+    return zones.seconds(stamps, zone)
 
 
 def _align(station: Station, history: History, series: dict[str, Series]) -> None:

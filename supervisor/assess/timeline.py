@@ -1,12 +1,13 @@
 """Puts rows in order of time, and tags that were logged at their own times on common ones."""
 
+from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-_QUARTER = 900.0  # seconds: every zone changes its clock on a quarter hour
 _NEIGHBOURS = 10  # rows on each side, which show the pace of logging there
 _SHORT_GAP = 600.0  # seconds that a straight line may always bridge
 _UNCHANGED = 0.003  # a historian stores nothing while a value stays within its deadband
@@ -18,27 +19,6 @@ _AT_REST = 0.02  # of a tag's highest value: a stopped machine, a shut valve
 class Series(NamedTuple):
     time: np.ndarray  # seconds, rising
     value: np.ndarray
-
-
-def seconds(stamps: np.ndarray, zone: str | None) -> np.ndarray:
-    """Since 1970, and NaN for no time. `zone` is that of stamps which are a local clock's."""
-    time = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e3)
-    if zone and len(known := np.flatnonzero(np.isfinite(time))):
-        time[known] -= utc_offsets(time[known], zone)
-    return time
-
-
-def utc_offsets(clock: np.ndarray, zone: str) -> np.ndarray:
-    """Of a local clock's readings, in the order that they were written. NaN in the hour that spring skips."""
-    quarters, which = np.unique(clock // _QUARTER, return_inverse=True)
-    starts, rules = (quarters * _QUARTER).astype("datetime64[s]").tolist(), ZoneInfo(zone)
-    offsets = [[start.replace(tzinfo=rules, fold=fold).utcoffset() for start in starts] for fold in (0, 1)]
-    before, after = np.array(offsets, "timedelta64[s]").astype(float)[:, which]  # a change of the clock
-    # The hour that autumn repeats is summer time until the clock has stepped back.
-    newest_first = clock[0] > clock[-1]
-    count = -clock if newest_first else clock
-    again = np.append(False, count[1:] <= np.maximum.accumulate(count)[:-1])
-    return np.where(before < after, np.nan, np.where(again == newest_first, before, after))
 
 
 def in_order(time: np.ndarray) -> np.ndarray:
