@@ -2,9 +2,6 @@
 
 import json
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +11,6 @@ import typer
 from station_model.errors import InputError
 
 Text = str | None
-
 
 
 def _option(text: str, metavar: str) -> Any:

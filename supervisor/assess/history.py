@@ -186,9 +186,7 @@ def _read_long(
             for tag in set(own_tags).difference(*found.values()):  # frees the memory
                 del parts[tag]
             # Other tags may be logged too seldom to show what is wrong with a clock.
-            time = (
-                _seconds(history, stamps, zone) if signal.name == "speed" else zones.seconds(stamps, zone)
-            )
+            time = _seconds(history, stamps, zone) if signal.name == "speed" else zones.seconds(stamps, zone)
             if len(order := timeline.in_order(time)):
                 series[signal.key] = Series(time[order], _in_si(history, signal, values, marked)[order])
                 continue

@@ -1,9 +1,6 @@
 """Puts rows in order of time, and tags that were logged at their own times on common ones."""
 
-from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
