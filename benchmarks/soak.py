@@ -1,6 +1,8 @@
 """Days of a simulated station with random faults, through the real supervisor and recorder.
 
-It passes when memory is flat and under 300 MB, the database holds every sample, and no unit has surged.
+Electricity has a tariff, and the samples are kept for a fifth of the run. It passes when memory is flat and
+under 300 MB, the records have counted every sample and hold the account that the core booked, and no unit has
+surged.
 
     python benchmarks/soak.py [--days 30] [--period 5] [--seed 1] [--scenario parallel]
 """
@@ -15,10 +17,13 @@ import time
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import psutil
 
 from loadshare.study import Hooks, Loop
 from station_sim import Fault, Scenario, Simulator, load_scenario
+from supervisor.accounting.statement import COLUMNS, Statement, rates_of
+from supervisor.booking import Basis
 from supervisor.core import Supervisor
 from supervisor.historian import History, Recorder
 from supervisor.messages import Decision, Notice, Output, Reading
@@ -27,6 +32,8 @@ DAY = 86400.0
 FAULT_EVERY = 3600.0  # on average
 DEMAND_EVERY = 4 * 3600.0
 MEMORY_LIMIT = 300.0  # MB
+SAME_ACCOUNT = 0.01
+TARIFF = [["06:00", "90 EUR/MWh"], ["22:00", "40 EUR/MWh"]]
 FLAT = 10.0  # MB of growth after the first fifth of the run
 
 SIGNAL_FAULTS = ("bad", "uncertain", "nan", "out_of_range", "stale", "frozen", "spike", "zero")
@@ -84,6 +91,7 @@ def soak(scenario: Scenario, days: float, seed: int, folder: str) -> dict[str, o
     noticed: Counter[str] = Counter()
     states: Counter[str] = Counter()
     memory: list[float] = []
+    booked = np.zeros(len(COLUMNS))
     polls = round(days * DAY / scenario.period)
     with Recorder(folder, scenario.station, write=True) as recorder:
 
@@ -93,10 +101,15 @@ def soak(scenario: Scenario, days: float, seed: int, folder: str) -> dict[str, o
                 recorder.record_write(output.command.biases, output.command.reason)
             noticed.update(event.code for event in output.events if event.kind == "fault")
             states[output.status.state] += 1
+            if entry := output.status.entry:
+                booked[:] += entry.seconds * np.array(rates_of(entry))
 
         def read(reading: Reading, simulator: Simulator) -> Reading:
             reading = troubles.reading(reading, simulator)
-            return replace(reading, notices=reading.notices + recorder.notices())
+            values, quality = scenario.station.with_tariff(reading.values, reading.quality, recorder.now)
+            return replace(
+                reading, values=values, quality=quality, notices=reading.notices + recorder.notices()
+            )
 
         supervisor = Supervisor(scenario.station, write=True)
         loop = Loop(simulator, supervisor, Hooks(read, troubles.output, observe))
@@ -107,12 +120,22 @@ def soak(scenario: Scenario, days: float, seed: int, folder: str) -> dict[str, o
                 progress = f"day {simulator.time / DAY:5.2f}: {memory[-1]:.1f} MB, {recorder.dropped} dropped"
                 print(progress, file=sys.stderr, flush=True)
     history = History(folder)
-    stored = sum(1 for _ in history.samples(None, None))
+    bias = f"{scenario.station.compressors[0].name}.bias"
+    stored, account = int(history.trend([bias]).count[bias].sum()), history.account()
+    # The core and the records each have their own answer to a clock that jumps or stops.
+    missing = abs(account.used.money / Statement(booked).used.money - 1)
     growth = max(memory[len(memory) // 5 :]) - memory[len(memory) // 5]
     return {
         "days": days,
         "samples": polls,
         "samples_lost": polls - stored,
+        "samples_kept": sum(1 for _ in history.samples()),
+        "database_mb": round(history.path.stat().st_size / 1e6, 1),
+        "money_saved": round(account.saved.money),
+        "account_differs_percent": round(100 * missing, 3),
+        "account_percent_of_time": {
+            b.name.lower(): round(100 * account.seconds(b) / account.seconds(), 1) for b in Basis
+        },
         "peak_mb": round(max(memory), 1),
         "growth_mb": round(growth, 1),
         "cpu_s": round(time.process_time()),
@@ -122,6 +145,7 @@ def soak(scenario: Scenario, days: float, seed: int, folder: str) -> dict[str, o
         "noticed": dict(noticed.most_common()),
         "percent_of_time": {state: round(100 * count / polls, 1) for state, count in states.most_common()},
         "passed": stored == polls
+        and missing < SAME_ACCOUNT
         and max(memory) < MEMORY_LIMIT
         and growth < FLAT
         and not simulator.truth.surged,
@@ -136,7 +160,12 @@ def main() -> int:
     parser.add_argument("--scenario", default="parallel")
     options = parser.parse_args()
     logging.getLogger("loadshare").setLevel(logging.ERROR)  # the faults are counted instead
-    scenario = load_scenario(options.scenario).vary({"scenario": {"period": f"{options.period} s"}})
+    changes = {
+        "scenario": {"period": f"{options.period} s"},
+        "energy": {"electricity_price": TARIFF, "time_zone": "UTC"},
+        "records": {"retention": f"{options.days / 5} d"},
+    }
+    scenario = load_scenario(options.scenario).vary(changes)
     with tempfile.TemporaryDirectory() as folder:
         result = soak(scenario, options.days, options.seed, folder)
     print(json.dumps(result, indent=2))
