@@ -81,7 +81,7 @@ MODULES = {
     "loadshare.demo": ("Demo: () run", "summary"),
     "loadshare.assess": ("assess", "as_json", "as_text"),
     "supervisor.historian": (
-        "History: () period station series trend saved events decisions faults states time_in_states",
+        "History: () period station series trend samples saved events decisions faults states time_in_states",
         *("Trend: utc step mean low high", "Saved: shaft money co2", "EventRow: utc kind code unit text"),
         *("DecisionRow: utc action reason", "Span: start stop code unit sentence"),
     ),

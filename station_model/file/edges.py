@@ -202,9 +202,11 @@ class InfluxDB(Table):
 
 class Records(Table):
     retention: Duration = 90 * 86400.0
-    """How long records are kept. Default: `"90 d"`."""
+    """How long samples are kept. The account, events, decisions, coarse trends and trials' evidence stay.
+    Default: `"90 d"`."""
     max_size: Annotated[float, quantity("size")] | None = None
-    """A bound on the database, such as `"2 GB"`."""
+    """A bound on the database, such as `"2 GB"`. It takes the oldest samples first, and then, with a
+    warning, the rest."""
 
 
 class TrialSettings(Table):
