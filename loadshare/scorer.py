@@ -15,6 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Self
 
 from station_sim import Baseline, Scenario, Score, Simulator, SteadyState, Trace, Truth, score
+from station_sim.network import percent_less
 
 # One step of the plant, or something done to it by hand that must happen to the twin too.
 Entry = Truth | Callable[[Simulator], None]
@@ -90,7 +91,7 @@ class _Twin:
             self._baseline.trace.record(equal)
         assert self._run.last is not None
         settled, best = twin.optimum()
-        available = 100 * (1 - best.cost / settled.cost) if settled.meets_demand and settled.cost else 0.0
+        available = percent_less(best.cost, settled.cost) if settled.meets_demand else 0.0
         return Standing(score(self._run, self._baseline), self._run.last, twin.truth, best, available)
 
 

@@ -64,9 +64,12 @@ class Loop:
 
     def poll(self) -> Output:
         simulator, hooks = self.simulator, self._hooks
-        values, quality, stamps = simulator.measure()
+        measured, quality, stamps = simulator.measure()
+        values, flawed = simulator.station.with_tariff(
+            measured, quality, simulator.scenario.start + simulator.time
+        )
         master, beat = values[simulator.station.master_key], simulator.gate.heartbeat
-        grades = {key: Quality(grade) for key, grade in quality.items()}
+        grades = {key: Quality(grade) for key, grade in flawed.items()}
         reading = Reading(values.get("clock", simulator.time), simulator.time, values, grades, stamps)
         if hooks.reading:
             reading = hooks.reading(reading, simulator)

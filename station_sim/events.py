@@ -10,6 +10,7 @@ from station_sim.controls import Controls
 from station_sim.dynamics import Dynamics
 from station_sim.faults import FAULT_KINDS, Fault
 from station_sim.instruments import Measurement, SignalFault
+from station_sim.market import Market
 from station_sim.network import Conditions, Network
 from station_sim.pipeline import Pipeline
 from station_sim.spec import Demand
@@ -41,6 +42,7 @@ class Events:
         self.faults: list[Fault] = []
         self.signal_faults: list[SignalFault] = []
         self.last_demand_change = -math.inf
+        self._market = Market(scenario.station.energy, scenario.prices, scenario.start)
         self._plant: Dynamics | None = None
         self._pipelines = [
             Pipeline(near, far, network.rated_flow, linepack) if linepack and near != far else None
@@ -136,6 +138,7 @@ class Events:
             tuple([unit.running for unit in self._units]) or rated.running,
             tuple([unit.held for unit in self._units]) or rated.held,
             heavier,
+            self._market.at(time),
         )
 
     def _offtake(self, time: float) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from station_model import Compressor
+from station_model import Compressor, signal_key
 from station_model.drivers import GasLibPower
 from station_sim.machine import Point
 
@@ -111,8 +111,12 @@ class LimitWatch:
             if self._in_band[i] > self._dwell:
                 self.note(i, "critical_speed", depth / point.speed, dt)
 
-    def note(self, i: int, limit: str, size: float, dt: float, *, overshoot: bool = False) -> None:
-        name = f"{self._limits[i].compressor.name}.{limit}"
+    def check_site(self, electricity_margin: float, dt: float) -> None:
+        if electricity_margin < -TOLERANCE:
+            self.note(None, "max_electricity", -electricity_margin, dt)
+
+    def note(self, i: int | None, limit: str, size: float, dt: float, *, overshoot: bool = False) -> None:
+        name = signal_key(None if i is None else self._limits[i].compressor.name, limit)
         old = self._found.get(name, Crossing(name, 0.0, 0.0, overshoot=True))
         self._found[name] = Crossing(
             name, max(old.size_percent, 100 * size), old.duration_s + dt, old.overshoot and overshoot

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
+from station_model.drivers import Curve
+from station_model.prices import Prices
 from station_sim.drives import Drive, drive_kind
 from station_sim.limits import Limits
 from station_sim.machine import Machine, Point, Rating
@@ -15,6 +17,7 @@ from station_sim.train import Train
 
 BYPASS_LOSS = 0.005  # of the suction pressure at rated flow, round a stopped unit in series
 _PIPELINE_DROP = 0.15  # where the master holds a pressure and the scenario gives no far end
+_SHAFT_POWER = 0.0, 1.0, 0.0
 
 
 class Conditions(NamedTuple):
@@ -30,6 +33,7 @@ class Conditions(NamedTuple):
     running: tuple[bool, ...]
     held: tuple[float | None, ...]  # the setpoint of a unit in manual
     heavier: float = 1.0  # the gas's molar mass over the station file's
+    prices: Prices | None = None  # None for the station file's usual ones
 
 
 class SteadyState(NamedTuple):
@@ -44,6 +48,17 @@ class SteadyState(NamedTuple):
     meets_demand: bool
     level: float = 0.0  # of the shared variables less their biases; see `DirectSharing`
     offsets: tuple[float, ...] = ()  # of the setpoints from the master's: the biases, or a loop's trims
+
+
+def percent_less(cost: float, baseline: float) -> float:
+    """A saving is positive even where negative prices make the baseline's cost so."""
+    return 100 * (baseline - cost) / abs(baseline) if baseline else 0.0
+
+
+def total(curves: Sequence[Any], powers: Sequence[Any], counted: Sequence[bool]) -> Any:
+    """The sum of quadratics in the units' powers. It takes casadi symbols too."""
+    each = zip(curves, powers, counted, strict=True)
+    return sum((c0 + (c1 + c2 * power) * power for (c0, c1, c2), power, counts in each if counts), 0.0)
 
 
 class Network:
@@ -78,10 +93,7 @@ class Network:
             for setpoint in setpoints
         ]
         self.master_range = min(ends), max(ends)
-        self.cost_curves = tuple(
-            self.station.cost_curve(i, self.station.objective) or (0.0, 1.0, 0.0)
-            for i in range(len(self.trains))
-        )
+        self.cost_curves = lru_cache(maxsize=8)(self._cost_curves)
 
     @cached_property
     def ratings(self) -> tuple[Rating, ...]:
@@ -130,13 +142,23 @@ class Network:
         """What leaves the cooler after this unit."""
         return self.trains[unit].cooled(self.trains[unit].last, temperature)
 
-    def cost(self, powers: Sequence[Any], running: Sequence[bool]) -> Any:
+    def cost(self, powers: Sequence[float], running: Sequence[bool], prices: Prices | None) -> float:
         """The rate of the station's objective."""
-        total = 0.0
-        for (c0, c1, c2), power, runs in zip(self.cost_curves, powers, running, strict=True):
-            if runs:
-                total = total + c0 + (c1 + c2 * power) * power
-        return total
+        return total(self.cost_curves(prices), powers, running)
+
+    def electricity_margin(self, powers: Sequence[Any], running: Sequence[bool]) -> Any:
+        """What the motors leave of `max_electricity`, as a share of it."""
+        most = self.station.energy.max_electricity
+        if not most:
+            return 1.0
+        drivers = [unit.driver for unit in self.station.compressors]
+        motors = [runs and driver.kind == "electric" for runs, driver in zip(running, drivers, strict=True)]
+        return 1 - total([driver.curve or _SHAFT_POWER for driver in drivers], powers, motors) / most
+
+    def _cost_curves(self, prices: Prices | None) -> tuple[Curve, ...]:
+        return tuple(
+            self.station.cost_curve(i, None, prices) or _SHAFT_POWER for i in range(len(self.trains))
+        )
 
     def _train(self, i: int, around: Sequence[Point] | None) -> Train:
         scenario, headers, units = self.scenario, self.headers, self.station.compressors

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from station_sim.compiled import Compiled
 from station_sim.limits import LimitWatch, Powers
-from station_sim.network import BYPASS_LOSS, Conditions, Network, SteadyState
+from station_sim.network import BYPASS_LOSS, Conditions, Network, SteadyState, total
 from station_sim.sharing import DirectSharing
 from station_sim.steady import SteadySolver
 
@@ -52,6 +52,7 @@ class Optimum:
         for i, point in enumerate(state.units):
             if conditions.running[i]:
                 watch.check(i, point, conditions.ambient, 1.0)
+        watch.check_site(network.electricity_margin([p.power for p in state.units], conditions.running), 1.0)
         return state.meets_demand and not watch.crossings
 
 
@@ -75,8 +76,8 @@ class _Problem:
         self._top = np.array([train.compressor.speed_range[1] for train in self._trains])
         self._rated = np.array([train.first.rated_flow for train in self._trains])
         self._owners = [k for k, train in enumerate(self._trains) for _ in train.machines]  # of each recycle
-        n, total = len(self._units), len(running)
-        x, given = ca.SX.sym("x", 1 + 2 * n + len(self._owners)), ca.SX.sym("p", _AROUND + 5 * total)
+        n, count = len(self._units), len(running)
+        x, given = ca.SX.sym("x", 1 + 2 * n + len(self._owners)), ca.SX.sym("p", _AROUND + 8 * count)
         cost, equal, room, shared = self._equations(x, given, running)
         self._shared = Compiled([x, given], shared)
         self._equalities, self._rows = len(equal), 1 + len(equal) + len(room)
@@ -88,11 +89,11 @@ class _Problem:
 
         The positive rows are the control lines, the biases, then the limits.
         """
-        network, n, total = self._network, len(self._units), len(running)
+        network, n, count = self._network, len(self._units), len(running)
         sharing, divides = self._sharing, network.topology.divides_flow
         inlet, outlet, flow, ts, air, heavier = (given[k] for k in range(_AROUND))
         level, nets = x[0] * sharing.level_range[1], x[1 + n : 1 + 2 * n] * self._rated
-        powers, equal, lines, biases, limits = [0.0] * total, [], [], [], list[Any]()
+        powers, equal, lines, biases, limits = [0.0] * count, [], [], [], list[Any]()
         shared = []
         for i, train in enumerate(network.trains):
             if not running[i]:
@@ -102,7 +103,7 @@ class _Problem:
                     ts = train.cooled(machine, ts)
                 continue
             k = self._units.index(i)
-            fouling, least, most, lowest, highest = (given[_AROUND + j * total + i] for j in range(5))
+            fouling, least, most, lowest, highest = (given[_AROUND + j * count + i] for j in range(5))
             speed, net = x[1 + k] * self._top[k], nets[k]
             through = [
                 net + x[1 + 2 * n + j] * self._rated[k] for j, own in enumerate(self._owners) if own == k
@@ -126,7 +127,10 @@ class _Problem:
             limits += [limit.margin(point, Powers(least, most)) for limit in network.limits[i].all]
             limits += network.drives[i].margins(point, air, lowest, highest)
         equal.append((ca.sum1(nets) - flow) / network.rated_flow if divides else inlet / outlet - 1)
-        return network.cost(powers, running), equal, lines + biases + limits, shared
+        if network.station.energy.max_electricity:
+            limits.append(network.electricity_margin(powers, running))
+        curves = [ca.vertsplit(curve) for curve in ca.vertsplit(given[_AROUND + 5 * count :], 3)]
+        return total(curves, powers, running), equal, lines + biases + limits, shared
 
     def search(self, conditions: Conditions, start: SteadyState) -> list[float] | None:
         """Branch and bound: a section recycles only on its control line; no unit runs at a critical speed."""
@@ -139,6 +143,7 @@ class _Problem:
                 held + slack if held else setpoints[end]
                 for held, setpoints in zip(conditions.held, network.setpoint_ranges, strict=True)
             ]
+        given += [c for curve in network.cost_curves(conditions.prices) for c in curve]
         levels = self._sharing.level_range
         points = [start.units[i] for i in self._units]
         recycles = [p.mass_flow - p.net_flow for unit in points for p in unit.sections]
@@ -162,7 +167,7 @@ class _Problem:
             if not branches:
                 break
             bounds, on_line = branches.pop()
-            found = self._solve(x0, given, bounds, on_line, unbiased, start.cost)
+            found = self._solve(x0, given, bounds, on_line, unbiased, abs(start.cost) or 1.0)
             if found is not None and found[1][0] < best_cost:
                 splits = self._split(*found, bounds, on_line)
                 branches += splits

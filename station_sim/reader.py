@@ -13,6 +13,7 @@ from station_model.fields import one_of
 from station_model.file.problems import Problems
 from station_model.file.reader import FORMAT_VERSION
 from station_model.maps import load_map
+from station_model.prices import PRICE_KEYS, Prices
 from station_model.sharing import SHARINGS
 from station_model.topology import Topology
 from station_model.units import ATMOSPHERE, parse_quantity
@@ -20,10 +21,11 @@ from station_sim.drives import DRIVE_METERS, drive_kind
 from station_sim.faults import Fault
 from station_sim.files import at_place, merged, section_list
 from station_sim.instruments import STATION_METERS, Instrument, unit_transmitters
+from station_sim.market import PriceChange
 from station_sim.spec import Demand, SectionTruth, Settings, TruthTables, UnitTruth
-from station_sim.tags import PLANT, section_tags, station_tags, unit_tags
+from station_sim.tags import PLANT, currency_in, price_tags, section_tags, station_tags, unit_tags
 
-_TRUTH = ("scenario", "headers", "wander", "reporting", "demand", "instruments", "fault")
+_TRUTH = ("scenario", "headers", "wander", "reporting", "demand", "price", "instruments", "fault")
 
 
 class Contents(NamedTuple):
@@ -37,6 +39,7 @@ class Contents(NamedTuple):
     demands: tuple[Demand, ...]
     instruments: dict[str, Instrument]
     faults: tuple[Fault, ...]
+    prices: tuple[PriceChange, ...]
 
 
 def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: str) -> Contents:
@@ -54,6 +57,8 @@ def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: st
         rated_flow = _rated_flow(truth, station, demands[0])
     with at_place(source, "[instruments]"):
         instruments = _instruments(truth, station)
+    with at_place(source, "[[price]]"):
+        prices = _prices(truth, station)
     faults, maps = [], []
     for number, entry in enumerate(truth.fault, 1):
         with at_place(source, f"[[fault]] {number}"):
@@ -83,6 +88,7 @@ def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: st
         demands,
         instruments,
         tuple(faults),
+        prices,
     )
 
 
@@ -137,7 +143,8 @@ def _station_document(document: Mapping[str, Any], truth: TruthTables) -> dict[s
     shares = _shares(station.get("shares"))
     defaults = {
         "plant": PLANT,
-        "signals": station_tags(truth.scenario, shares, str(controls).lower() == "flow"),
+        "signals": station_tags(truth.scenario, shares, str(controls).lower() == "flow")
+        | price_tags(truth, document.get("energy")),
     }
     rest = {key: table for key, table in document.items() if key not in (*_TRUTH, "version")}
     result = {"version": FORMAT_VERSION, "station": station} | merged(defaults, rest)
@@ -174,6 +181,21 @@ def _demands(truth: TruthTables, station: Station) -> tuple[Demand, ...]:
     if min(demand.value for demand in demands) <= 0:
         raise InputError("every value must be above zero")
     return tuple(demands)
+
+
+def _prices(truth: TruthTables, station: Station) -> tuple[PriceChange, ...]:
+    def read(key: str, text: str | None) -> float | None:
+        if text is None:
+            return None
+        if key not in station.energy.tariffs or currency_in(text) != station.currency:
+            raise InputError(f"give the usual {key} under [energy] too, in the same currency")
+        return parse_quantity(text, "mass_price" if key == "co2_price" else "energy_price")
+
+    changes = [
+        PriceChange(entry.at, Prices(*(read(key, getattr(entry, key)) for key in PRICE_KEYS)))
+        for entry in truth.price
+    ]
+    return tuple(sorted(changes, key=lambda change: change.at))
 
 
 def _rated_flow(truth: TruthTables, station: Station, first: Demand) -> float:

@@ -4,12 +4,13 @@ import math
 from collections import deque
 
 from station_model import Signal, Station
+from station_model.prices import PRICE_KEYS
 from station_sim.spec import Reporting
 
 # The span of which the deadband is a share, where the reading itself would be no measure: K, and 100 %.
 _SPANS = {"temperature": 100.0, "fraction": 1.0}
 _AT_ONCE = ("enable", "clock")  # and what a client writes
-_EXACT = ("applied_bias",)  # and the flags
+_EXACT = ("applied_bias",)  # and the flags and prices
 
 
 class Reporter:
@@ -50,6 +51,6 @@ class Reporter:
 
 def _band(signal: Signal, deadband: float) -> tuple[float, float]:
     """The least change that is passed on: a share of the last value, plus an amount."""
-    if signal.kind == "flag" or signal.name in _EXACT:
+    if signal.kind == "flag" or signal.name in PRICE_KEYS or signal.name in _EXACT:
         return 0.0, 0.0
     return (0.0, deadband * _SPANS[signal.kind]) if signal.kind in _SPANS else (deadband, 0.0)

@@ -13,6 +13,7 @@ from station_model.errors import InputError
 from station_sim.faults import Fault
 from station_sim.files import find_file, merged, on_its_base, read_file
 from station_sim.instruments import Instrument
+from station_sim.market import PriceChange
 from station_sim.reader import read_tables
 from station_sim.spec import Demand, Headers, Reporting, SectionTruth, Settings, UnitTruth, Wander
 
@@ -35,6 +36,7 @@ class Scenario:
     wander: Wander = field(default_factory=Wander)
     reporting: Reporting = field(default_factory=Reporting)
     sections: tuple[SectionTruth, ...] = ()  # of all the units; one with no sections stands for its own
+    prices: tuple[PriceChange, ...] = ()
 
     @property
     def description(self) -> str:
@@ -51,6 +53,11 @@ class Scenario:
     @property
     def period(self) -> float:
         return self.settings.period
+
+    @property
+    def start(self) -> float:
+        """The Unix time at which it begins, by which a tariff goes."""
+        return self.settings.start.timestamp()
 
     @property
     def slowness(self) -> float:
@@ -141,5 +148,5 @@ def _build(document: Mapping[str, Any], folder: Path, name: str, source: str, te
     return Scenario(
         *(name, read.station, read.truth.scenario, read.truth.headers, read.rated_flow, read.units),
         *(read.true_maps, read.demands, read.instruments, read.faults, document, read.station_document),
-        *(folder, read.truth.wander, read.truth.reporting, read.sections),
+        *(folder, read.truth.wander, read.truth.reporting, read.sections, read.prices),
     )

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from station_sim.limits import BRIEF, TOLERANCE, Crossing
-from station_sim.network import Conditions
+from station_sim.network import Conditions, percent_less
 from station_sim.optimum import Optimum
 from station_sim.scenario import Scenario
 from station_sim.simulator import Simulator, steady_solver
@@ -38,7 +38,7 @@ class Trace:
         now = truth.conditions
         since, old = self._stretches[-1] if self._stretches else (0.0, None)
         # A demand that wanders is no change of regime.
-        regime = truth.last_demand_change, now.running, now.held
+        regime = truth.last_demand_change, now.running, now.held, now.prices
         if old is None or regime != self._regime or (now != old and truth.time - since >= 10):
             self._stretches.append((truth.time, now))
         if old is not None and regime != self._regime:
@@ -67,7 +67,7 @@ class Trace:
         return self._stretches[max(int(index) - 1, 0)][1]
 
     def regime_changes(self) -> list[float]:
-        """When the demand changed, or which units run or are in manual."""
+        """When the demand or a price changed, or which units run or are in manual."""
         return list(self._regime_changes)
 
 
@@ -147,7 +147,7 @@ def saved_percent(run: Trace, baseline: Baseline, start: float = 0.0, end: float
         raise ValueError(f"nothing was recorded between {start:g} and {end:g} s")
     baseline.run_to(times[-1])
     unbiased = np.trapezoid(np.interp(times, baseline.trace.time, baseline.trace.cost), times)
-    return float(100 * (1 - np.trapezoid(run.cost[within], times) / unbiased)) if unbiased else 0.0
+    return percent_less(float(np.trapezoid(run.cost[within], times)), float(unbiased))
 
 
 def score(run: Trace, baseline: Baseline) -> Score:
@@ -194,7 +194,7 @@ def score(run: Trace, baseline: Baseline) -> Score:
 
 def _savings(total: float, equal: float, best: float) -> tuple[float, float, float | None]:
     """Saved and available in percent, and their ratio."""
-    saved, available = (100 * (1 - part / equal) if equal else 0.0 for part in (total, best))
+    saved, available = (percent_less(part, equal) for part in (total, best))
     return saved, available, saved / available if available >= NOTHING_AVAILABLE else None
 
 

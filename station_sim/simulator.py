@@ -13,7 +13,7 @@ from station_sim.events import Events
 from station_sim.faults import Fault
 from station_sim.instruments import Measurement, Transmitters
 from station_sim.limits import LimitWatch
-from station_sim.network import Conditions, Network, SteadyState
+from station_sim.network import Conditions, Network, SteadyState, percent_less
 from station_sim.optimum import Optimum
 from station_sim.reporting import Reporter
 from station_sim.scenario import Scenario
@@ -154,7 +154,7 @@ class Simulator:
             for unit, point, local in zip(controls.units, self.plant.units, controls.local, strict=True)
         ]
         baseline, now = self._steady.solve(conditions), self._steady.with_offsets(conditions, offsets)
-        return 100 * (1 - now.cost / baseline.cost) if baseline.meets_demand and now.meets_demand else 0.0
+        return percent_less(now.cost, baseline.cost) if baseline.meets_demand and now.meets_demand else 0.0
 
     @property
     def truth(self) -> Truth:
@@ -165,7 +165,9 @@ class Simulator:
             controls.master.demand,
             self._wiring.delivered(),
             sum(powers),
-            self._network.cost(powers, [unit.running or unit.starting for unit in controls.units]),
+            self._network.cost(
+                powers, [unit.running or unit.starting for unit in controls.units], self._conditions.prices
+            ),
             controls.master.output,
             tuple(self.gate.applied),
             tuple(unit.valve for unit in controls.units),
@@ -220,6 +222,9 @@ class Simulator:
                 self._limits.check(i, point, ambient, dt)
             elif unit.starting:
                 self._last_trip_or_start = self.time
+        if self.station.energy.max_electricity:
+            powers = [point.power for point in self.plant.units]
+            self._limits.check_site(self._network.electricity_margin(powers, running), dt)
         if running != self._running:
             self._running, self._last_trip_or_start = running, self.time - dt
         if self._transmitters.lagging:
@@ -228,7 +233,7 @@ class Simulator:
             self._reporter.scan(self.time, self._signals())
 
     def _signals(self) -> dict[str, float]:
-        return self._wiring.mapped(self._readings(), self._events.clock(self.time))
+        return self._wiring.mapped(self._readings(), self._events.clock(self.time), self._conditions.prices)
 
     def _readings(self) -> dict[str, float]:
         if self._sensed_at != self.time:

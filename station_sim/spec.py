@@ -1,8 +1,9 @@
 """The tables that a scenario file has beyond those of a station file."""
 
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt
+from pydantic import AwareDatetime, BeforeValidator, Field, StrictBool, StrictInt
 
 from station_model.fields import (
     Duration,
@@ -61,6 +62,7 @@ class Settings(Table):
     critical_dwell: Duration = 60.0
     warm_up: Annotated[float, between("0 s", "2 h", "time")] = 0.0
     decision_delay: Delay = 0.0
+    start: AwareDatetime = datetime(2025, 1, 6, tzinfo=UTC)
 
 
 class Headers(Table):
@@ -165,6 +167,13 @@ class DemandEntry(Table):
     offtake: Annotated[float, Field(ge=0.05, le=5)] = 1.0
 
 
+class PriceEntry(Table):
+    at: Time = 0.0
+    electricity_price: str | None = None
+    fuel_price: str | None = None
+    co2_price: str | None = None
+
+
 class InstrumentEntry(Table):
     """Errors stay as written, since what they measure depends on the signal."""
 
@@ -200,5 +209,6 @@ class TruthTables(Table):
     reporting: Reporting = Reporting()
     demand: Annotated[tuple[DemandEntry, ...], Field(min_length=1)]
     instruments: dict[str, InstrumentEntry] = Field(default_factory=dict)
+    price: tuple[PriceEntry, ...] = ()
     fault: tuple[FaultEntry, ...] = ()
     compressor: Annotated[tuple[CompressorEntry, ...], Field(min_length=1)]

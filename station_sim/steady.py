@@ -69,7 +69,7 @@ class SteadySolver:
         units = self._surplus(conditions, place(level), delivered)[1]
         powers = [unit.power for unit in units]
         suction, discharge, _ = network.boundary(conditions, delivered)
-        cost = network.cost(powers, conditions.running)
+        cost = network.cost(powers, conditions.running, conditions.prices)
         return SteadyState(
             level, (), delivered, suction, discharge, units, sum(powers), cost, meets_demand, level
         )

@@ -1,13 +1,16 @@
 """The bundled server's tag for each signal, in the units that plants use."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from station_model.errors import InputError
+from station_model.prices import PRICE_KEYS
 from station_model.signals import BIASES, MASTERS, SECTION_SIGNALS
+from station_model.units import currency_of
 from station_sim.files import section_list
-from station_sim.spec import Settings
+from station_sim.spec import Settings, TruthTables
 
 PLANT = {"endpoint": "opc.tcp://127.0.0.1:4840", "namespace": "urn:loadshare:simulator", "security": "none"}
 
@@ -22,7 +25,15 @@ _STATION = {
     "override_active": ("OverrideActive", None),
     "ambient_temperature": ("Ambient", "degC"),
     "station_flow": ("TotalFlow", "t/h"),
+    "state": ("OptimizerState", None),
+    "fault": ("OptimizerFault", None),
+    "saving": ("Saving", "%"),
+    "possible_saving": ("PossibleSaving", "%"),
+    "counter": ("OptimizerCounter", None),
 }
+_PRICES = dict(
+    zip(PRICE_KEYS, [("ElectricityPrice", "MWh"), ("FuelPrice", "MWh"), ("CO2Price", "t")], strict=True)
+)
 _UNIT = {
     "speed": ("Speed", "rpm"),
     "flow": ("Flow", "m3/h"),
@@ -45,15 +56,18 @@ _UNIT = {
     "at_limit": ("AtLimit", None),
     "available_power": ("AvailablePower", "kW"),
     "available": ("Available", None),
+    "advised_bias": ("AdvisedBias", "rpm"),
+    "advised_running": ("AdvisedRunning", None),
 }
 _ALWAYS = {"enable", "heartbeat", "clock", *list(_UNIT)[:6]}
 
 
 def mapped(settings: Settings, shares: str) -> set[str]:
     """The names of the signals that the station file gets."""
+    known = [*_STATION, *_PRICES, *_UNIT]
     for name in (*settings.signals, *settings.without):
-        if name not in _STATION and name not in _UNIT:
-            raise InputError(f"{name!r} is not a signal; use one of {', '.join([*_STATION, *_UNIT])}")
+        if name not in known:
+            raise InputError(f"{name!r} is not a signal; use one of {', '.join(known)}")
     names = _ALWAYS | {shares, *settings.signals}
     by_speed = shares == "speed"
     if not names & set(MASTERS):
@@ -79,6 +93,24 @@ def station_tags(settings: Settings, shares: str, on_flow: bool) -> dict[str, An
     return _entries("Station", tags, ["demand", "delivered", *mapped(settings, shares)])
 
 
+def currency_in(written: Any) -> str | None:
+    """Of a price or a tariff. The station file's reader says what is wrong with either."""
+    found = re.search(r"[^\s\d]+(?=\s*/|\s+per\b)", str(written))
+    return currency_of(found[0]) if found else None
+
+
+def price_tags(truth: TruthTables, energy: Any) -> dict[str, Any]:
+    """A price that changes has a tag unless it is left out, since plant time need not be the wall's."""
+    tags, settings = {}, truth.scenario
+    for key, (node, bought) in _PRICES.items():
+        stated = energy.get(key) if isinstance(energy, Mapping) else None
+        changes = isinstance(stated, list) or any(getattr(entry, key) for entry in truth.price)
+        currency = currency_in(stated)
+        if currency and (changes or key in settings.signals) and key not in settings.without:
+            tags[key] = node, f"{currency}/{bought}"
+    return _entries("Station", tags, list(tags))
+
+
 def unit_tags(settings: Settings, shares: str, compressor: Mapping[str, Any]) -> dict[str, Any]:
     """The biases are in the unit of the shared variable, which the `compressor` table may have changed."""
     sections, names = section_list(compressor), mapped(settings, shares)
@@ -86,7 +118,9 @@ def unit_tags(settings: Settings, shares: str, compressor: Mapping[str, Any]) ->
     unit = _own(owner)[shares][1]
     with suppress(KeyError, TypeError):
         unit = owner["signals"][shares]["unit"] if shares != "speed" else unit
-    tags = _own(compressor) | {name: (_UNIT[name][0], unit) for name in ("bias", "applied_bias")}
+    tags = _own(compressor) | {
+        name: (_UNIT[name][0], unit) for name in ("bias", "applied_bias", "advised_bias")
+    }
     if "max_power" not in compressor:
         names.discard("available_power")
     if not compressor.get("limit_controllers"):

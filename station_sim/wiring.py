@@ -1,6 +1,7 @@
 """Which quantity of the plant or its controls each signal carries."""
 
 from station_model import signal_key
+from station_model.prices import PRICE_KEYS, Prices
 from station_sim.controls import Controls
 from station_sim.dynamics import Dynamics
 from station_sim.meters import WHEN_STOPPED, unit_meters
@@ -57,7 +58,7 @@ class Wiring:
             values += unit.governor.readings()
         return values
 
-    def mapped(self, values: dict[str, float], clock: float) -> dict[str, float]:
+    def mapped(self, values: dict[str, float], clock: float, prices: Prices | None) -> dict[str, float]:
         """Add the control system's own numbers to the transmitters', and keep what the station file maps."""
         controls, gate = self._controls, self._controls.gate
         values.update(
@@ -68,6 +69,8 @@ class Wiring:
             override_active=float(controls.override is not None),
             clock=clock,
         )
+        if prices and self._station.price_keys:
+            values.update({key: price or 0.0 for key, price in zip(PRICE_KEYS, prices, strict=True)})
         values[self._station.master_key] = controls.master.output
         for i, unit in enumerate(controls.units):
             request = gate.requested(i)

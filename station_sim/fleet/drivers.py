@@ -3,6 +3,7 @@
 from typing import Any
 
 from station_sim.fleet.dice import Dice, amount
+from station_sim.fleet.duty import MINUTES
 from station_sim.fleet.traits import Traits
 
 OBJECTIVES = {"motors": "power", "turbines": "fuel", "mixed": "money"}
@@ -46,8 +47,18 @@ def draw_driver(
     return table
 
 
-def draw_prices(dice: Dice) -> dict[str, Any]:
-    return {
-        "fuel_price": amount(round(dice.between(25, 40)), "EUR/MWh"),
-        "electricity_price": amount(round(dice.between(40, 120)), "EUR/MWh"),
-    }
+def draw_prices(traits: Traits, dice: Dice) -> dict[str, Any]:
+    """The tables that give them. The run starts at midnight."""
+
+    def price(low: float, high: float) -> str:
+        return amount(round(dice.between(low, high)), "EUR/MWh")
+
+    energy: dict[str, Any] = {"fuel_price": price(25, 40), "electricity_price": price(40, 120)}
+    changes = [(minute, price(10, 160)) for minute in range(0, MINUTES, 30)]
+    if traits.prices == "signal":
+        market = [{"at": amount(minute, "min"), "electricity_price": each} for minute, each in changes]
+        return {"energy": energy, "price": market}
+    if traits.prices == "tariff":
+        tariff = [[f"{minute // 60:02}:{minute % 60:02}", each] for minute, each in changes]
+        energy |= {"electricity_price": tariff, "time_zone": "UTC"}
+    return {"energy": energy}

@@ -28,7 +28,11 @@ def draw_signals(traits: Traits, dice: Dice) -> dict[str, list[str]]:
     fuelled = traits.drivers != "motors"
     pointless = {"fuel": not fuelled, "station_flow": traits.controls == "flow"}
     names = [name for name, share in _MAPPED.items() if dice.chance(share) and not pointless.get(name)]
-    lacking = {"flow": traits.flow_meter == "none", "power": not traits.power_meter}
+    lacking = {
+        "flow": traits.flow_meter == "none",
+        "power": not traits.power_meter,
+        "electricity_price": traits.prices == "tariff",
+    }
     return {
         "signals": names + ["ambient_temperature"] * fuelled,
         "without": [name for name, lacks in lacking.items() if lacks],

@@ -55,7 +55,7 @@ def fleet_station(seed: int, number: int) -> Scenario:
     driving, ambient = dice("drivers"), draft.headers.ambient - 273.15
     rest = {
         "station": {"objective": drivers.OBJECTIVES[traits.drivers]},
-        "energy": drivers.draw_prices(dice("prices")),
+        **drivers.draw_prices(traits, dice("prices")),
         "headers": {"linepack": amount(traits.linepack_h, "h") if traits.linepack_h else None},
         "demand": duty.demands(traits, design, steps),
         "fault": trips + signals.draw_bad_meter(traits, dice("bad meter")) or None,

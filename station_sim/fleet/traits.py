@@ -32,6 +32,7 @@ class Traits:
     power_meter: bool
     event: str  # none, trip or standstill
     bad_meter: str | None  # the name of a signal that goes off in one unit
+    prices: str  # fixed; or changing every half hour, by a tariff or a signal
 
 
 def fleet_traits(seed: int, number: int) -> Traits:
@@ -47,6 +48,7 @@ def fleet_traits(seed: int, number: int) -> Traits:
         controls = dice.pick({"flow": 25, "discharge_pressure": 60, "suction_pressure": 15})
     sections = 2 if dice.chance(0.1) and parallel else 1
     drivers = dice.pick({"motors": 45, "turbines": 30, "mixed": 25})
+    drivers = "turbines" if shares == "turbine_speed" else drivers
     flow_meter = dice.pick({"volume": 65, "orifice": 30, "none": 5})
     if shares == "flow" or (flow_meter == "none" and sections > 1):
         flow_meter = "volume"
@@ -73,7 +75,7 @@ def fleet_traits(seed: int, number: int) -> Traits:
         shares=shares,
         controls=controls,
         linepack_h=round(dice.between(1, 6), 1) * dice.chance(0.4 if controls == "flow" else 0.8),
-        drivers="turbines" if shares == "turbine_speed" else drivers,
+        drivers=drivers,
         limit_controllers=dice.chance(0.8),
         wear=round(dice.between(0.2, 1), 2) * dice.chance(0.85),
         datasheet_error=round(dice.around(0.15 if dice.chance(0.2) else 0.03), 3),
@@ -89,4 +91,5 @@ def fleet_traits(seed: int, number: int) -> Traits:
         power_meter=power_meter,
         event=event,
         bad_meter=bad_meter if mishaps.chance(0.12) else None,
+        prices=mishaps.pick({"fixed": 30, "tariff": 35, "signal": 35}) if drivers == "mixed" else "fixed",
     )
