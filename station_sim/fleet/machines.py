@@ -139,6 +139,7 @@ def _unit(
         "intercooler": percent(round(dice.between(0.8, 0.95), 2)),
         "governor": {
             "play": percent(traits.play),
+            "stiction": percent(traits.play * dice.between(0, 0.1)),
             "dead_time": amount(round(dice.between(0, 1), 1) * bool(traits.play), "s"),
         },
     }
