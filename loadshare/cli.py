@@ -8,8 +8,6 @@ import importlib.util
 import os
 import pkgutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -53,15 +51,12 @@ def _application(arguments: list[str]) -> typer.Typer:
     return app
 
 
-@contextmanager
-def _without_pandas() -> Iterator[None]:
+class _NoPandas:
     """No command uses pandas, but wherever it is installed pyarrow loads it, which takes a quarter second."""
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
-    try:
-        yield
-    finally:
-        if sys.modules["pandas"] is None:
-            del sys.modules["pandas"]
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name, name=name)
 
 
 def main() -> None:
@@ -69,12 +64,14 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(20_000)  # start-up makes many lasting objects, and searching them takes a second
     atexit.register(gc.freeze)  # and so does searching them once more on the way out
+    sys.meta_path.insert(0, no_pandas := _NoPandas())
     try:
         _refuse_supervisord()
-        with _without_pandas():
-            _application(sys.argv[1:])(prog_name="loadshare")
+        _application(sys.argv[1:])(prog_name="loadshare")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        sys.meta_path.remove(no_pandas)
