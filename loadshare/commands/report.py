@@ -1,4 +1,4 @@
-"""loadshare report: a run's records as one HTML file."""
+"""loadshare report: the records of one station or several, as one HTML file or as JSON."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,8 +9,16 @@ from station_model.errors import InputError
 
 
 def command(
-    data_dir: Annotated[Path, typer.Argument(metavar="DATA_DIR", help="The data directory of a run.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The report.")] = Path("report.html"),
+    data_dirs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DATA_DIR...", help="The data directory of a run. Several give a fleet's summary."
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="The report. Without --json it is report.html.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help='Such as 2026-03-02 or "2026-03-02 14:30".')
     ] = None,
@@ -25,10 +33,17 @@ def command(
     ] = "UTC",
 ) -> None:
     """Write a report of the records, or of a period of them, as one HTML file."""
-    from supervisor.historian import History
-    from supervisor.report import period, write_report
-    from supervisor.report.recorded import report_of
+    import json
+    import sys
 
+    from supervisor.historian import History
+    from supervisor.report import page, period, write_report
+    from supervisor.report.document import document
+    from supervisor.report.fleet import Fleet, write_fleet_report
+    from supervisor.report.recorded import report_from
+
+    if out := out or (None if as_json else Path("report.html")):
+        page.require_html(out)
     if last is not None and start is not None:
         raise InputError("--from and --last both set the start. Give one of them.")
     local = period.read_zone(zone)
@@ -36,8 +51,16 @@ def command(
     closes = period.read_time("--to", stop, local, end_of_day=True)
     if opens is not None and closes is not None and opens >= closes:
         raise InputError(f"--from {start} is not before --to {stop}. Give the earlier time to --from.")
-    history = History(data_dir)
-    if last is not None and (whole := history.period()):
-        opens = (whole[1] if closes is None else closes) - period.read_length(last)
-    write_report(report_of(history, opens, closes, local), out)
-    print(f"Wrote {out}")
+    histories = [History(folder) for folder in data_dirs]
+    if last is not None:
+        ends = [whole[1] for history in histories if (whole := history.period())]
+        opens = (max(ends, default=0.0) if closes is None else closes) - period.read_length(last)
+    fleet = Fleet.of(histories, opens, closes, local)
+    if out and len(histories) > 1:
+        write_fleet_report(fleet, out)
+    elif out:
+        write_report(report_from(fleet.stations[0]), out)
+    if as_json:
+        print(json.dumps(document(fleet), indent=2, allow_nan=False))
+    if out:
+        print(f"Wrote {out}", file=sys.stderr if as_json else sys.stdout)

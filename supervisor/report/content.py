@@ -21,6 +21,7 @@ def _nothing() -> np.ndarray:
 class UnitHealth:
     head_ratio: Estimate | None = None  # against the datasheet
     efficiency_change: Estimate | None = None  # -0.03 is three points lower
+    wear: str = ""  # what it costs a day
     flow: np.ndarray = field(default_factory=_nothing)  # where it ran
     head: np.ndarray = field(default_factory=_nothing)
     learned_line: Sequence[Sequence[float]] = ()  # (flow, head) at `speed`
@@ -36,6 +37,7 @@ class Report:
     stop: float | None
     achieved: bool  # False: what could be saved
     percent: Estimate | None  # None where nothing can be said
+    absent: str = "No saving can be stated for this period."  # the headline then
     baseline: str = ""  # in words; by default, the station's
     against: str = "running all units at {baseline}"
     per: str = ""  # such as "a year", where the totals below are not those of the period
@@ -47,6 +49,7 @@ class Report:
     facts: Sequence[tuple[str, str]] = ()
     states: Mapping[str, float] = field(default_factory=dict)
     units: Sequence[UnitHealth] = ()  # by section
+    health: Mapping[str, Any] | None = None  # over time, as in /api/health
     utc: np.ndarray = field(default_factory=_nothing)
     trends: Mapping[str, np.ndarray] = field(default_factory=dict)
     marks: Mapping[str, Any] = field(default_factory=dict)  # probes, moves and faults, as in /api/trends

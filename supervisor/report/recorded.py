@@ -1,27 +1,21 @@
 """The report of a period of the supervisor's records."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Iterator, Mapping
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 
-from station_model import Station
-from station_model.errors import InputError
 from station_model.sections import NOT_TOLD_APART
-from supervisor.historian import History, Run, Saved, Span
-from supervisor.historian.history import amounts
-from supervisor.messages import Estimate, Insight
-from supervisor.report import words
-from supervisor.report.content import Report, Table, UnitHealth
+from supervisor.booking import Basis
+from supervisor.historian import History
+from supervisor.messages import Estimate, UnitInsight
+from supervisor.report import tables, words
+from supervisor.report.content import Report, UnitHealth
+from supervisor.report.summary import Summary, objective_of
 from supervisor.web import maps, trends
-from supervisor.web.display import Display, baseline_of
-from supervisor.web.records import runs_between
-from supervisor.web.status import is_normal, level
-
-_LOOKS = 200  # at what the supervisor believed, spread over the period
-_MOST_FAULTS = 40
+from supervisor.web.display import Display
+from supervisor.web.health import describe_health
 
 _STATE_WORDS = {
     "converged": "At the best split",
@@ -41,149 +35,88 @@ _STATE_WORDS = {
     "stopped": "Stopped",
 }
 _MODEL = (
-    "The station cannot run both ways at once, so the saving is an estimate and not a meter's reading. At "
-    "each steady state the supervisor corrects every unit's datasheet to fit its measured flow, pressures "
+    "What the station used is by its meters. It cannot run both ways at once, so the saving is an estimate. "
+    "At each steady state the supervisor corrects every unit's datasheet to fit its measured flow, pressures "
     "and power."
 )
 _ACHIEVED = (
-    "It then works out the station's power twice with those corrected maps, at the same demand and "
-    "pressures: with the biases that were in force, and with all units at {baseline}. The saving "
-    "is the difference, added up over time. Probes and moves count, also where they cost energy. Time in "
-    "which the supervisor could not see the plant earns nothing, nor does that after a run's last steady "
-    "state."
+    "It then works out the station's use twice with those corrected maps, at the same demand and "
+    "pressures: with the biases in force, and with all units at {baseline}. The difference is booked at "
+    "each poll, at the prices of that moment. Probes and moves count, also where they cost energy. A "
+    "stopped station uses and saves nothing."
 )
 _ADVISED = (
-    "It then works out the station's power twice with those corrected maps, at the same demand and "
-    "pressures: with the biases that it advised, and with all units at {baseline}. The difference is "
-    f"added up over the time spent advising, from {_LOOKS} evenly spaced moments. No bias was written, so "
-    "none of it was saved or tried on the plant."
+    "It then works out the station's use twice with those corrected maps, at the same demand and "
+    "pressures: with the biases that it advised, and with all units at {baseline}. The difference is added "
+    "up over the time for which there was such advice. No bias was written, so none of it was saved or "
+    "tried on the plant."
 )
 _INTERVAL = (
-    "The interval comes from the uncertainty of the corrections. Its ends are added up as they stand, "
-    "since a model's error does not average out. It cannot cover a wrong price, or an instrument that is "
-    "far outside its accuracy. Money and CO₂ follow from the drivers, prices and factors in the station "
-    "file."
+    "The interval comes from the uncertainty of the corrections, and from time in which the saving was not "
+    "known. Its ends are added up as they stand, since a model's error does not average out. It cannot "
+    "cover a wrong price. Money and CO₂ follow from the drivers and factors in the station file."
 )
 
 
 def report_of(history: History, start: float | None, stop: float | None, zone: tzinfo) -> Report:
-    if (whole := history.period()) is None:
-        raise InputError(f"{history.path} holds no sample yet. Let the supervisor run first.")
-    start = whole[0] if start is None else max(start, whole[0])
-    stop = whole[1] if stop is None else min(stop, whole[1])
-    runs = runs_between(history, start, stop)
-    if start > stop or not runs:
-        first, last = (words.moment(utc, zone) for utc in whole)
-        raise InputError(
-            f"{history.path} has no record in that period. Choose one between {first} and {last}, {zone}."
-        )
-    station = history.station(runs[-1].id)
-    baseline = baseline_of(runs)
+    return report_from(Summary.of(history, start, stop, zone))
+
+
+def report_from(summary: Summary) -> Report:
+    history, station, start, stop = summary.history, summary.station, summary.start, summary.stop
     utc, step, series = trends.read_series(history, station, start, stop)
-    looks = _looks(history, runs, start, stop)
-    alike = [insight for _, run, insight in looks if run.fingerprint == runs[-1].fingerprint]
-    spent = history.time_in_states(start, stop)
-    closed_loop = any(run.writing for run in runs)
-    advised = _advised(history, looks, start, stop)
-    saved = history.saved(start, stop) if closed_loop else advised
-    usual = _baseline_energy(history, runs, start, stop)
-    actions = [row.kind for row in history.events(start, stop, kinds=["probe", "move"])]
-    unvalued = bool(actions and saved and saved.shaft.low == saved.shaft.high)
-    known = saved if usual > 0 and not unvalued else None
+    saving, absent = summary.saving, _no_figure(summary)
+    stated = None if absent else saving
+    health = describe_health(summary.health, station, start, stop)
+    last = history.insight(stop, run=summary.runs[-1].id)
     return Report(
         station=station,
-        source=f"the records in {history.path.resolve().parent.name}",
+        source=f"the records in {summary.folder}",
         start=start,
         stop=stop,
-        zone=zone,
-        achieved=closed_loop,
-        baseline=baseline,
-        percent=_percent(station, known, usual, [seen for *_, seen in looks]) if known else None,
-        shaft=known.shaft if known else None,
-        money=known.money if known else None,
-        co2=known.co2 if known else None,
-        fuel=known.objective if known else None,
-        method=(_MODEL, (_ACHIEVED if closed_loop else _ADVISED).format(baseline=baseline), _INTERVAL),
-        facts=_facts(station, runs, usual, advised if closed_loop else None, actions),
-        states=_states(spent, stop - start, baseline),
-        units=[each for i in range(len(station.compressors)) for each in _health(station, i, alike, series)],
+        zone=summary.zone,
+        achieved=summary.achieved,
+        baseline=summary.baseline,
+        percent=stated and stated.percent,
+        absent=absent or Report.absent,
+        shaft=stated and stated.shaft,
+        money=stated and stated.money,
+        co2=stated and stated.co2,
+        fuel=stated and objective_of(stated),
+        method=(
+            _MODEL,
+            (_ACHIEVED if summary.achieved else _ADVISED).format(baseline=summary.baseline),
+            _INTERVAL,
+        ),
+        facts=[*tables.facts(summary), *_actions(summary)],
+        states=_states(history.time_in_states(start, stop), stop - start, summary.baseline),
+        units=list(_units(summary, series, health)),
+        health=health,
         utc=utc,
-        trends={name: values for name, values in series.items() if closed_loop or name != "saving_percent"},
+        trends=series,
         marks=trends.describe_marks(history, start, stop, step),
-        warnings=_warnings(runs, start, estimated=usual > 0 and saved is not None, unvalued=unvalued),
-        advice=f"At the end of the period: {alike[-1].advice}" if alike and alike[-1].advice else "",
-        faults=_faults(history.faults(start, stop), zone),
+        warnings=summary.notes,
+        advice=f"At the end of the period: {last.advice}" if last and last.advice else "",
+        faults=tables.faults(summary),
+        tables=tables.others(summary),
     )
 
 
-def _looks(
-    history: History, runs: Sequence[Run], start: float, stop: float
-) -> list[tuple[float, Run, Insight]]:
-    looks = []
-    for utc in np.linspace(start, stop, _LOOKS + 1)[1:].tolist():
-        run = next((run for run in runs if run.start <= utc <= run.stop), None)
-        if run and (insight := history.insight(utc, run=run.id)):
-            looks.append((utc, run, insight))
-    return looks
+def _no_figure(summary: Summary) -> str:
+    """Why the headline has no figure; empty where it has one."""
+    account, saving = summary.account, summary.saving
+    if account.seconds(Basis.STOPPED) and not account.used.shaft and not summary.not_known:
+        return "The station stood for the whole period, so it used and saved nothing."
+    if saving is None:
+        return Report.absent
+    if summary.achieved and not any(account.doubt) and not any(account.saved):
+        return "The units ran with no bias in this period, so nothing was saved."
+    return ""
 
 
-def _advised(
-    history: History, looks: Sequence[tuple[float, Run, Insight]], start: float, stop: float
-) -> Saved | None:
-    """What the advised biases would have saved while none was written."""
-    spans = [span for span in history.states(start, stop) if span.code in ("advising", "disabled")]
-    rates = [seen.best_saving for utc, _, seen in looks if any(s.start <= utc <= s.stop for s in spans)]
-    seconds, totals = (stop - start) / _LOOKS, dict[str, np.ndarray]()
-    for rate in rates:
-        for name, part in amounts(rate).items():
-            totals[name] = totals.get(name, 0.0) + seconds * part
-    if not totals:
-        return None
-    found = {name: Estimate(*total.tolist()) for name, total in totals.items()}
-    usual = seconds * sum(rate.equal_speeds for rate in rates)
-    return Saved(found["shaft"], found.get("money"), found.get("co2"), found["objective"], usual)
-
-
-def _percent(station: Station, saved: Saved, usual: float, insights: Sequence[Insight]) -> Estimate | None:
-    """Of all the time that a supervisor ran: time in which it counted no saving lowers the figure."""
-    if station.objective == "power":
-        return Estimate(*(100 * part / usual for part in astuple(saved.shaft)))
-    cost = sum(insight.saving_now.equal_speeds for insight in insights)
-    if saved.objective is None or cost <= 0:
-        return None
-    usual *= cost / sum(insight.equal_speed_power for insight in insights)
-    return Estimate(*(100 * part / usual for part in astuple(saved.objective)))
-
-
-def _baseline_energy(history: History, runs: Sequence[Run], start: float, stop: float) -> float:
-    energy = 0.0
-    for run in runs:
-        opens, closes = max(start, run.start), min(stop, run.stop)
-        trend = history.trend(["equal_speed_power"], opens, closes)
-        count, mean = trend.count["equal_speed_power"], trend.mean["equal_speed_power"]
-        if count.any():
-            energy += float(np.nansum(mean * count) / count.sum()) * (closes - opens)
-    return energy
-
-
-def _facts(
-    station: Station, runs: Sequence[Run], usual: float, missed: Saved | None, actions: Sequence[str]
-) -> list[tuple[str, str]]:
-    def energy(estimate: Estimate) -> tuple[str, str]:
-        return words.estimated(Display(station).energy.estimate(estimate) or {}, "kWh")
-
-    modes = " and ".join(dict.fromkeys("closed loop" if run.writing else "advisory" for run in runs))
-    facts = [
-        ("Station", f"{len(station.compressors)} units {station.topology.words}"),
-        ("Mode", modes.capitalize() + (f", in {len(runs)} runs" if len(runs) > 1 else "")),
-    ]
-    if actions:
-        facts += [(f"{kind.capitalize()}s", f"{actions.count(kind):,}") for kind in ("move", "probe")]
-    if usual > 0:
-        facts.append((f"Shaft energy at {baseline_of(runs)}", energy(Estimate(usual, usual, usual))[0]))
-    if missed:
-        facts.append(("Advised but not applied", "{} more ({})".format(*energy(missed.shaft))))
-    return facts
+def _actions(summary: Summary) -> list[tuple[str, str]]:
+    kinds = [row.kind for row in summary.history.events(summary.start, summary.stop, kinds=["probe", "move"])]
+    return [("Moves and probes", f"{kinds.count('move'):,} and {kinds.count('probe'):,}")] if kinds else []
 
 
 def _states(spent: dict[str, float], whole: float, baseline: str) -> dict[str, float]:
@@ -195,60 +128,38 @@ def _states(spent: dict[str, float], whole: float, baseline: str) -> dict[str, f
     return states
 
 
-def _health(
-    station: Station, i: int, insights: Sequence[Insight], series: dict[str, np.ndarray]
+def _units(
+    summary: Summary, series: Mapping[str, np.ndarray], health: dict[str, Any]
 ) -> Iterator[UnitHealth]:
-    """Of each section of one unit."""
-    seen = [unit for insight in insights if (unit := insight.units[i])]
-    for k, (flow, head) in enumerate(maps.flows_and_heads(station, i, series)):
-        if not seen:
-            yield UnitHealth(flow=flow, head=head, note="It was not seen running at a steady state.")
-            continue
-        last, notes = seen[-1].sections[k], [] if insights[-1].units[i] else ["As it last ran."]
-        notes += [] if station.splits_power(i) else [f"{NOT_TOLD_APART.capitalize()}."]
-        yield UnitHealth(
-            head_ratio=last.head_ratio,
-            efficiency_change=last.efficiency_change,
-            flow=flow,
-            head=head,
-            learned_line=last.learned_line,
-            speed=maps.speed_of(station.shaft(i)[k], last),
-            note=" ".join(notes),
-        )
+    """Of each section, as it last ran in the period."""
+    station = summary.station
+    wear = {section["name"]: section["wear_per_day"] for section in health["sections"]}
+    for i in range(len(station.compressors)):
+        points = maps.flows_and_heads(station, i, series)
+        for k, (section, (flow, head)) in enumerate(zip(station.shaft(i), points, strict=True)):
+            if (own := summary.health.get(section.name)) is None:
+                yield UnitHealth(flow=flow, head=head, note="It was not seen running at a steady state.")
+                continue
+            last = _as_learned(summary, i, own.utc[-1])
+            notes = [] if own.utc[-1] == health["utc"][-1] else ["As it last ran."]
+            notes += [] if station.splits_power(i) else [f"{NOT_TOLD_APART.capitalize()}."]
+            yield UnitHealth(
+                head_ratio=Estimate(*own.head_ratio[-1].tolist()),
+                efficiency_change=Estimate(*own.efficiency_change[-1].tolist()),
+                wear=words.amount(wear[section.name], Display(station).wear.label, 3)
+                if wear[section.name]
+                else "",
+                flow=flow,
+                head=head,
+                learned_line=last.sections[k].learned_line if last else (),
+                speed=last and maps.speed_of(section, last.sections[k]),
+                note=" ".join(notes),
+            )
 
 
-def _warnings(runs: Sequence[Run], start: float, *, estimated: bool, unvalued: bool) -> list[str]:
-    doubts = {
-        "The supervisor reached no steady state in this period, so it estimated nothing.": not estimated,
-        "No steady state followed this period's biases, so what they saved or cost is not known.": unvalued,
-        "The maps, gas or units changed in this period. The units are shown as the last run knew them.": (
-            len({run.fingerprint for run in runs}) > 1
-        ),
-        "What the station shares changed in this period. Each run's saving is against its own baseline.": (
-            len({run.shares for run in runs}) > 1
-        ),
-        "Retention has deleted the records before this period.": runs[0].trimmed and start <= runs[0].start,
-    }
-    return [text for text, holds in doubts.items() if holds]
-
-
-def _faults(spans: Sequence[Span], zone: tzinfo) -> Table:
-    spells: dict[str, list[Span]] = defaultdict(list)
-    for span in spans:
-        if not is_normal(span.code):
-            spells[span.sentence].append(span)
-    lasted = {text: sum(span.stop - span.start for span in own) for text, own in spells.items()}
-    longest = sorted(spells, key=lambda text: -lasted[text])
-    rows = [
-        (
-            text,
-            level(spells[text][0].consequence).capitalize(),
-            f"{len(spells[text]):,}",
-            words.duration(lasted[text]),
-            words.moment(spells[text][0].start, zone),
-            words.moment(spells[text][-1].stop, zone),
-        )
-        for text in longest[:_MOST_FAULTS]
-    ]
-    title = "Faults" if len(rows) == len(longest) else f"Faults: the longest {len(rows)} of {len(longest)}"
-    return title, ("Fault", "Level", "Times", "In all", "First seen", "Last seen"), rows
+def _as_learned(summary: Summary, i: int, utc: float) -> UnitInsight | None:
+    """None where a run with other maps or units saw it last."""
+    run = next((run for run in reversed(summary.runs) if run.start <= utc), summary.runs[0])
+    alike = run.fingerprint == summary.runs[-1].fingerprint
+    insight = summary.history.insight(utc, run=run.id) if alike else None
+    return insight.units[i] if insight else None

@@ -9,9 +9,10 @@ import numpy as np
 from supervisor.report import page, words
 from supervisor.report.content import Report, UnitHealth
 from supervisor.web import assets, maps, trends
-from supervisor.web.display import PERCENT, PLAIN, Display
+from supervisor.web.display import PERCENT, PERCENT_OFF, PLAIN, Display
 from supervisor.web.status import describe_station
 
+_NEGLIGIBLE = 0.01  # percent
 _CLOUD = 250  # operating points on a map
 
 
@@ -22,7 +23,9 @@ def write_report(report: Report, path: Path | str) -> None:
 
 def render(report: Report) -> str:
     station, display = report.station, Display(report.station)
-    shared = [assets.read(f"{name}.js") for name in ("format", "scale", "plot", "map", "pointing", "trend")]
+    shared = [
+        assets.read(f"{name}.js") for name in ("format", "scale", "plot", "map", "pointing", "plots", "trend")
+    ]
     own = (page.HERE / "report.js").read_text(encoding="utf-8")
     percent = PLAIN.estimate(report.percent)
     totals = display.total(report.shaft, report.money, report.co2, report.fuel)
@@ -40,6 +43,8 @@ def render(report: Report) -> str:
         against=report.against.replace("{baseline}", baseline),
         percent_of=words.OBJECTIVES[station.objective],
         unproven=percent and percent["low"] <= 0 < percent["high"],
+        lost=percent and report.achieved and percent["high"] < 0,
+        negligible=percent and max(-percent["low"], percent["high"]) < _NEGLIGIBLE,
         totals=[
             (names[name], *words.estimated(total, display.labels()[name]))
             for name, total in totals.items()
@@ -53,6 +58,7 @@ def render(report: Report) -> str:
             "station": describe_station(station, display)
             | {"mode": "closed loop" if report.achieved else "advisory", "baseline": baseline},
             "trends": _trends(report, display),
+            "health": report.health if report.health and len(report.health["utc"]) > 1 else None,
             "shift": _shift(report),
             "maps": [
                 maps.compared(display, unit, health.learned_line, health.speed)
@@ -75,7 +81,7 @@ def _shift(report: Report) -> float:
 
 
 def _health(unit: UnitHealth) -> tuple[str, ...]:
-    head = PERCENT._replace(offset=1.0).estimate(unit.head_ratio)
+    head = PERCENT_OFF.estimate(unit.head_ratio)
     efficiency = PERCENT.estimate(unit.efficiency_change)
     parts = {"head": head, "efficiency": efficiency}
     below = [name for name, part in parts.items() if part and part["high"] < 0]
@@ -85,6 +91,7 @@ def _health(unit: UnitHealth) -> tuple[str, ...]:
     return (
         *(words.estimated(head, "%", "+") if head else ("–", "")),
         *(words.estimated(efficiency, "points", "+") if efficiency else ("–", "")),
+        unit.wear or "–",
         f"{verdict}. {unit.note}",
     )
 

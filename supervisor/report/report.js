@@ -1,7 +1,8 @@
 // Draws the report's plots. They scale with the paper, so once is enough.
 const report = JSON.parse(byId("data").textContent);
 
-if (report.trends) new Trends(byId("plots"), report.station, report.shift).draw(report.trends);
+if (report.trends) new Trends(byId("plots"), report.station, stationPlots, report).draw(report.trends);
+if (report.health) new Trends(byId("health-plots"), report.station, healthPlots, report).draw(report.health);
 
 document.querySelectorAll("#maps .plot").forEach((box, i) => {
   const { name, map } = report.station.units.flatMap((unit) => unit.sections ?? [unit])[i];

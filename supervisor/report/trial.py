@@ -45,6 +45,10 @@ def facts(result: Verification) -> list[tuple[str, str]]:
         *(("Left out", text) for text in _left_out(result)),
         ("Precision", _precision(result)),
         ("Off blocks", _off_cost(result)),
+        *(
+            ("Price", f"{name.removesuffix(' price')}: {held}")
+            for name, held in words.prices(result.station, result.prices)
+        ),
     ]
     if result.own:
         value, interval = words.estimated(asdict(result.own), "%")

@@ -19,8 +19,9 @@ from supervisor.historian import History
 from supervisor.web import assets, controls
 from supervisor.web.access import Access, refusal
 from supervisor.web.display import Display
+from supervisor.web.health import describe_health
 from supervisor.web.line import Line
-from supervisor.web.records import Account, Shared, read_account
+from supervisor.web.records import Shared, Totals, read_totals
 from supervisor.web.settings import Poll, Settings
 from supervisor.web.status import PHASES, describe_event, describe_poll, describe_station
 from supervisor.web.trends import describe_period
@@ -40,6 +41,7 @@ def application(settings: Settings, line: Line) -> ASGIApp:
         Route("/api/station", api.station),
         Route("/api/status", api.status),
         Route("/api/trends", api.trends),
+        Route("/api/health", api.health),
         Route("/api/events", api.events),
         Route("/api/trial", api.trial),
     ]
@@ -83,9 +85,10 @@ class _Api:
             "demo": {"sensors": controls.sensors(station)} if settings.demo else None,
         }
         self._started = time.time()
-        self._accounts: Shared[Account] = Shared(0.5)
+        self._totals: Shared[Totals] = Shared(0.5)
         self._polls: Shared[dict[str, Any]] = Shared(0.5)
         self._periods: Shared[str] = Shared(0.9)
+        self._healths: Shared[str] = Shared(2.0)
         self._trial, self._trials = TrialView(settings.data_dir), Shared[str](2.0)
 
     def station(self, _: Request) -> Response:
@@ -101,8 +104,8 @@ class _Api:
         return _json(_encode({"started": self._started, "age": age, "stale": stale} | document))
 
     def _describe(self, poll: Poll) -> dict[str, Any]:
-        account = self._accounts.get(None, lambda: read_account(self._data_dir, self._display))
-        return describe_poll(self._station, self._display, poll, account)
+        totals = self._totals.get(None, lambda: read_totals(self._data_dir, self._display))
+        return describe_poll(self._station, self._display, poll, totals)
 
     def trends(self, request: Request) -> Response:
         span = _number(request, "span", 10, _LONGEST_SPAN) or 3600.0
@@ -113,6 +116,17 @@ class _Api:
             return _encode(describe_period(history, self._station, self._display, span, stop))
 
         return _json(self._periods.get((span, stop), work))
+
+    def health(self, request: Request) -> Response:
+        span = _number(request, "span", 10, _LONGEST_SPAN) or _LONGEST_SPAN
+
+        def work() -> str:
+            history = History(self._data_dir)
+            first, last = history.period() or (0.0, 0.0)
+            start = max(last - span, first)
+            return _encode(describe_health(history.health(start, last), self._station, start, last))
+
+        return _json(self._healths.get(span, work))
 
     def events(self, request: Request) -> Response:
         kinds = request.query_params.get("kinds")

@@ -46,6 +46,7 @@ def _short(value: float) -> float | None:
 
 PLAIN = Scale("")
 PERCENT = Scale("%", 0.01)
+PERCENT_OFF = Scale("%", 0.01, 1.0)  # of a ratio, from one
 
 
 def baseline_of(runs: Iterable[Run]) -> str:
@@ -73,6 +74,7 @@ class Display:
         self.co2 = Scale("kg")
         hourly = {"money": self.money, "co2": self.co2}.get(station.objective)
         self.cost = Scale(f"{hourly.label}/h", 1 / _HOUR) if hourly else self.power  # the objective's rate
+        self.wear = self.money if station.currency else hourly or self.energy
 
     def _like(self, name: str, kind: str, otherwise: str) -> Scale:
         """The unit of the first such signal, so that all compressors can be compared."""
@@ -99,7 +101,20 @@ class Display:
         return Scale(re.sub(r"(?<=m)3|(?<=ft)3", "³", unit), found.scale, found.offset)
 
     def labels(self) -> dict[str, str]:
-        names = ("speed", "bias", "power", "flow", "head", "demand", "energy", "fuel", "money", "co2", "cost")
+        names = (
+            "speed",
+            "bias",
+            "power",
+            "flow",
+            "head",
+            "demand",
+            "energy",
+            "fuel",
+            "money",
+            "co2",
+            "cost",
+            "wear",
+        )
         return {name: getattr(self, name).label for name in names}
 
     def rate(self, saving: Saving) -> dict[str, Any]:

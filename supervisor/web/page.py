@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from station_model.errors import InputError
-from supervisor.messages import Output, Reading, Status
+from supervisor.messages import Output, Reading
 from supervisor.web.demo import DemoPlant, DemoView
 from supervisor.web.settings import Pipe, Poll, Settings, address, is_loopback, read_token
 
@@ -24,10 +24,6 @@ log = logging.getLogger("loadshare.web")
 
 SEND_EVERY = 0.25
 RESTART_AFTER = 5.0
-
-
-def _estimate(status: Status) -> float | None:
-    return status.insight.power if status.insight else None
 
 
 class Page:
@@ -58,7 +54,6 @@ class Page:
         self._demo = demo
         self._truth: tuple[float, DemoView | None] = (-SEND_EVERY, None)
         self._latest: Poll | None = None
-        self._solved_from: tuple[Reading, tuple[float, ...]] | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_serving, name="loadshare-web", daemon=True)
         self.port = port
@@ -87,13 +82,8 @@ class Page:
         if self._demo and now - self._truth[0] >= SEND_EVERY:
             self._truth = now, self._demo.view()
         before, status = self._latest, output.status
-        if before and _estimate(before.status) == _estimate(status):
-            basis = before.basis, before.basis_biases
-        else:
-            basis = self._solved_from or (reading, status.biases)
-        if output.job:
-            self._solved_from = reading, status.biases
-        self._latest = Poll(reading, status, *basis, self._truth[1], now)
+        estimated = before.estimated if before and before.status.insight is status.insight else reading.time
+        self._latest = Poll(reading, status, estimated, self._truth[1], now)
 
     def _start(self) -> None:
         host = self._settings.host

@@ -1,5 +1,6 @@
 """The records as the page reads them. They may not exist yet, and any number of browsers share one query."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -7,11 +8,15 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from station_model.errors import InputError
+from supervisor.accounting.statement import Statement
+from supervisor.booking import Amounts, Basis
 from supervisor.historian import History, Run
 from supervisor.web.display import Display, baseline_of
 
 _Answer = TypeVar("_Answer")
 _MOST_KEPT = 32
+_INSTANT = 1e-3  # s: what is left of a difference of large totals
+_NOT_KNOWN = Amounts(*[math.nan] * len(Amounts._fields))
 
 
 class Shared(Generic[_Answer]):
@@ -41,21 +46,30 @@ def runs_between(history: History, start: float, stop: float) -> list[Run]:
     ]
 
 
-class Account(NamedTuple):
+def mean_rates(account: Statement) -> tuple[Amounts, Amounts]:
+    """What was used each second, and what would have been with no bias. NaN where that is not known."""
+    seen = account.seconds() - account.seconds(Basis.UNSEEN)
+    if seen <= _INSTANT:
+        return _NOT_KNOWN, _NOT_KNOWN
+    used, baseline = (Amounts(*(part / seen for part in each)) for each in (account.used, account.baseline))
+    return used, baseline if account.saving or account.seconds(Basis.UNKNOWN) <= _INSTANT else _NOT_KNOWN
+
+
+class Totals(NamedTuple):
     now: float  # the records' time, which follows the plant's clock
     first: float | None
     saved: dict[str, Any] | None
     began: dict[tuple[str, str | None], float]  # of each active fault
 
 
-def read_account(data_dir: Path, display: Display) -> Account:
+def read_totals(data_dir: Path, display: Display) -> Totals:
     """The status must be shown whatever has become of the records."""
     try:
         history = History(data_dir)
         if period := history.period():
             saved = history.saved()
             baseline = baseline_of(runs_between(history, *period))
-            return Account(
+            return Totals(
                 period[1],
                 period[0],
                 {"baseline": baseline, **display.total(saved.shaft, saved.money, saved.co2, saved.objective)},
@@ -63,4 +77,4 @@ def read_account(data_dir: Path, display: Display) -> Account:
             )
     except InputError:
         pass
-    return Account(time.time(), None, None, {})
+    return Totals(time.time(), None, None, {})

@@ -34,8 +34,7 @@ class Settings:
 class Poll(NamedTuple):
     reading: Reading
     status: Status
-    basis: Reading  # the reading from which the status's insight was worked out
-    basis_biases: tuple[float, ...]  # and the biases of that moment
+    estimated: float  # the process time at which the status's insight came
     truth: DemoView | None
     taken: float  # time.monotonic(), which processes share
 

@@ -4,26 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from station_model import Station, signal_key
 from station_model.sections import Section
+from supervisor.accounting.statement import Statement, possible_now
+from supervisor.booking import Basis, Entry
 from supervisor.core import FAULTS, Consequence
 from supervisor.historian import EventRow
 from supervisor.messages import Insight, LineupAdvice, Quality, Status, UnitInsight
 from supervisor.web import maps
 from supervisor.web.demo import DemoView
-from supervisor.web.display import PERCENT, PLAIN, Display
-from supervisor.web.records import Account
+from supervisor.web.display import PERCENT, PERCENT_OFF, PLAIN, Display
+from supervisor.web.records import Totals, mean_rates
 from supervisor.web.settings import Poll
 
 VERSION = 1
 PHASES = ("settling", "solving", "probing", "moving", "converged")  # the states of the cycle
-# In these the cycle has stopped watching, so its last estimate of the saving no longer holds.
-_BLIND = ("stopped", "released", "following", "stopping", "retreating", "holding")
-# How far the demand may move, as a share, before the last estimate is no longer shown. That is further than
-# a new duty (model/duty.py): the saving changes slowly, and a drifting demand must not blank the page.
-ESTIMATE_REACH = {"flow": 0.05, "discharge_pressure": 0.015, "suction_pressure": 0.015}
 _ALARMS = (Consequence.RELEASE, Consequence.FOLLOW, Consequence.RAMP_TO_ZERO)
 
 
@@ -37,12 +33,6 @@ def level(consequence: str) -> str:
 def is_normal(code: str) -> bool:
     """Whether this row of the table of faults is ordinary operation, as a unit on standby is."""
     return code in FAULTS and FAULTS[code].normal
-
-
-def other_split(biases: ArrayLike, then: ArrayLike) -> Any:
-    """Whether the biases, a row a unit, have gone too far for an estimate that was made `then` to hold."""
-    largest = np.maximum(np.abs(biases), np.abs(then)).max(axis=0)
-    return np.abs(np.subtract(biases, then)).max(axis=0) > 0.5 * largest
 
 
 def describe_event(row: EventRow) -> dict[str, Any]:
@@ -84,7 +74,7 @@ def _describe_unit(station: Station, display: Display, i: int) -> dict[str, Any]
     return own | ({"sections": sections, "splits_power": station.splits_power(i)} if unit.sections else {})
 
 
-def describe_poll(station: Station, display: Display, poll: Poll, account: Account) -> dict[str, Any]:
+def describe_poll(station: Station, display: Display, poll: Poll, totals: Totals) -> dict[str, Any]:
     reading, status, insight = poll.reading, poll.status, poll.status.insight
     good = {
         key: value
@@ -101,20 +91,19 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
             "action": fault.action,
             "then": fault.then,
             "in_sentence": fault == status.cause,
-            "since": account.began.get(
-                (fault.code, fault.unit), account.now - max(reading.time - fault.since, 0.0)
+            "since": totals.began.get(
+                (fault.code, fault.unit), totals.now - max(reading.time - fault.since, 0.0)
             ),
         }
         for fault in status.faults
         if not fault.normal
     ]
     cause = next((fault for fault in faults if fault["in_sentence"]), {})
-    then = poll.basis.values.get("demand", math.nan)
-    outdated = abs(good.get("demand", then) - then) > ESTIMATE_REACH[station.controls] * abs(then)
-    current = insight if linked and status.state not in _BLIND and not outdated else None
-    advises = current is not None and status.state in ("advising", "disabled")
+    entry = status.entry or Entry(Basis.UNSEEN, why="nothing has been booked yet")
+    current = insight if entry.possible is not None else None  # the last steady state still describes it
+    advises = current is not None and entry.advising
     return {
-        "utc": account.now,
+        "utc": totals.now,
         "state": status.state,
         "sentence": status.sentence,
         "since": cause.get("since"),
@@ -123,10 +112,9 @@ def describe_poll(station: Station, display: Display, poll: Poll, account: Accou
         "enable": bool(good["enable"]) if "enable" in good else None,
         "demand": display.demand(good.get("demand")),
         "delivered": display.demand(good.get("delivered")),
-        **_savings(display, poll, current),
-        "estimated": current and account.now - max(reading.time - poll.basis.time, 0.0),
-        "saved": account.saved and {"since": account.first, **account.saved},
-        "would_save": display.rate(current.best_saving) if current and advises else None,
+        **_booked(display, entry),
+        "estimated": insight and totals.now - max(reading.time - poll.estimated, 0.0),
+        "saved": totals.saved and {"since": totals.first, **totals.saved},
         "advice": current.advice if current else "",
         "lineup_advice": _lineup(current.lineup) if current and current.lineup else None,
         "faults": faults,
@@ -145,16 +133,18 @@ def _lineup(advice: LineupAdvice) -> dict[str, Any]:
     return {"start": advice.start, "stop": advice.stop, **figures, "sentence": advice.sentence}
 
 
-def _savings(display: Display, poll: Poll, insight: Insight | None) -> dict[str, Any]:
-    if insight is None:
-        return dict.fromkeys(("power", "equal_speed_power", "saving"))
-    usual, saving = display.power(insight.equal_speed_power), display.rate(insight.saving_now)
-    if not any(poll.status.biases):  # the last steady state may have had other biases
-        nothing = {name: part and dict.fromkeys(part, 0.0) for name, part in saving.items()}
-        return {"power": usual, "equal_speed_power": usual, "saving": nothing}
-    if other_split(poll.status.biases, poll.basis_biases):
-        return {"power": None, "equal_speed_power": usual, "saving": None}
-    return {"power": display.power(insight.power), "equal_speed_power": usual, "saving": saving}
+def _booked(display: Display, entry: Entry) -> dict[str, Any]:
+    now = Statement.per_second(entry)
+    power, baseline = mean_rates(now)
+    possible = possible_now(entry) if entry.advising else None
+    return {
+        "basis": entry.basis.name.lower(),
+        "why": entry.why,
+        "power": display.power(power.shaft),
+        "equal_speed_power": display.power(baseline.shaft),
+        "saving": now.saving and display.rate(now.saving),
+        "would_save": possible and display.rate(possible),
+    }
 
 
 def _unit(
@@ -189,7 +179,7 @@ def _unit(
             "point": None if stopped else maps.pairs(display, flow, head)[0],
             "target": current and own and maps.pairs(display, [own.target_flow], [own.target_head])[0],
             "efficiency": own and PERCENT(own.efficiency),
-            "head_change": own and PERCENT._replace(offset=1.0).estimate(own.head_ratio),
+            "head_change": own and PERCENT_OFF.estimate(own.head_ratio),
             "efficiency_change": own and PERCENT.estimate(own.efficiency_change),
             **maps.compared(display, section, own.learned_line if own else (), learned_at),
         }

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from station_model import Station, signal_key
+from supervisor.accounting.statement import Statement
+from supervisor.booking import Basis
 from supervisor.historian import History
 from supervisor.web import maps
 from supervisor.web.display import PLAIN, Display, baseline_of
-from supervisor.web.records import runs_between
-from supervisor.web.status import ESTIMATE_REACH, is_normal, level, other_split
+from supervisor.web.records import mean_rates, runs_between
+from supervisor.web.status import is_normal, level
 
 POINTS = 400
 _TRAIL = 80
@@ -23,10 +25,8 @@ def read_series(
 ) -> tuple[np.ndarray, float, dict[str, np.ndarray]]:
     """The middle of each interval, its length, and the means in SI."""
     biases = [signal_key(unit.name, "bias") for unit in station.compressors]
-    names = ["demand", "delivered", "power", "equal_speed_power", "saving_percent", *biases]
+    names = ["demand", "delivered", *biases]
     names += [key for i in range(len(station.compressors)) for key in maps.point_keys(station, i)]
-    meters = [signal_key(unit.name, "power") for unit in station.compressors]
-    metered = all(meter in station.signals for meter in meters)
     runs = history.runs()
     run = next((run for run in reversed(runs) if run.start <= stop and run.stop > run.start), None)
     if run and run.last_sample > run.first_sample and not run.trimmed:
@@ -34,57 +34,61 @@ def read_series(
     else:
         poll = station.plant.poll if station.plant else 1.0
     points = int(np.clip((stop - start) / (_SHORTEST_STEP * poll), 2, points))
-    trend = history.trend(list(dict.fromkeys(names + meters * metered)), start, stop, points)
+    trend = history.trend(list(dict.fromkeys(names)), start, stop, points)
     series = {name: values.copy() for name, values in trend.mean.items()}
-    if metered:
-        series["metered_power"] = np.sum([series[meter] for meter in meters], axis=0)
-    # The records repeat the last estimate until the next. It says nothing of a plant that cannot be seen, or
-    # of one that has since gone to other biases or to another demand.
-    unbiased = np.all([(trend.low[name] == 0) & (trend.high[name] == 0) for name in biases], axis=0)
-    series["power"][unbiased] = series["equal_speed_power"][unbiased]
-    series["saving_percent"][unbiased & np.isfinite(series["power"])] = 0.0
     unseen = np.isnan(series["demand"]) & np.isnan(series["delivered"])
-    for name in ("power", "equal_speed_power", "saving_percent", *biases):
+    for name in biases:
         series[name][unseen] = np.nan
-    recorded = trend.count[biases[0]] > 0
-    fresh = np.diff(trend.low["equal_speed_power"][recorded], prepend=np.nan) != 0
-    fresh |= (trend.low["equal_speed_power"] != trend.high["equal_speed_power"])[recorded]
-    demand = series["demand"][recorded]
-    then = demand[_last_where(fresh)]
-    moved = np.abs(demand - then) > ESTIMATE_REACH[station.controls] * np.abs(then)
-    moved[1:] |= moved[:-1].copy()  # the next interval still has some of the old estimate
-    outdated = np.flatnonzero(recorded)[moved]
-    for name in ("power", "equal_speed_power", "saving_percent"):
-        series[name][outdated] = np.nan
-    split = np.array([series[name][recorded] for name in biases])
-    shifted = other_split(split, split[:, _last_where(fresh)]) & ~unbiased[recorded]
-    shifted[1:] |= shifted[:-1] & ~unbiased[recorded][1:]
-    for name in ("power", "saving_percent"):
-        series[name][np.flatnonzero(recorded)[shifted]] = np.nan
     for run in runs:
         if (run.shares, run.bias_kind) != (station.shares, station.bias_kind):  # so in another unit
             for name in biases:
                 series[name][(trend.utc <= run.stop) & (trend.utc + trend.step > run.start)] = np.nan
     # An interval that a late poll left empty is no gap.
-    source, here = _last_where(recorded), np.arange(len(recorded))
+    here = np.arange(len(trend.utc))
+    source = np.maximum.accumulate(np.where(trend.count[biases[0]] > 0, here, 0))
     source = np.where((here - source) * trend.step <= _LATE_POLLS * poll, source, here)
     series = {name: values[source] for name, values in series.items()}
+    series |= _booked(history.accounts(np.append(trend.utc, trend.utc[-1:] + trend.step)))
+    meters = [signal_key(unit.name, "power") for unit in station.compressors]
+    if all(meter in series for meter in meters):
+        read = np.sum([series[meter] for meter in meters], axis=0)
+        series["metered_power"] = np.where(series["earlier"] > 0, read, series["power"])
     return trend.utc + trend.step / 2, trend.step, series
 
 
-def _last_where(flags: np.ndarray) -> np.ndarray:
-    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), 0))
+def _booked(accounts: Sequence[Statement]) -> dict[str, np.ndarray]:
+    """What the account says of each interval."""
+
+    def figures(account: Statement) -> dict[str, float]:
+        (used, baseline), saving, advised = mean_rates(account), account.saving, account.advised
+        return {
+            "power": used.shaft,
+            "equal_speed_power": baseline.shaft,
+            "cost": used.objective,
+            "baseline_cost": baseline.objective,
+            "saving_percent": saving.percent.value if saving else np.nan,
+            "saving_low": saving.percent.low if saving else np.nan,
+            "saving_high": saving.percent.high if saving else np.nan,
+            "advised_percent": advised.percent.value if advised else np.nan,
+            "stopped": account.seconds(Basis.STOPPED) > account.seconds() / 2,
+            "earlier": account.seconds(Basis.EARLIER),
+        }
+
+    rows = [figures(account) for account in accounts]
+    return {name: np.array([row[name] for row in rows], float) for name in figures(Statement.of(()))}
 
 
 def describe_series(
     station: Station, display: Display, utc: np.ndarray, series: Mapping[str, np.ndarray]
 ) -> dict[str, Any]:
-    scales = dict.fromkeys(("demand", "delivered"), display.demand) | {"saving_percent": PLAIN}
+    scales = dict.fromkeys(("demand", "delivered"), display.demand)
+    scales |= dict.fromkeys(("saving_percent", "saving_low", "saving_high", "advised_percent"), PLAIN)
     scales |= dict.fromkeys(("power", "metered_power", "equal_speed_power", "best_power"), display.power)
     scales |= dict.fromkeys(("cost", "baseline_cost", "best_cost"), display.cost)
     return {
         "utc": np.round(utc, 3).tolist(),
         **{name: scale(series[name]) for name, scale in scales.items() if name in series},
+        "stopped": (series["stopped"] > 0.5).tolist() if "stopped" in series else [],
         "biases": [display.bias(series.get(signal_key(unit.name, "bias"))) for unit in station.compressors],
     }
 

@@ -6,12 +6,24 @@ from dataclasses import replace
 
 from loadshare.study import Hooks, Loop
 from station_sim import Simulator, load_scenario
+from supervisor.booking import Amounts, Basis, Entry
 from supervisor.core import Supervisor
 from supervisor.historian import Recorder
 from supervisor.messages import Notice
 
 STATION, UNITS = "Ridge </script><i>&amp;", ('<b>K"1', "K2")
 PRICES = {"electricity_price": "100 EUR/MWh", "electricity_co2": "400 kg/MWh"}
+
+
+def shaft(watts):
+    return Amounts(watts, watts)
+
+
+SAVING = Entry(Basis.VALUED, 10.0, shaft(9.9e6), shaft(1e5), shaft(5e4))  # 1 %, from 0.5 to 1.5
+
+
+def booked(output, entry):
+    return replace(output, status=replace(output.status, entry=entry))
 
 
 def scenario(names, station="Ridge", **more):
@@ -53,6 +65,7 @@ class Rig:
         self.simulator = Simulator(scenario)
         self.recorder = Recorder(folder, self.station, write=write)
         self.linked = True
+        self.energy = 0.0  # that the shafts truly took
         self.observers = []
         core = Supervisor(self.station, write=write, learned=self.recorder.learned)
         self._loop = Loop(self.simulator, core, Hooks(reading=self._link, observe=self._observe))
@@ -75,6 +88,8 @@ class Rig:
     def run(self, seconds):
         end = self.simulator.time + seconds
         while self.simulator.time < end:
+            before = self.simulator.time
             self._loop.poll()
+            self.energy += self.simulator.truth.power * (self.simulator.time - before)
         assert self.recorder.flush()
         return self.last[1].status

@@ -3,18 +3,21 @@
 import math
 import time
 from dataclasses import replace
+from datetime import UTC
 from types import SimpleNamespace
 
 import pytest
 from starlette.testclient import TestClient
 
 from station_model import RPM
+from supervisor.booking import Basis, Entry
 from supervisor.historian import History
 from supervisor.messages import Quality
+from supervisor.report.summary import Summary
 from supervisor.web.app import application
 from supervisor.web.display import Display
 from supervisor.web.settings import Poll, Settings
-from tests.web.rig import UNITS
+from tests.web.rig import UNITS, booked, shaft
 
 TOKEN = "correct-horse-battery"
 
@@ -24,9 +27,7 @@ def connect(finished):
     def client(*, values=None, quality=None, status=None, age=0.0, calls=None, **changes):
         basis, output = finished.last
         reading = replace(basis, values=basis.values if values is None else values, quality=quality or {})
-        poll = Poll(
-            reading, status or output.status, basis, output.status.biases, None, time.monotonic() - age
-        )
+        poll = Poll(reading, status or output.status, basis.time, None, time.monotonic() - age)
         line = SimpleNamespace(latest=poll, control=lambda *call: calls.append(call))
         settings = Settings(finished.station, finished.folder, True, calls is not None, "127.0.0.1", (), None)
         return TestClient(application(replace(settings, **changes), line), base_url="http://127.0.0.1:8080")
@@ -73,14 +74,15 @@ def test_what_is_not_known_is_null(connect, finished):
     status = broken.get("/api/status").json()
     assert (status["delivered"], status["units"][1]["speed"], status["units"][1]["point"]) == (None,) * 3
     status = connect(values={}).get("/api/status").json()
-    assert (status["link"], status["enable"], status["saving"]) == (False, None, None)
-    assert status["units"][0]["bias"] is None
-    elsewhere = connect(values={**reading.values, "demand": 1.2 * reading.values["demand"]})
-    assert elsewhere.get("/api/status").json()["saving"] is None
-    standby = connect(status=replace(output.status, state="standby", biases=(0.0, 0.0)))
-    assert standby.get("/api/status").json()["saving"]["power"] == {"value": 0, "low": 0, "high": 0}
-    moved = connect(status=replace(output.status, biases=tuple(-bias for bias in output.status.biases)))
-    assert moved.get("/api/status").json()["saving"] is None
+    assert (status["link"], status["enable"], status["units"][0]["bias"]) == (False, None, None)
+    for entry, shown in (
+        (Entry(Basis.UNSEEN, why="no link"), ("unseen", None, None, None)),
+        (Entry(Basis.UNKNOWN, used=shaft(1e6), why="a fault"), ("unknown", 1000, None, None)),
+        (Entry(Basis.STOPPED, advising=True), ("stopped", 0, 0, None)),
+    ):
+        status = connect(status=booked(output, entry).status).get("/api/status").json()
+        assert tuple(status[key] for key in ("basis", "power", "equal_speed_power", "saving")) == shown
+        assert (status["why"], status["would_save"]) == (entry.why, None)
     assert connect(age=60).get("/api/status").json()["stale"]
 
 
@@ -98,12 +100,6 @@ def test_trends_and_events(connect, finished):
     assert (trends["start"], trends["stop"]) == history.period()
     assert set(trends["demand"]) == {640}
     assert trends["biases"][0][-1] == pytest.approx(finished.simulator.truth.biases[0] / RPM, abs=40)
-    on_the_way = [  # from zero bias, before the next steady state
-        saving
-        for saving, bias in zip(trends["saving_percent"], trends["biases"][0], strict=True)
-        if abs(bias) > 0.2 * abs(trends["biases"][0][-1])
-    ]
-    assert on_the_way[0] is None and 0 not in on_the_way and on_the_way[-1] > 0
     steps = [event.utc for event in history.events(kinds=["probe", "move"])]
     assert sorted(trends["probes"] + trends["moves"]) == steps != []
     assert trends["faults"][0]["level"] == "warning"
@@ -113,6 +109,28 @@ def test_trends_and_events(connect, finished):
     assert [(e["kind"], e["level"]) for e in events[-2:]] == [("cleared", None), ("fault", "warning")]
     for query, shown in (("", True), ("?phases=0", False)):
         assert ("settling" in {e["code"] for e in client.get(f"/api/events{query}").json()}) == shown
+
+
+def test_a_time_reads_the_same_at_every_zoom_and_in_the_report(connect, finished):
+    client, history = connect(), History(finished.folder)
+    for span in (30, 300, 3600):
+        trends = client.get(f"/api/trends?span={span}&stop={history.period()[0] + 400}").json()
+        middle, half = trends["utc"][len(trends["utc"]) // 2], trends["step"] / 2
+        report = Summary.of(history, middle - half, middle + half, UTC)
+        power, saving = (trends[name][len(trends["utc"]) // 2] for name in ("power", "saving_percent"))
+        assert power == pytest.approx(report.account.used.shaft / trends["step"] / 1e3, rel=1e-4)
+        assert saving == pytest.approx(report.saving.percent.value, rel=1e-4)
+    now, last = client.get("/api/status").json(), client.get("/api/trends?span=10").json()
+    assert last["saving_percent"][-2] == pytest.approx(now["saving"]["percent"]["value"], abs=0.05)
+    assert last["cost"] == last["power"] == last["metered_power"]
+
+
+def test_health_agrees_with_the_cards(connect):
+    client = connect()
+    health, cards = client.get("/api/health").json(), client.get("/api/status").json()["units"]
+    for section, card in zip(health["sections"], cards, strict=True):
+        assert section["efficiencies"][-1] == pytest.approx(card["efficiency_change"]["value"], abs=0.2)
+        assert len(section["heads"]) == len(health["utc"]) > 1
 
 
 @pytest.mark.parametrize("query", ["trends?span=nan", "trends?span=1e12", "trends?stop=x", "events?limit=0"])

@@ -39,7 +39,7 @@ def test_an_advisory_page_from_signing_in_to_losing_its_server_and_its_report(vi
                 expect(tab.locator("#unit-0")).to_contain_text(re.compile(f"Advised bias.?{advised}"))
                 expect(tab.locator(".card h3")).to_have_text(UNITS)
                 expect(tab.locator("#name")).to_have_text(STATION)
-                expect(tab.locator("#plots h3")).to_have_text(["Flow t/h", "Shaft power kW"])
+                expect(tab.locator("#plots h3")).to_have_text(["Flow t/h", "Shaft power kW", "Saving %"])
                 expect(tab.locator("#demo")).to_be_hidden()
                 for part in ("surge", "control", "choke", "datasheet", "learned", "target", "point", "wake"):
                     expect(tab.locator(f"#unit-0 path.{part}[d]")).to_have_count(1)
@@ -57,7 +57,7 @@ def test_an_advisory_page_from_signing_in_to_losing_its_server_and_its_report(vi
     write_report(report_of(History(tmp_path), None, None, UTC), file := tmp_path / "report.html")
     with visit(file.as_uri()) as tab:
         expect(tab.locator("#saving")).to_contain_text("could save")
-        expect(tab.locator("#plots .trend")).to_have_count(2)
+        expect(tab.locator("#plots .trend")).to_have_count(3)
 
 
 def zoom(tab):
@@ -166,8 +166,9 @@ def test_the_report_draws_and_prints_with_nothing_from_outside(visit, finished, 
         expect(tab.locator("#plots .trend")).to_have_count(4)
         expect(tab.locator("#plots .legend").last).to_contain_text(UNITS[0])
         expect(tab.locator("#maps .learned[d]")).to_have_count(2)
+        expect(tab.locator("#health-plots .trend")).to_have_count(2)
         assert fits(tab)
-        assert 2 <= len(re.findall(rb"/Type\s*/Page\b", tab.pdf(format="A4"))) <= 3
+        assert 2 <= len(re.findall(rb"/Type\s*/Page\b", tab.pdf(format="A4"))) <= 4
 
 
 def test_axes_have_round_ticks_by_the_clock_on_the_wall(browser):

@@ -83,6 +83,7 @@ def test_the_page(visit, finished):
             expect(tab.locator("#remedy")).to_be_in_viewport()
             expect(tab.locator("#remedy")).to_contain_text(re.compile(f"{fault.action}.*{fault.then}"))
             expect(tab.locator("#alarm")).to_be_hidden()
+            expect(tab.locator("#machines tr").first).to_contain_text(re.compile(r"\d.\d pt.*\d EUR"))
             assert tab.evaluate(CUT_OFF) == []
         plant_time = tab.locator("#time").inner_text().split()[-1]
         expect(tab.locator("#stale")).to_contain_text(re.compile(rf"for \d+ s.*at {plant_time}, plant time"))

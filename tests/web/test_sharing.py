@@ -24,7 +24,7 @@ from supervisor.web.app import application
 from supervisor.web.settings import Poll, Settings
 from testbed.by_hand import insight, make_station, output, reading
 from tests.released.contents import SAMPLES
-from tests.web.rig import polling
+from tests.web.rig import SAVING, booked, polling, shaft
 
 
 def kind(shares, unit, baseline, si, metric):
@@ -52,14 +52,18 @@ def record(folder, case):
     with Recorder(folder, station, write=True) as records:
         for t in range(0, 601, 10):
             seen = replace(insight(saved=1e5 * t), best_biases=(2 * case.si, -2 * case.si))
-            poll = reading(t, values), output("converged", biases=(case.si, -case.si), insight=seen)
+            entry = SAVING._replace(seconds=min(t, 10.0), possible=shaft(2e5), advising=True)
+            poll = (
+                reading(t, values),
+                booked(output("converged", biases=(case.si, -case.si), insight=seen), entry),
+            )
             records.record(poll[0], None, poll[1])
     return SimpleNamespace(**vars(case), station=station, folder=folder, poll=poll, history=History(folder))
 
 
 def ask(run, path, state="converged"):
     seen, status = run.poll[0], replace(run.poll[1].status, state=state)
-    line = SimpleNamespace(latest=Poll(seen, status, seen, status.biases, None, time.monotonic()))
+    line = SimpleNamespace(latest=Poll(seen, status, seen.time, None, time.monotonic()))
     app = application(Settings(run.station, run.folder, True, False, "127.0.0.1", (), None), line)
     return TestClient(app, base_url="http://127.0.0.1").get(f"/api/{path}").raise_for_status().json()
 
@@ -122,7 +126,7 @@ def test_the_metrics_and_the_log(run, tmp_path):
         Recorder(tmp_path, run.station, write=True) as records,
     ):
         records.record_write((run.si, 0.0), "Probing.")
-    line = json.loads(log.getvalue())
+    [line] = (line for line in map(json.loads, log.getvalue().splitlines()) if "biases" in line)
     assert (line["biases"], line["bias_unit"]) == ({"K1": value, "K2": 0}, unit)
 
 

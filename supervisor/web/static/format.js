@@ -55,8 +55,8 @@ function estimated(estimate, unit) {
     return estimated({ value: value / 1e3, low: low / 1e3, high: high / 1e3 }, LARGER[unit]);
   }
   const decimals = unit === "%" ? 1 + (size < 10) : Math.min(2, decimalsFor(size));
-  const interval = low === high ? "" : `${fixed(low, decimals)} to ${fixed(high, decimals)}`;
-  return [withUnit(value, unit, decimals), interval];
+  const [from, to] = [fixed(low, decimals), fixed(high, decimals)];
+  return [withUnit(value, unit, decimals), from === to ? "" : `${from} to ${to}`];
 }
 
 function duration(seconds) {

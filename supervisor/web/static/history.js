@@ -10,7 +10,7 @@ class Records {
     const address = new URLSearchParams(location.search);
     const span = SPANS[address.get("period")] ?? clamp(Number(address.get("span")) || 3600, SHORTEST_SPAN, LONGEST_SPAN);
     Object.assign(this, { onTrails, span, stop: Math.max(Number(address.get("stop")), 0) || null, asked: 0, now: 0 });
-    this.trends = new Trends(byId("plots"), station, null, (start, stop) => this.zoom(start, stop));
+    this.trends = new Trends(byId("plots"), station, stationPlots, { onZoom: (start, stop) => this.zoom(start, stop) });
     this.buttons = Object.entries(SPANS).map(([name, seconds]) => {
       const button = Object.assign(element("button", "", name), { value: seconds });
       button.onclick = () => this.choose(seconds, this.stop);

@@ -43,12 +43,15 @@ class Screen {
       this.units.joined = this.records.span <= 3600; // over longer, its points are too far apart
       if (first || this.records.stop != null) this.units.show();
     });
+    this.machines = new Machines(station);
+    this.asking = new Set();
     this.alarms = new Alarms(station);
     this.demo = station.demo && new DemoControls(station);
     addEventListener("resize", () => {
       this.units.layOut();
       this.units.show();
       this.records.trends.draw();
+      this.machines.trends.draw();
     });
   }
 
@@ -62,14 +65,17 @@ class Screen {
     this.demo?.show(status.demo);
     if (!this.recorded) fill(byId("period"), "No records to show yet.");
     if (this.recorded && !this.following) this.followRecords();
-    if (this.recorded && !this.askingTrial && !document.hidden) this.askTrial();
+    if (!this.recorded || document.hidden) return;
+    this.askNowAndThen("api/trial", ASK_TRIAL_EVERY, (trial) => showTrial(trial, this.records.now));
+    if (this.records.trends.data) this.askNowAndThen("api/health", ASK_HEALTH_EVERY, (health) => this.machines.show(health));
   }
 
-  async askTrial() {
-    this.askingTrial = true;
-    showTrial(await ask("api/trial", 300000).catch(() => null), this.records.now);
-    await pause(ASK_TRIAL_EVERY);
-    this.askingTrial = false;
+  async askNowAndThen(path, every, show) {
+    if (this.asking.has(path)) return;
+    this.asking.add(path);
+    show(await ask(path, 300000).catch(() => null));
+    await pause(every);
+    this.asking.delete(path);
   }
 
   async followRecords() {

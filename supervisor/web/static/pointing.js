@@ -13,7 +13,7 @@ class Pointing {
     box.addEventListener("pointerup", () => this.lift());
     box.addEventListener("pointercancel", () => this.cancel());
     box.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && trends.moveCursor(null));
-    document.addEventListener("click", (event) => event.target.closest("#plots, button") || trends.moveCursor(null));
+    document.addEventListener("click", (event) => event.target.closest(".trends, button") || trends.moveCursor(null));
   }
 
   press(event) {

@@ -29,9 +29,9 @@ function headline(estimate, unit) {
 const rowsOf = (...rows) =>
   rows.filter(([, estimate]) => estimate).map(([name, estimate, unit]) => [name, ...estimated(estimate, unit)]);
 
-function rateTile(id, title, rate, station, absent, asOf) {
+function rateTile(id, title, rate, station, absent, note) {
   const { measures, objective } = station;
-  if (!rate) return tile(id, title, [NONE], [], absent);
+  if (!rate) return tile(id, title, absent.lead, [], absent.note);
   const rows = rowsOf(
     ["Shaft power", rate.power, measures.power],
     ["Money", rate.money_per_hour, `${measures.money}/h`],
@@ -39,7 +39,7 @@ function rateTile(id, title, rate, station, absent, asOf) {
   );
   const of = { power: "", fuel: " in fuel", money: " in cost", co2: " in CO₂" }[objective];
   const unpriced = rows.length === 1 && " Money and CO₂ need [energy] in the station file.";
-  tile(id, title + of, headline(rate.percent, "%"), rows, asOf + (unpriced || ""));
+  tile(id, title + of, headline(rate.percent, "%"), rows, note + (unpriced || ""));
 }
 
 function showLineup(station, advice) {
@@ -55,13 +55,14 @@ function showLineup(station, advice) {
 function showFigures(station, status) {
   const { measures } = station;
   const advisory = station.mode === "advisory" || status.state === "disabled";
-  const learning = status.state === "starting" || (status.link && (status.level ?? "notice") === "notice");
-  const absent = learning ? "Known after the next steady state." : "Not known while this fault lasts.";
-  const asOf = status.estimated && `Against ${station.baseline}, at the steady state of ${moment(status.estimated, status.utc)}.`;
+  const stopped = status.basis === "stopped";
+  const absent = stopped ? { lead: ["Stopped"], note: "No unit runs, so nothing is used or saved." }
+    : { lead: [NONE], note: status.why ? `Not known: ${status.why}.` : "Known after the next steady state." };
+  const against = `Against ${station.baseline}.`;
   byId("would-save").hidden = !advisory;
-  byId("saving").hidden = advisory && !status.saving?.power?.value;
-  rateTile("saving", "Saving now", status.saving, station, absent, asOf);
-  if (advisory) rateTile("would-save", "Advice would save", status.would_save, station, absent, asOf);
+  byId("saving").hidden = advisory && status.basis !== "valued";
+  rateTile("saving", "Saving now", status.saving, station, absent, status.basis === "unbiased" ? "The units run with no bias." : against);
+  if (advisory) rateTile("would-save", "Advice would save", status.would_save, station, absent, against);
 
   showLineup(station, status.lineup_advice);
 
@@ -79,7 +80,7 @@ function showFigures(station, status) {
       ["Demand", withUnit(status.demand, measures.demand, decimals)],
       ["Power as run", withUnit(status.power, measures.power)],
       [`At ${station.baseline}`, withUnit(status.equal_speed_power, measures.power)],
-    ], status.equal_speed_power != null && "Both powers are from the learned maps.");
+    ], status.power != null && "As run is by the meters.");
 
   const truth = status.demo;
   byId("truth").hidden = !station.demo;

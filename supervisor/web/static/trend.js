@@ -1,84 +1,16 @@
 // Trends on one time axis, with one cursor for the mouse, a finger and the arrow keys.
 "use strict";
 
-const MOST_LINE_STYLES = 6;
-const COSTS = { fuel: "Fuel and electricity", money: "Energy cost", co2: "CO₂" }; // where shaft power is not the aim
 const NARROW = 500; // pixels: on a phone the first plot may be off the screen, so each says the time
 const SIGNS = { alarm: "■", warning: "▲" };
 const known = (values) => present(values).length > 0;
-const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
-
-// The plots that the data can fill. `least` is the smallest range shown, so that noise looks like noise.
-function trendPlots(station, data, chosen) {
-  const { measures, units } = station;
-  const baseline = data.baseline ?? station.baseline;
-  const line = (name, key, style) => ({ name, values: data[key], style });
-  const share = (key, part) => part * Math.abs(known(data[key]) ? mean(present(data[key])) : 1);
-  const many = units.length > MOST_LINE_STYLES;
-  const idle = station.mode === "advisory" && !data.biases.some((values) => values?.some(Boolean));
-  const biases = units.map((unit, i) => ({
-    name: unit.name,
-    values: data.biases[i],
-    style: many ? (i === chosen ? "line-0" : "line-many") : `line-${i}`,
-  }));
-  return [
-    {
-      title: station.controls === "flow" ? "Flow" : capital(spaced(station.controls)),
-      unit: measures.demand,
-      least: share("delivered", 0.1),
-      lines: [line("Delivered", "delivered", "line-2"), line("Demand", "demand", "line-3")],
-    },
-    {
-      title: "Shaft power",
-      unit: measures.power,
-      least: share(known(data.power) ? "power" : "metered_power", 0.05),
-      between: known(data.best_power) ? [data.power, data.best_power] : [data.equal_speed_power, data.power],
-      lines: [
-        line("Metered", "metered_power", "line-metered"),
-        line(`At ${baseline}`, "equal_speed_power", "line-1"),
-        line("As run", "power", "line-0"),
-        line("At the best split", "best_power", "line-3"),
-      ],
-    },
-    {
-      title: COSTS[station.objective],
-      unit: measures.cost,
-      least: share("cost", 0.05),
-      between: known(data.best_cost) ? [data.cost, data.best_cost] : [data.baseline_cost, data.cost],
-      lines: !COSTS[station.objective] ? [] : [
-        line(`At ${baseline}`, "baseline_cost", "line-1"),
-        line("As run", "cost", "line-0"),
-        line("At the best split", "best_cost", "line-3"),
-      ],
-    },
-    {
-      title: "Saving",
-      unit: "%",
-      least: 1,
-      zero: true,
-      short: true,
-      between: [data.saving_percent, data.utc.map(() => 0)],
-      lines: idle && !data.saving_percent?.some(Boolean) ? [] : [line(known(data.best_power) ? "At the best split" : `Against ${baseline}`, "saving_percent", "line-0")],
-    },
-    {
-      title: `${capital(spaced(station.shares))} bias`,
-      unit: measures.bias,
-      least: 0.2 * Math.max(...units.map((unit) => unit.max_bias)),
-      zero: true,
-      marks: Boolean(data.moves),
-      named: true,
-      lines: idle ? [] : biases,
-    },
-  ]
-    .map((plot) => ({ ...plot, lines: plot.lines.filter((each) => each.values) }))
-    .filter((plot) => plot.lines.length);
-}
 
 class Trends {
+  // `plots` is one of the functions in plots.js. `onZoom` is given the start and the stop that the user zooms to.
   // `shift` is the report's offset from UTC in seconds. Without it, times are the browser's.
-  // `onZoom` is given the start and the stop that the user zooms to.
-  constructor(box, station, shift, onZoom) {
-    Object.assign(this, { box, station, shift, onZoom, cursor: null, dragFrom: null, chosen: null, drawn: [] });
+  constructor(box, station, plots, { shift, onZoom } = {}) {
+    Object.assign(this, { box, station, plots, shift, onZoom, cursor: null, dragFrom: null, chosen: null, drawn: [] });
+    box.classList.add("trends");
     box.tabIndex = 0;
     box.setAttribute("role", "group");
     box.setAttribute("aria-label", `Trends. The arrow keys move a cursor that reads their values.${onZoom ? " Plus and minus zoom." : ""}`);
@@ -90,8 +22,10 @@ class Trends {
   draw(data = this.data) {
     if (!(this.data = data)) return;
     const width = this.box.clientWidth || 600;
-    const plots = trendPlots(this.station, data, this.chosen);
-    this.stretch = clamp(4.4 / plots.length, 1, 1.9);
+    const plots = this.plots(this.station, data, this.chosen)
+      .map((plot) => ({ ...plot, lines: plot.lines.filter((line) => line.values) }))
+      .filter((plot) => plot.lines.length);
+    this.stretch = clamp(4.4 / plots.length, 1, plots.every((plot) => plot.named) ? 1 : 1.9);
     this.ticks = timeTicks([data.start, data.stop], Math.max(2, Math.floor(width / 110)), this.shift);
     this.drawn = plots.map((plot, i) => this.drawOne(plot, width, i === 0, i === plots.length - 1));
     this.box.replaceChildren(...this.drawn.map((each) => each.figure));
@@ -124,6 +58,11 @@ class Trends {
       const area = { width: Math.max(x(stop) - x(start), 1.5), height: bottom - top - 1 };
       shape(under, "rect", { class: `spell ${level}`, x: x(start), y: top + 0.5, ...area });
       if (first && Math.abs(x(start) - lastSign) > 12) write(svg, (lastSign = x(start)), top - 3, SIGNS[level]);
+    }
+    for (const times of stretches((data.stopped ?? []).map((stood, i) => stood && data.utc[i]))) {
+      const [from, to] = [x(times[0] - data.step / 2), x(times.at(-1) + data.step / 2)];
+      path(under, "stood", `M${from},${top}H${to}V${bottom}H${from}Z`);
+      if (to - from > 55) write(svg, (from + to) / 2, top + 14, "Stopped", "middle");
     }
     if (plot.between?.every(Boolean)) {
       const [upper, lower] = plot.between;
@@ -197,12 +136,13 @@ class Trends {
       const decimals = plot.short ? 2 : decimalsFor(plot.least / size, 2);
       const items = plot.lines.filter((line) => line.style !== "line-many").map((line) =>
         legendItem(line.style, line.name, i == null ? null : element("b", "", ` ${fixed(line.values[i] && line.values[i] / size, decimals)}`)));
+      if (plot.band && i == null) items.push(legendItem("between", plot.band));
       if (plot.marks && i == null) items.push(legendItem("probe", "Probe"), legendItem("move", "Move"));
       if (first && i == null) {
         const levels = new Set(this.data.faults?.map((fault) => fault.level));
         items.push(...[...levels].map((level) => element("li", "", `${SIGNS[level]} ${capital(level)}`)));
       }
-      if ((first || width < NARROW) && i != null) items.unshift(element("li", "", element("b", "", formatTime("day month second", times[i], this.shift))));
+      if ((first || width < NARROW) && i != null) items.unshift(element("li", "", element("b", "", formatTime(this.data.step < 3600 ? "day month second" : "day month year minute", times[i], this.shift))));
       legend.replaceChildren(...items);
     }
   }
