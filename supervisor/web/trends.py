@@ -39,6 +39,9 @@ def read_series(
     unseen = np.isnan(series["demand"]) & np.isnan(series["delivered"])
     for name in biases:
         series[name][unseen] = np.nan
+    for unit in station.compressors:  # a mean over a start or a stop is no point on a map
+        key = signal_key(unit.name, "speed")
+        series[key][trend.low[key] < 0.5 * unit.speed_range[0]] = np.nan
     for run in runs:
         if (run.shares, run.bias_kind) != (station.shares, station.bias_kind):  # so in another unit
             for name in biases:

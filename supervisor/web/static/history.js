@@ -85,7 +85,7 @@ class Records {
     const rows = events.filter((event) => !repeats(event) && !(event.normal && byId("faults-only").checked)).map((event) => element("tr", "",
       element("td", "", moment(event.utc, this.now, "second")),
       element("td", "", event.level ? badge(event.level) : event.normal ? "Unit" : capital(event.kind)),
-      element("td", "", capital(event.text.replace(/^(Cleared|Moving|Probing): /, "")))));
+      element("td", "", event.text.replace(/^(?:Cleared|Moving|Probing): (.)/, (_, first) => first.toUpperCase()))));
     fill(byId("events"), ...(rows.length ? rows : [element("tr", "", element("td", "muted", "None yet."))]));
   }
 }

@@ -62,7 +62,7 @@ class Trends {
     for (const times of stretches((data.stopped ?? []).map((stood, i) => stood && data.utc[i]))) {
       const [from, to] = [x(times[0] - data.step / 2), x(times.at(-1) + data.step / 2)];
       path(under, "stood", `M${from},${top}H${to}V${bottom}H${from}Z`);
-      if (to - from > 55) write(svg, (from + to) / 2, top + 14, "Stopped", "middle");
+      if (to - from > 55) write(svg, (from + to) / 2, (top + bottom) / 2 - 6, "Stopped", "middle");
     }
     if (plot.between?.every(Boolean)) {
       const [upper, lower] = plot.between;
