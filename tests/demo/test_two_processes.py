@@ -10,7 +10,7 @@ import pytest
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.sync import Client
 
-from supervisor.link.certificates import application_uri, load_certificate
+from station_model.certificates import application_uri, load_certificate
 from tests.demo.running import Command, steady_scenario, until
 
 
