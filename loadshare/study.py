@@ -9,6 +9,8 @@ from typing import Any
 from station_model.errors import InputError
 from station_sim import Baseline, Scenario, Score, Simulator, Trace, equal_speed_run, load_scenario, score
 from station_sim.scoring import saved_percent
+from supervisor.accounting.statement import Statement
+from supervisor.booking import Entry
 from supervisor.core import Supervisor
 from supervisor.historian import Recorder
 from supervisor.messages import Decision, Event, Output, Quality, Reading, Status
@@ -35,10 +37,15 @@ class Study:
     status: Status
     events: tuple[tuple[float, Event], ...]  # each with its plant time
     learned: bytes | None
+    entries: tuple[tuple[float, Entry], ...] = ()  # of the supervisor's account, each with its plant time
 
     def saved_percent(self, start: float = 0.0, end: float = math.inf) -> float:
         """The true saving against the baseline between two plant times."""
         return saved_percent(self.trace, self.baseline, start, end)
+
+    def reported(self, start: float = 0.0, end: float = math.inf) -> Statement:
+        """The supervisor's own account of that time."""
+        return Statement.of(entry for time, entry in self.entries if start < time <= end)
 
 
 class Loop:
@@ -106,12 +113,14 @@ def run_study(
     scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
     simulator = Simulator(scenario, seed)
     loop = Loop(simulator, Supervisor(scenario.station, write=write, learned=learned, method=method), hooks)
-    trace, events = Trace(), list[tuple[float, Event]]()
+    trace, events, entries = Trace(), list[tuple[float, Event]](), list[tuple[float, Entry]]()
     trace.record(simulator.truth)
     while True:
         time, output = simulator.time, loop.poll()
         trace.record(simulator.truth)
         events += [(time, event) for event in output.events]
+        if output.status.entry:
+            entries.append((time, output.status.entry))
         if loop.decision and loop.decision.learned:
             learned = loop.decision.learned
         if output.finished or simulator.time >= scenario.duration - 1e-6:
@@ -120,7 +129,9 @@ def run_study(
         ran = simulator.as_run()  # a hook may have changed the demand or injected a fault
         unchanged = (ran.demands, ran.faults) == (scenario.demands, scenario.faults)
         baseline = equal_speed_run(scenario, simulator.seed) if unchanged else Baseline(ran, simulator.seed)
-    return Study(score(trace, baseline), trace, baseline, output.status, tuple(events), learned)
+    return Study(
+        score(trace, baseline), trace, baseline, output.status, tuple(events), learned, tuple(entries)
+    )
 
 
 def run_trial(

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loadshare.bench.claims import Claim
 from loadshare.bench.summary import Row
 from loadshare.bench.tables import Sheet
 
 WORTH_HAVING = 0.3  # percent available, from which a share of it is a fair measure
 _PERCENTILES = {"least": 0, "5 %": 5, "10 %": 10, "median": 50, "90 %": 90, "95 %": 95, "most": 100}
-_WORST = 3  # stations named for each figure
+_WORST, _MOST_NAMED = 3, 10  # stations named for each figure, and for each count
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,15 @@ def _share(share: float | None, available: float) -> float | None:
     return 100 * share if share is not None and available >= WORTH_HAVING else None
 
 
+def _claims(row: Row) -> list[Claim]:
+    return [Claim(**claim) for run in row.runs for claim in run["reported"]]
+
+
+def _width(row: Row) -> float | None:
+    interval = row.runs[0]["reported_interval_percent"]
+    return interval[1] - interval[0] if interval else None
+
+
 FIGURES = (
     Figure("settled, %", lambda row: _share(row.settled, row.settled_available_percent), 1, True),
     Figure("captured, %", lambda row: _share(row.captured, row.available_percent), 1, True),
@@ -43,6 +53,7 @@ FIGURES = (
     Figure("upset, %", lambda row: row.upset_percent, 2, False),
     Figure("flow upset, %", lambda row: row.flow_upset_percent, 2, False),
     Figure("delivery lost, s", lambda row: row.delivery_lost_s, 1, False),
+    Figure("width of the reported interval, points", _width, 2, False),
 )
 
 
@@ -54,6 +65,11 @@ class _Count(NamedTuple):
 _COUNTS = (
     _Count("harm", lambda row: bool(row.harm)),
     _Count("a surge with no bias", lambda row: any(run["baseline_surged"] for run in row.runs)),
+    _Count(
+        "the run's or an hour's reported saving is off", lambda row: not all(c.close for c in _claims(row))
+    ),
+    _Count("the run's interval misses the truth", lambda row: row.intervals_held == 0),
+    _Count("a saving claimed where energy was lost", lambda row: any(c.false for c in _claims(row))),
 )
 
 
@@ -69,7 +85,12 @@ def fleet_sheets(rows: Sequence[Row]) -> list[Sheet]:
             worst.append([figure.title, ", ".join(named[:_WORST])])
     for count in _COUNTS:
         names = [row.scenario for row in rows if count.failed(row)]
-        worst.append([f"{count.title}: {len(names)} of {len(rows)}", ", ".join(names) or "none"])
+        worst.append(
+            [
+                f"{count.title}: {len(names)} of {len(rows)}",
+                ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED),
+            ]
+        )
     available = np.median([row.available_percent for row in rows])
     title = (
         f"{rows[0].method} on {len(rows)} station{'s' * (len(rows) != 1)}, with a median of "

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from loadshare.bench.claims import Claim, claims_of
 from loadshare.bench.plan import EQUAL_SPEED
 from loadshare.study import run_study
 from station_sim import Baseline, Scenario, Score, Trace, load_scenario, score
@@ -23,12 +24,8 @@ class Run:
     seed: int
     score: Score
     probes: int = 0
-    interval: tuple[float, float] | None = None  # of the saving in percent, as the supervisor reported it
+    claims: tuple[Claim, ...] = ()  # the first is for the whole run
     baseline: str = "equal speeds"  # the station with no bias, in words
-
-    @property
-    def interval_held(self) -> bool:
-        return self.interval is not None and self.interval[0] <= self.score.saved_percent <= self.interval[1]
 
 
 @dataclass(frozen=True)
@@ -78,10 +75,10 @@ def run_reference(name: str, source: str, seed: int | None) -> Reference:
 def run_method(reference: Reference, method: str) -> Run:
     with _worker(reference.source) as scenario:
         study = run_study(scenario, reference.seed, method, baseline=_Recorded(scenario, reference))
-    reported = study.status.insight.saving_so_far.percent if study.status.insight else None
     probes = sum(event.kind == "probe" for _, event in study.events)
-    interval = (reported.low, reported.high) if reported else None
-    return Run(reference.name, method, reference.seed, study.score, probes, interval, reference.baseline)
+    return Run(
+        reference.name, method, reference.seed, study.score, probes, claims_of(study), reference.baseline
+    )
 
 
 def run_alone(name: str, source: str, seed: int | None, method: str) -> Run:

@@ -81,7 +81,9 @@ def _row(runs: list[Run]) -> Row:
         surges=sum(bool(score.surged) for score in scores),
         limits_crossed=tuple(sorted({limit for score in scores for limit in score.limits_crossed})),
         probes=fmean(run.probes for run in runs),
-        intervals_held=None if worst.method == EQUAL_SPEED else sum(bool(run.interval_held) for run in runs),
+        intervals_held=None
+        if worst.method == EQUAL_SPEED
+        else sum(bool(claim.held) for run in runs for claim in run.claims[:1]),
         runs=details,
         baseline=worst.baseline,
         settled=_mean([score.settled for score in scores]),
@@ -107,7 +109,8 @@ def _details(run: Run) -> dict[str, Any]:
         **figures,
         "crossings": _crossings(run.score),
         "probes": run.probes,
-        "reported_interval_percent": run.interval,
+        "reported_interval_percent": run.claims[0].interval if run.claims else None,
+        "reported": [claim._asdict() for claim in run.claims],
     }
 
 

@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
@@ -55,6 +55,18 @@ def run_plan(plan: Plan, executor: Executor) -> Iterator[Run | Failed]:
                     yield result.run
                 else:
                     submit(name, (method,), seed, run_method, result, method)
+
+
+class InThisProcess(Executor):
+    """For a single run, which takes little longer than starting a process for it would."""
+
+    def submit(self, job: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(job(*arguments, **keywords))
+        except Exception as error:
+            future.set_exception(error)
+        return future
 
 
 @contextmanager

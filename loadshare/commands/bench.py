@@ -76,6 +76,7 @@ def command(
     from loadshare.bench.output import Files, sheets
     from loadshare.bench.progress import shown
     from loadshare.bench.tables import terminal
+    from loadshare.bench.workers import InThisProcess
     from station_model.errors import InputError
     from station_sim.fleet import save_station
 
@@ -104,7 +105,8 @@ def command(
     files.check()
 
     log, results = Console(stderr=True, highlight=False), []
-    workers = bench.local_workers(jobs) if cluster is None else bench.cluster(cluster)
+    local = InThisProcess() if plan.size == 1 else bench.local_workers(jobs)
+    workers = local if cluster is None else bench.cluster(cluster)
     with suppress(KeyboardInterrupt), workers as executor:
         for result in shown(bench.run_plan(plan, executor), plan.size, log):
             results.append(result)

@@ -2,6 +2,7 @@ import pytest
 from rich.console import Console
 
 from loadshare.bench import METHOD_NAMES, Plan, Run, make_plan, summarize
+from loadshare.bench.claims import Claim
 from loadshare.bench.output import sheets
 from loadshare.bench.plot import save_plot
 from loadshare.bench.tables import markdown, overview, terminal
@@ -10,11 +11,23 @@ from station_sim import Score, bundled_scenarios
 NAME = "[red]a|b $x_$"
 
 
-def run(seed, saved, *, available=2.0, upset=0.1, surged=False, crossed=(), method="modifier", **more):
+def run(
+    seed,
+    saved,
+    *,
+    available=2.0,
+    upset=0.1,
+    surged=False,
+    crossed=(),
+    method="modifier",
+    interval=None,
+    **more,
+):
     captured = saved / available if available else None
     harm = ("surge",) * surged + crossed
     score = Score(saved, available, captured, upset, surged, crossed, 0.1, 1.0, 1.0, 1.0, 3600.0, harm=harm)
-    return Run(NAME, method, seed, score, **more)
+    claims = (Claim(0, 3600, saved, sum(interval) / 2, *interval),) if interval else ()
+    return Run(NAME, method, seed, score, claims=claims, **more)
 
 
 def rows(*runs):
