@@ -39,6 +39,9 @@ def document(fleet: Fleet) -> dict[str, Any]:
 
 def _account(account: Statement, objective: str) -> dict[str, Any]:
     used, saving = account.used, account.saving
+    whole = not account.seconds(
+        Basis.EARLIER
+    )  # earlier versions kept only the use of the shafts and the objective
     return {
         "objective": objective,
         "saving_percent": saving and PLAIN(saving.percent.value),
@@ -46,8 +49,8 @@ def _account(account: Statement, objective: str) -> dict[str, Any]:
         "used": {
             "shaft_kwh": _KWH(used.shaft),
             "fuel_kwh": _KWH(used.objective) if objective == "fuel" else None,
-            "money": PLAIN(used.money or None),
-            "co2_kg": PLAIN(used.co2 or None),
+            "money": PLAIN(used.money) if whole and used.money else None,
+            "co2_kg": PLAIN(used.co2) if whole and used.co2 else None,
         },
         "saved": saving and _saving(saving, objective),
         "advised": account.advised and _saving(account.advised, objective),

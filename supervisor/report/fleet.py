@@ -85,6 +85,7 @@ def write_fleet_report(fleet: Fleet, path: Path) -> None:
         count=len(fleet.stations),
         period=words.period(fleet.start, fleet.stop, first.zone),
         percent=_percent(achieved),
+        unproven=achieved and achieved.percent.low <= 0,
         percent_of=words.OBJECTIVES[fleet.objective],
         totals=[(name, *words.estimated(amount, unit)) for name, amount, unit in amounts if amount],
         savings=[_savings(summary) for summary in fleet.stations],
@@ -99,10 +100,12 @@ def _name(summary: Summary) -> str:
 
 
 def _percent(saving: Saving | None) -> str:
-    if (percent := saving and PLAIN.estimate(saving.percent)) is None:
+    if saving is None or (percent := PLAIN.estimate(saving.percent)) is None:
         return ""
-    value, interval = words.estimated(percent, "%")
-    return f"{value} ({interval})" if percent["high"] - percent["low"] >= 1e-4 else value
+    if words.negligible(percent):
+        return f"under {words.NEGLIGIBLE} %"
+    value, interval = (part.replace(" ", "\N{NO-BREAK SPACE}") for part in words.estimated(percent, "%"))
+    return f"{value} ({interval})"
 
 
 def _savings(summary: Summary) -> tuple[str, ...]:

@@ -77,12 +77,12 @@ def report_from(summary: Summary) -> Report:
         zone=summary.zone,
         achieved=summary.achieved,
         baseline=summary.baseline,
-        percent=stated and stated.percent,
+        percent=stated.percent if stated else None,
         absent=absent or Report.absent,
-        shaft=stated and stated.shaft,
-        money=stated and stated.money,
-        co2=stated and stated.co2,
-        fuel=stated and objective_of(stated),
+        shaft=stated.shaft if stated else None,
+        money=stated.money if stated else None,
+        co2=stated.co2 if stated else None,
+        fuel=objective_of(stated) if stated else None,
         method=(
             _MODEL,
             (_ACHIEVED if summary.achieved else _ADVISED).format(baseline=summary.baseline),
@@ -152,7 +152,7 @@ def _units(
                 flow=flow,
                 head=head,
                 learned_line=last.sections[k].learned_line if last else (),
-                speed=last and maps.speed_of(section, last.sections[k]),
+                speed=maps.speed_of(section, last.sections[k]) if last else None,
                 note=" ".join(notes),
             )
 

@@ -12,7 +12,6 @@ from supervisor.web import assets, maps, trends
 from supervisor.web.display import PERCENT, PERCENT_OFF, PLAIN, Display
 from supervisor.web.status import describe_station
 
-_NEGLIGIBLE = 0.01  # percent
 _CLOUD = 250  # operating points on a map
 
 
@@ -44,7 +43,7 @@ def render(report: Report) -> str:
         percent_of=words.OBJECTIVES[station.objective],
         unproven=percent and percent["low"] <= 0 < percent["high"],
         lost=percent and report.achieved and percent["high"] < 0,
-        negligible=percent and max(-percent["low"], percent["high"]) < _NEGLIGIBLE,
+        negligible=percent and words.negligible(percent),
         totals=[
             (names[name], *words.estimated(total, display.labels()[name]))
             for name, total in totals.items()

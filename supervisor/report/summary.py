@@ -1,5 +1,6 @@
 """A period of one station's records in figures. The report, its JSON and a fleet's summary all read it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -42,13 +43,15 @@ class Summary:
     stop: float
     zone: tzinfo
     runs: Sequence[Run]
+    asked_from: float  # which may be before the first record that is left
 
     @classmethod
     def of(cls, history: History, start: float | None, stop: float | None, zone: tzinfo) -> Self:
         """The period is cut to what was recorded."""
         if (whole := history.period()) is None:
             raise NothingRecorded(f"{history.path} holds no sample yet. Let the supervisor run first.")
-        start = whole[0] if start is None else max(start, whole[0])
+        asked_from = -math.inf if start is None else start
+        start = max(asked_from, whole[0])
         stop = whole[1] if stop is None else min(stop, whole[1])
         runs = runs_between(history, start, stop)
         if start > stop or not runs:
@@ -56,7 +59,7 @@ class Summary:
             raise NothingRecorded(
                 f"{history.path} has no record in that period. Choose one between {first} and {last}, {zone}."
             )
-        return cls(history, start, stop, zone, runs)
+        return cls(history, start, stop, zone, runs, asked_from)
 
     @property
     def folder(self) -> str:
@@ -105,7 +108,12 @@ class Summary:
 
     @cached_property
     def gaps(self) -> list[Gap]:
-        return self.history.gaps(self.start, self.stop)
+        """Cut to the period that was asked for."""
+        start, stop = self.asked_from, self.stop
+        return [
+            Gap(max(gap.start, start), min(gap.stop, stop), gap.cause)
+            for gap in self.history.gaps(self.start, stop)
+        ]
 
     @cached_property
     def lineups(self) -> list[AdviceRow]:

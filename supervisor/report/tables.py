@@ -58,7 +58,7 @@ def _use(summary: Summary) -> Iterator[tuple[str, str]]:
         )
     if station.objective == "fuel":
         yield "Fuel and electricity used", words.amount(display.energy(account.used.objective), "kWh")
-    if account.used.money:
+    if account.used.money and not earlier:
         yield "Energy cost", words.amount(account.used.money, display.money.label)
     if station.objective == "co2":
         yield "CO₂ emitted", words.amount(account.used.co2, "kg")

@@ -9,6 +9,7 @@ from supervisor.historian.prices import price_unit
 
 OBJECTIVES = {"power": "shaft energy", "fuel": "fuel and electricity", "money": "energy cost", "co2": "CO₂"}
 _PRICES = {"electricity_price": "Electricity price", "fuel_price": "Fuel price", "co2_price": "CO₂ price"}
+NEGLIGIBLE = 0.01  # percent
 _LARGER = {"kWh": "MWh", "MWh": "GWh", "kg": "t"}
 
 
@@ -35,6 +36,10 @@ def estimated(estimate: Mapping[str, float], unit: str, plus: str = "") -> tuple
         decimals = min(2, max(0, 2 - math.floor(math.log10(size)))) if size else 0
     value, low, high = (fixed(_rough(estimate[name]), decimals, plus) for name in ("value", "low", "high"))
     return f"{value} {unit}", f"{low} to {high}"
+
+
+def negligible(percent: Mapping[str, float]) -> bool:
+    return max(-percent["low"], percent["high"]) < NEGLIGIBLE
 
 
 def amount(value: float, unit: str, digits: int = 4) -> str:

@@ -2,6 +2,8 @@
 
 import json
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -16,7 +18,7 @@ from supervisor.messages import Estimate, LineupAdvice
 from supervisor.report import Report, UnitHealth, period, write_report
 from supervisor.report.recorded import report_of
 from supervisor.report.render import render
-from testbed.by_hand import insight, make_station, output, reading
+from testbed.by_hand import insight, make_station, output, reading, wait_for
 from tests.web.rig import SAVING, booked, shaft
 
 STOPPED = Entry(Basis.STOPPED, 10.0)
@@ -111,6 +113,25 @@ def test_it_says_when_a_unit_changed(tmp_path):
     assert "7,200 kWh" in text  # 300 kW for a day
 
 
+def test_a_thinned_period_is_still_right_and_a_damaged_one_opens(tmp_path):
+    station = make_station(tmp_path, '[records]\nretention = "1 h"')
+    start, stop = record(tmp_path, *[SAVING] * 24, station=station).period()
+    history = record(tmp_path, SAVING, station=station)  # a start applies the retention
+    wait_for(history.gaps)
+    text = text_of(history, start + 600, start + 1800)
+    assert "saved 1.00 %" in text and "energy 3,300 kWh" in text and "thinned the samples of 20 min" in text
+    with closing(sqlite3.connect(history.path)) as db, db:
+        db.execute("UPDATE blocks SET numbers = x'0bad'")
+    text = text_of(history, stop - 1200, stop)
+    assert "saved 1.00 %" in text and "are damaged" in text
+
+
+def test_a_change_to_the_station_file_is_listed(tmp_path):
+    record(tmp_path, SAVING)
+    text = text_of(record(tmp_path, SAVING, station=make_station(tmp_path, '[records]\nretention = "9 d"')))
+    assert re.search("Changes to the station file .*retention.*9 d", text)
+
+
 def test_a_fleet_adds_up_each_station_once(tmp_path, capsys):
     record(north := tmp_path / "north", SAVING)
     record(south := tmp_path / "south", UNBIASED, STOPPED)
@@ -122,7 +143,7 @@ def test_a_fleet_adds_up_each_station_once(tmp_path, capsys):
     assert found["used"]["shaft_kwh"] == pytest.approx(1650 + 1666.67, abs=0.01)
     assert found["seconds"]["stopped"] == 600 and "empty" in found["left_out"][0]
     assert re.search(
-        r"2 stations.*0.50 % \(0.25 to 0.75\).*\(south\)", (tmp_path / "fleet.html").read_text(), re.S
+        r"2 stations.*0.50.% \(0.25.to.0.75\).*\(south\)", (tmp_path / "fleet.html").read_text(), re.S
     )
 
 
