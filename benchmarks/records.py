@@ -9,6 +9,7 @@ import resource
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
 
@@ -46,11 +47,12 @@ def record(folder: Path, seconds: int, poll: int) -> None:
                 decision = (
                     Decision("hold" if t % 1800 else "move", "Nothing cheaper.") if t % 120 == 0 else None
                 )
+                seen = insight(saved=1e5 * (t - t % 120), power=row[-2])
                 out = output(
                     "holding" if t % 3600 < 30 else "converged",
                     biases=(1.0, -1.0, 0.0),
                     faults=fault if t % 3600 < 30 else (),
-                    insight=insight(saved=1e5 * (t - t % 120), power=row[-2]),
+                    insight=replace(seen, units=seen.units[:1] * 3),
                     events=(Event("learned", "Learned from a steady state."),) if decision else (),
                 )
                 polls.append(

@@ -1,6 +1,7 @@
 """Books each poll: what the meters say was used, and what the biases saved, or that this is not known."""
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import add
@@ -52,7 +53,8 @@ class Book:
         self._lookup: Lookup | None = None
         self._price_values: list[float | None] | None = None
         self._running: tuple[bool, ...] = ()
-        self._shift = np.zeros(0)
+        self._shift, self._leverage = np.zeros(0), const.USUAL_LEVERAGE
+        self._marks: deque[tuple[float, Amounts]] = deque(maxlen=const.MARKS)  # times, and the saving by then
         self._time: float | None = None
         self._use = _NOTHING  # as last metered
         self._power = 0.0  # the same of the shafts, smoothed
@@ -70,9 +72,13 @@ class Book:
             judged = _Judgement(Basis.STOPPED, why="the station is stopped")
         else:
             judged = self._judgement(sample.felt, blind=blind, unseen=used is None)
+        if valuation and valuation.undone and seconds:
+            judged = self._written_off(judged, sample.time - valuation.undone, seconds)
         used = used or _NOTHING
         self._totals += seconds * np.array((used, judged.saved, judged.doubt))
         so_far = Amounts(*self._totals[1].tolist())
+        if not self._marks or sample.time >= self._marks[-1][0] + const.MARK_EVERY:
+            self._marks.append((sample.time, so_far))
         if valuation and valuation.insight:
             spent, _, doubt = (Amounts(*row) for row in self._totals.tolist())
             total = saving_of(so_far, doubt, Amounts(*map(add, spent, so_far)))
@@ -80,16 +86,26 @@ class Book:
         basis, saved, doubt, possible, possible_doubt, why = judged
         return Entry(basis, seconds, used, saved, doubt, possible, possible_doubt, advising, why, so_far)
 
+    def _written_off(self, judged: _Judgement, since: float, seconds: float) -> _Judgement:
+        """Entries stand, so this one carries the doubt: what was claimed since then may have been a loss."""
+        then = (
+            next((saved for time, saved in reversed(self._marks) if time <= since), None) or self._marks[0][1]
+        )
+        doubt = np.add(judged.doubt, 2 * np.abs(self._totals[1] - then) / seconds)
+        return _Judgement(
+            Basis.UNKNOWN, doubt=Amounts(*doubt.tolist()), why="a meter has been found to be off"
+        )
+
     def _update(self, sample: Seen, valuation: Valuation | None) -> None:
         """Takes in a new valuation, new prices or other running units."""
         stale = valuation is not None
         if sample.values and (prices := [sample.values.get(key) for key in PRICE_KEYS]) != self._price_values:
             self._price_values, stale = prices, True
             self._costs = Costs(self._station, self._station.energy.of(sample.values))
-        if sample.running != self._running:
-            self._running, self._shift, stale = sample.running, self._shift_of(sample.running), True
-        if stale:
+        if stale or sample.running != self._running:
             self._valuation = valuation = valuation or self._valuation
+            self._leverage = min(valuation.leverage or self._leverage, const.MOST_LEVERAGE)
+            self._running, self._shift = sample.running, self._leverage * self._shift_of(sample.running)
             lookup = Lookup(valuation, self._costs, self._shift) if valuation.knots else None
             self._lookup, self._judged = lookup if lookup and lookup.running == sample.running else None, None
 
@@ -123,7 +139,8 @@ class Book:
 
     def _judge(self, shift: np.ndarray, *, blind: bool, unseen: bool) -> _Judgement:
         size, lookup = float(np.linalg.norm(shift)), self._lookup if self._power > 0 else None
-        best = lookup.best(self._power) if lookup and not (blind or unseen) else None
+        withheld = blind or unseen or bool(self._valuation.why)
+        best = lookup.best(self._power) if lookup and not withheld else None
         possible = self._rates(best.saved) if best and best.within_reach else None
         found = _Judgement(Basis.UNBIASED, possible=possible)
         if best and possible:
@@ -131,7 +148,7 @@ class Book:
         if size < const.NO_SHIFT and not unseen:
             return found
         worth = lookup.worth(shift, self._power) if lookup else None
-        if worth and worth.within_reach and not (blind or unseen):
+        if worth and worth.within_reach and not withheld:
             return found._replace(
                 basis=Basis.VALUED, saved=self._rates(worth.saved), doubt=self._rates(worth.doubt)
             )
@@ -150,7 +167,7 @@ class Book:
     def _why(self, *, blind: bool, unseen: bool) -> str:
         if unseen or blind:
             return "the meters cannot be read" if unseen else "a fault leaves the readings in doubt"
-        if not self._valuation.knots:
+        if self._valuation.why:
             return self._valuation.why
         changed = "the duty has" if self._lookup else "the running units have"
         return f"{changed} changed since the last steady state"

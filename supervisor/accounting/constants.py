@@ -9,11 +9,17 @@ LONGEST_ENTRY = 60.0  # usual polls, or seconds if those are shorter: a reading 
 POWER_SMOOTHING = 10.0  # s
 SAME = 0.005  # of the smoothed power: within this the saving is not looked up again
 
-# A shift is the root mean square of the biases that move load, as fractions of their scales.
-NO_SHIFT = 1e-5
-SMALL_SHIFT = 0.005  # this near to a valued way, the saving counts as known whatever the biases' size
-LEAST_WORTH = 0.3  # of the use, for a shift of one: what biases off the valued ways may save or cost
-MOST_WORTH = 2.0  # the same where nothing is known, as when they may hold a unit in recycle
+RELEARNED_WITHIN = 8  # steady states after a machine's change: the longest that its saving is withheld
+KNOWN_AGAIN = 1.5  # times the doubt before that change
+MARK_EVERY, MARKS = 300.0, 2000  # s, and a week of them: how far back a saving can be written off
+
+# A shift is the root mean square of the load that the biases move, as a fraction of each unit's own.
+USUAL_LEVERAGE = 5.0  # shift for a bias of its whole scale, until the maps say
+MOST_LEVERAGE = 30.0  # near the control line a head curve is flat, but not for far
+NO_SHIFT = 5e-5
+SMALL_SHIFT = 0.02  # this near to a valued way, the saving counts as known whatever the biases' size
+LEAST_WORTH = 0.06  # of the use, for a shift of one: what biases off the valued ways may save or cost
+MOST_WORTH = 1.0  # the same where nothing is known: load taken from a unit on its control line is recycled
 MOST_COST = 0.25  # of the use: what any biases may cost
 DUTY_REACH = 0.3  # a change in the logarithm of the power, over which a saving may change by all of itself
 ADVICE_REACH = 0.5  # of that reach, within which advised biases still have a saving

@@ -18,7 +18,7 @@ from supervisor.accounting.statement import saving_of
 from supervisor.booking import Amounts
 from supervisor.messages import Insight, LineupAdvice, Saving
 from supervisor.model import limits
-from supervisor.model.estimator import Estimator, Update
+from supervisor.model.estimator import Estimator, Outcome, Update
 from supervisor.model.station import Forecast, Point, Unsolvable
 
 _BOOKED = slice(len(Amounts._fields))  # of the model's `Rates`
@@ -37,11 +37,13 @@ class Knot(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Valuation:
-    knots: tuple[Knot, ...] = ()  # none: the saving is withheld
+    knots: tuple[Knot, ...] = ()
     ways: tuple[tuple[int, int], ...] = ()  # between which knots the station is expected to move
     best: Knot | None = None
     insight: Insight | None = None
-    why: str = ""  # it is withheld
+    why: str = ""  # the saving is withheld; empty where it is not
+    leverage: float | None = None  # the load that a bias moves, for each fraction of its scale
+    undone: float = 0.0  # s before this, in which the saving rested on a meter that was off
 
 
 class _Comparison:
@@ -105,13 +107,32 @@ def shaft_power(powers: Powers) -> float:
 class Valuer:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._performance = estimator, Performance(estimator.station)
+        self._anew: tuple[str, int] | None = None  # why, and for how many more steady states at most
+        self._doubt = 0.0  # of the best saving, as it was before a change
         self._elsewhere: tuple[Elsewhere, list[Knot]] = (), []
 
     def withheld(self, update: Update) -> Valuation:
         """For a steady state that the maps do not explain."""
-        units = self._estimator.station.compressors
-        names = " and ".join(units[i].name for i in update.changed) or "the station"
-        return Valuation(why=f"the readings of {names} no longer fit what was learned")
+        why = f"the readings of {self._names(update)} no longer fit what was learned"
+        return Valuation(why=why, undone=getattr(update, "undone", 0.0))
+
+    def _names(self, update: Update) -> str:
+        return (
+            " and ".join(self._estimator.station.compressors[i].name for i in update.changed) or "the station"
+        )
+
+    def _learning_anew(self, update: Update | None, doubt: float) -> str:
+        """Why the saving is withheld: from a machine's change until it is as well known as before."""
+        if update and update.outcome is Outcome.RELEARNED:
+            self._anew = (
+                f"{self._names(update)} has changed, and is being learned anew",
+                const.RELEARNED_WITHIN,
+            )
+        elif self._anew and self._anew[1] and doubt > const.KNOWN_AGAIN * self._doubt:
+            self._anew = self._anew[0], self._anew[1] - 1
+        else:
+            self._anew, self._doubt = None, doubt
+        return self._anew[0] if self._anew else ""
 
     def value(
         self,
@@ -122,6 +143,7 @@ class Valuer:
         *,
         lineup: LineupAdvice | None = None,
         elsewhere: Elsewhere = (),
+        update: Update | None = None,
     ) -> Valuation:
         """At a steady state. The biases head for `target`, and `elsewhere` has theirs at other duties."""
         estimator, usual, present = self._estimator, forecast.baseline, forecast.conditions.biases
@@ -146,7 +168,10 @@ class Valuer:
             advice=advice,
             lineup=lineup,
         )
-        return Valuation(tuple(knots), tuple(ways), best, insight)
+        why = self._learning_anew(update, best.deviation.shaft / usual.shaft_power)
+        slopes = np.diag(forecast.slopes(usual))[forecast.conditions.running]
+        leverage, undone = float(1 / np.median(slopes)), getattr(update, "undone", 0.0)
+        return Valuation(tuple(knots), tuple(ways), best, insight, why, leverage, undone)
 
     @staticmethod
     def _near(

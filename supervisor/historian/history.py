@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import astuple
 from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -25,7 +24,7 @@ from supervisor.historian.rows import AdviceRow, DecisionRow, EventRow, Gap, Run
 from supervisor.historian.running import running_since
 from supervisor.historian.samples import DAMAGE, Block, Sample, decode, intact, unpack
 from supervisor.historian.trials import Trial, all_trials
-from supervisor.messages import Cause, Insight, Notice, Reason, Saving
+from supervisor.messages import Cause, Insight, Notice, Reason
 
 _FOR_EVER = 2**62
 _TABLE_AT_ONCE = 4 * 3_600_000  # ms
@@ -66,13 +65,6 @@ def _run(*row: Any) -> Run:
     values |= {flag: bool(values[flag]) for flag in ("writing", "closed", "trimmed")}
     values["units"] = tuple(json.loads(values["units"]))
     return Run(**values)
-
-
-def amounts(saving: Saving) -> dict[str, np.ndarray]:
-    """Value, low and high of each part that can be added up."""
-    parts = {"shaft": saving.shaft, "money": saving.money, "co2": saving.co2}
-    found = {name: np.array(astuple(part)) for name, part in parts.items() if part}
-    return found | {"objective": np.array(astuple(saving.percent)) * saving.equal_speeds / 100}
 
 
 class History:

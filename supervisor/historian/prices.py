@@ -17,6 +17,15 @@ def price_unit(station: Station, key: str) -> tuple[str, float]:
     return f"{station.currency}/{amount}", 1 / size
 
 
+def describe_price(station: Station, key: str, held: tuple[float, float, float]) -> dict[str, str | float]:
+    """For a JSON document."""
+    unit, size = price_unit(station, key)
+    return {
+        "unit": unit,
+        **{name: value / size for name, value in zip(("least", "mean", "greatest"), held, strict=True)},
+    }
+
+
 def prices_between(history: "History", begin: float, end: float) -> dict[str, tuple[float, float, float]]:
     found: dict[str, list[tuple[float, float, float, float]]] = {}
     for run in history.runs():

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from station_model import Station
-from supervisor.historian.prices import price_unit
+from supervisor.historian.prices import describe_price
 from supervisor.messages import Estimate
 from supervisor.verify.result import BlockResult, Verification
 
@@ -49,7 +49,7 @@ def document(result: Verification) -> dict[str, Any]:
         "off_time_s": result.off_time,
         "off_cost": costs,
         "stood_s": result.stood,
-        "prices": {key: _price(station, key, held) for key, held in result.prices.items()},
+        "prices": {key: describe_price(station, key, held) for key, held in result.prices.items()},
         "supervisor_percent": own,
         "supervisor_interval_percent": own_interval,
         "supervisor_agrees": result.agrees,
@@ -88,14 +88,6 @@ def block_row(station: Station, block: BlockResult) -> dict[str, Any]:
         "adjusted_use": shown(block.adjusted, size),
         "use_unit": unit,
         "saving_without_pair_percent": shown(block.saving_without),
-    }
-
-
-def _price(station: Station, key: str, held: tuple[float, float, float]) -> dict[str, Any]:
-    unit, size = price_unit(station, key)
-    return {
-        "unit": unit,
-        **{name: value / size for name, value in zip(("least", "mean", "greatest"), held, strict=True)},
     }
 
 
