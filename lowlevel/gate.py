@@ -9,7 +9,8 @@ class BiasGate:
 
     When the gate shuts it forgets every request and takes all biases to zero together, in proportion, at
     `fallback_share` of the rate limit. A request made while the watchdog is tripped waits one watchdog time
-    for the heartbeat, so that a supervisor can write its biases first.
+    for the heartbeat, so that a supervisor can write its biases first. To repeat it does not prolong the
+    wait, since a controller cannot see that.
 
     Limits, rates and requests are all in the bias's own unit, be that a speed, a distance to surge, a flow
     or a power. docs/commissioning.md has the same gate in Structured Text.
@@ -42,7 +43,7 @@ class BiasGate:
 
     def request(self, unit: int, value: float, *, absolute: bool = False) -> None:
         """Ask for a bias, or with `absolute` for a setpoint. What is not a number is ignored."""
-        if not math.isfinite(value):
+        if not math.isfinite(value) or (value, absolute) == (self._requests[unit], self._absolute[unit]):
             return
         cleared = absolute and value <= 0  # no setpoint at all, so the unit falls back to the local one
         self._requests[unit] = None if cleared else value

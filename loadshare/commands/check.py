@@ -1,6 +1,5 @@
 """loadshare check: verify a station file against the plant."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -14,32 +13,42 @@ def command(
     advisory: Annotated[
         bool, typer.Option("--advisory", help="For a run without --write: tags need not be writable.")
     ] = False,
+    offline: Annotated[bool, typer.Option("--offline", help="Only what needs no server.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the commissioning record, NAME.html, and its tag list, NAME-tags.csv. "
+            "A name that ends in .csv gives the tag list alone.",
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Verify the file, the link and every signal. Writes nothing. Exits 0 if fit to run, else 2."""
     import asyncio
 
     from station_model import load_station
-    from supervisor.commission.check import check
-    from supervisor.commission.findings import print_table, printable
+    from supervisor.commission.check import inspect, inspect_offline
+    from supervisor.commission.findings import print_findings, printable
 
-    findings = asyncio.run(check(load_station(station_file), seconds=seconds, advisory=advisory))
-    problems = [finding for finding in findings if finding.level == "problem"]
-    if as_json:
-        print(
-            json.dumps(
-                {"fit": not problems, "findings": [finding._asdict() for finding in findings]}, indent=2
-            )
-        )
+    station = load_station(station_file)
+    if out:
+        from supervisor.report.commissioning import require_out, write_record
+
+        require_out(out)
+    if offline:
+        inspection = inspect_offline(station)
     else:
-        # The worst comes last, where the terminal leaves it in view.
-        order = ("ok", "warning", "problem")
-        print_table(
-            ("result", "what", "found"), sorted(findings, key=lambda finding: order.index(finding.level))
-        )
+        inspection = asyncio.run(inspect(station, seconds=seconds, advisory=advisory))
+    problems = print_findings(inspection.findings, as_json=as_json)
+    if out:
+        written = write_record(out, station, station_file, inspection, offline=offline)
+        print(f"Wrote {' and '.join(map(str, written))}.", file=sys.stderr)
     if problems:
         subjects = printable(", ".join(dict.fromkeys(finding.subject for finding in problems)))
         print(f"error: {station_file} is not fit to run. See the problems with: {subjects}.", file=sys.stderr)
         raise typer.Exit(2)
-    if not as_json:
+    if offline and not as_json:
+        print(f"\n{station_file} has no problem that shows without the plant.")
+    elif not as_json:
         print(f"\n{station_file} is fit to {'advise' if advisory else 'run'}. Nothing was written.")

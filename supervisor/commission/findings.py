@@ -1,10 +1,12 @@
 """What `check` found, and the tables that both commands print."""
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 Level = Literal["ok", "warning", "problem"]
 
+LEVELS = ("ok", "warning", "problem")
 _STYLES = {"ok": "green", "warning": "yellow", "problem": "bold red"}
 
 
@@ -35,3 +37,14 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_findings(findings: Sequence[Finding], *, as_json: bool) -> list[Finding]:
+    """Returns the problems among them."""
+    problems = [finding for finding in findings if finding.level == "problem"]
+    if as_json:
+        print(json.dumps({"fit": not problems, "findings": [each._asdict() for each in findings]}, indent=2))
+    else:
+        # The worst comes last, where the terminal leaves it in view.
+        print_table(("result", "what", "found"), sorted(findings, key=lambda each: LEVELS.index(each.level)))
+    return problems

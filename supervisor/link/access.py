@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from asyncua import Client, ua
@@ -27,20 +28,27 @@ _LOGINS = {
 }
 
 
+class Timeouts(NamedTuple):
+    timeout: float
+    login_timeout: float
+    session_timeout: float
+
+
+def timeouts(plant: Plant) -> Timeouts:
+    # A poll that hangs must be given up well inside the watchdog time, above all with a standby at hand.
+    usual = plant.timeout or min(max(plant.watchdog / 3, 2.0), 4.0)
+    request = usual if plant.timeout or len(plant.endpoints) == 1 else min(usual, plant.watchdog / 3)
+    # A session that the server will not hand back must lapse in time for a new one to feed the watchdog.
+    session = plant.session_timeout or min(max(plant.watchdog / 2, 1.5 * usual), _LONGEST_SESSION_TIMEOUT)
+    return Timeouts(request, 2 * usual, session)  # a PLC takes seconds over a login's public-key arithmetic
+
+
 class Access:
     """Reads every file and secret that `plant` names. Raises InputError, with a line for each it cannot."""
 
     def __init__(self, plant: Plant, endpoint: str | None = None) -> None:
         self.plant, self.endpoint = plant, endpoint or plant.endpoints[0]
-        # A poll that hangs must be given up well inside the watchdog time, above all with a standby at hand.
-        usual = min(max(plant.watchdog / 3, 2.0), 4.0)
-        self.timeout = plant.timeout or (
-            usual if len(plant.endpoints) == 1 else min(usual, plant.watchdog / 3)
-        )
-        self.login_timeout = 2 * (plant.timeout or usual)  # a PLC takes seconds over public-key arithmetic
-        # A session that the server will not hand back must lapse in time for a new one to feed the watchdog.
-        brief = max(plant.watchdog / 2, 1.5 * (plant.timeout or usual))
-        self.session_timeout = plant.session_timeout or min(brief, _LONGEST_SESSION_TIMEOUT)
+        self.timeout, self.login_timeout, self.session_timeout = timeouts(plant)
         self.left_open: list[Client] = []  # that of a lost session, once for each try to take it back
         pinned = plant.server_certificate
         self._pinned = pinned[plant.endpoints.index(self.endpoint)] if isinstance(pinned, tuple) else pinned

@@ -167,7 +167,7 @@ class _Polls:
         if notices or stopping or off:
             reading = replace(reading, notices=reading.notices + notices, stopping=stopping, trial_off=off)
         if self._station.price_keys:
-            values, quality = self._station.with_tariff(reading.values, reading.quality, time.time())
+            values, quality = self._station.with_tariff(reading.values, reading.quality, self._recorder.now)
             reading = replace(reading, values=values, quality=quality)
         decision = None
         if self._job and self._job.done():

@@ -59,6 +59,7 @@ class Plc:
         self.state, self.level = "Running", 0  # as a simple server leaves its service level
         self.ranges = "taken"  # or "ignored", "refused", "refused on writes", or "taken on reads" only
         self.array_writes = []  # the index range of each write to a variable that `add` made
+        self.steps_when_read = False  # in place of stepping with the heartbeat
         self.delays = {}  # key, or name given to `add` -> seconds for which it holds up the whole server
         self.restart(**program)
 
@@ -201,7 +202,7 @@ class Plc:
         if key not in self.refuse:
             beat = key == "heartbeat" and data.Value.Value != self.field.tags[key]
             self.field.tags[key] = data.Value.Value
-            if beat and not self._ticker:
+            if beat and not (self._ticker or self.steps_when_read):
                 self.field.step()
         return self.refuse.get(key, "Good")
 
@@ -231,6 +232,8 @@ class _Attributes(AttributeService):
         plc, keys = self._plc, self._keys(params.NodesToRead)
         if any(keys):
             plc.reads.append(len(keys))
+            if plc.steps_when_read:
+                plc.field.step()
         whole = ua.ReadParameters(NodesToRead=[replace(item, IndexRange=None) for item in params.NodesToRead])
         return [
             ua.DataValue(plc.variant(key), _status(plc.status.get(key, "Good"))) if key else self._own(*other)

@@ -33,11 +33,14 @@ def source():
 class FunctionBlock(dict):
     """Its variables by name. An array is a dict, from 1."""
 
-    def __init__(self):
-        declarations, _, body = re.sub(r"\(\*.*?\*\)", "", source()).rpartition("END_VAR")
+    def __init__(self, text=None):
+        declarations, _, body = re.sub(r"\(\*.*?\*\)", "", text or source()).rpartition("END_VAR")
         for names, size in re.findall(r"^ +([\w, ]+): (?:ARRAY\[1\.\.(\d+)\])?", declarations, re.M):
             for name in names.replace(",", " ").split():
                 self[name] = dict.fromkeys(range(1, int(size) + 1), 0) if size else 0
+        for name, start in re.findall(r"^ +(\w+) *: [^;\n]*:= ([^;]+);", declarations, re.M):
+            value = eval(start, dict(_BUILT_IN))
+            self[name] = dict(enumerate(value, 1)) if isinstance(value, list) else value
         lines, depth = [], 0
         for line in filter(None, map(str.strip, body.replace("END_FUNCTION_BLOCK", "").splitlines())):
             depth -= line.startswith(("END_", "ELS"))

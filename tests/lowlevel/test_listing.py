@@ -6,7 +6,8 @@ import random
 import pytest
 
 from lowlevel import BiasGate
-from tests.lowlevel.listing import FunctionBlock
+from supervisor.commission.papers import LISTING
+from tests.lowlevel.listing import FunctionBlock, source
 
 CYCLE, WATCHDOG = 0.25, 10.0
 # A unit's local setpoint and its largest bias, in each unit that a bias may have.
@@ -43,14 +44,26 @@ def test_a_request_that_is_not_a_number_is_ignored(junk):
     assert gate["Request"][1] == 100
 
 
-@pytest.mark.parametrize("again", [100.0, 80.0])
-def test_each_write_waits_a_whole_watchdog_time_for_the_heartbeat(again):
+def test_each_new_request_waits_a_whole_watchdog_time_for_the_heartbeat():
     gate = block()
-    gate["Request"][1] = 100.0
-    run(gate, WATCHDOG - CYCLE, beating=False)
-    gate["Request"][1] = again
-    run(gate, WATCHDOG - CYCLE, beating=False)
-    assert run(gate, 30) == pytest.approx([again, 0, 0])
+    for request in (100.0, 80.0):
+        gate["Request"][1] = request
+        run(gate, WATCHDOG - CYCLE, beating=False)
+    assert run(gate, 30) == pytest.approx([80, 0, 0])
+
+
+@pytest.mark.parametrize("count", [1.0, 0.1, 500 / 27648], ids=["INT", "tenths", "a card's counts"])
+def test_a_request_left_in_an_integer_tag_with_the_gate_shut_is_forgotten(count):
+    gate, tag = block(), round(100 / count)
+    for _ in range(round(1.5 * WATCHDOG / CYCLE)):  # the controller converts the tag around each call
+        gate["Request"][1] = tag * count
+        gate.scan()
+        tag = round(gate["Request"][1] / count)
+    assert (tag, run(gate, 30)) == (0, [0, 0, 0])
+
+
+def test_the_manual_shows_the_listing_that_the_record_is_made_from():
+    assert source() == LISTING.read_text(encoding="utf-8")
 
 
 def test_a_setpoint_of_zero_is_no_request_so_the_unit_falls_back():
