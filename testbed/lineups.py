@@ -14,8 +14,7 @@ from station_sim.limits import LimitWatch
 from station_sim.optimum import Optimum
 from station_sim.simulator import steady_solver
 from supervisor.model.conditions import Headers
-from supervisor.plan.duty import Duty
-from supervisor.plan.schedule import Outlook
+from supervisor.plan.duty import Duty, Outlook
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "plan"
 
@@ -42,7 +41,7 @@ class TrueCosts:
 
     def __init__(self, scenario):
         self.station, self._steady = scenario.station, steady_solver(scenario)
-        self._prices = None
+        self._optimum = Optimum(self._steady)
 
     def states(self, duty, running):
         """With no bias and at the optimum; None for one that misses the demand or crosses a limit."""
@@ -55,11 +54,8 @@ class TrueCosts:
             temperature=temperature,
             ambient=ambient,
             running=tuple(map(bool, running)),
+            prices=self.station.energy.of(duty.values),
         )
-        if (prices := self.station.energy.of(duty.values)) != self._prices:
-            self._prices, self._optimum = prices, Optimum(self._steady)
-            curves = [self.station.cost_curve(i, None, prices) for i in range(len(running))]
-            self._steady.network.cost_curves = curves
         found = self._optimum.solve(conditions)
         return [state if self._allowed(state, running, ambient) else None for state in found]
 
@@ -134,3 +130,16 @@ def invented_outlook(hours, seed, units=5, size=1.0):
         for ps, pd, flow, t, p in np.round([suction, discharge, demand, air, price], 2).T.tolist()
     ]
     return Outlook(1.8e9 + 3600.0 * np.arange(hours + 1), duties, np.zeros((hours, units), dtype=bool))
+
+
+def write_forecast(outlook, path):
+    """Of `invented_outlook`."""
+    lines = [
+        "time,demand [kg/s],suction pressure [Pa],discharge pressure [Pa],suction temperature [K],"
+        "ambient temperature [K],electricity price [EUR/MWh]"
+    ]
+    for time, duty in zip(outlook.edges.astype("datetime64[s]"), outlook.duties, strict=False):
+        *headers, flow = duty.headers
+        air, price = duty.values["ambient_temperature"], 3.6e9 * duty.values["electricity_price"]
+        lines.append(f"{time}Z," + ",".join(f"{x:.4f}" for x in (flow, *headers, air, price)))
+    Path(path).write_text("\n".join(lines))

@@ -1,6 +1,6 @@
 """What is asked of the station, and the answer for each line-up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -37,6 +37,23 @@ class Duty:
         return cls(headers, values, {int(i): float(shares[i]) for i in np.flatnonzero(c.running & ~c.free)})
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """What a forecast says of each period."""
+
+    edges: np.ndarray  # in seconds: each one's start, and the last one's end
+    duties: Sequence[Duty]
+    unavailable: np.ndarray  # by period and unit
+
+    @property
+    def seconds(self) -> np.ndarray:
+        return np.diff(self.edges)
+
+    @property
+    def demand(self) -> np.ndarray:
+        return np.array([duty.headers.flow for duty in self.duties])
+
+
 class Splits(NamedTuple):
     """The cheapest split of each duty over each line-up. Flows are in kg/s."""
 
@@ -48,6 +65,15 @@ class Splits(NamedTuple):
 
     def meets(self, demand: np.ndarray | float) -> np.ndarray:
         return np.isfinite(self.cost) & (np.abs(self.delivered - demand) <= const.MET * demand)
+
+    def misses(self, demand: np.ndarray, spare: float = 0.0) -> np.ndarray:
+        """In three rows, the worst first: the shortfall, the surplus, and what lacks of the spare."""
+        off = np.where(self.meets(demand), 0.0, self.delivered - demand)
+        return np.maximum([-off, off, (1 + spare - const.MET) * demand - self.sure], 0.0) + 0.0
+
+    @classmethod
+    def joined(cls, parts: Sequence["Splits"]) -> "Splits":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, *index: np.ndarray | int | slice) -> "Splits":
         return Splits(*(column[index] for column in self))

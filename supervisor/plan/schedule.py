@@ -1,6 +1,6 @@
 """The plan over a forecast: which units run in each period, beside what the usual sequencer would run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,27 +11,11 @@ from supervisor.model.station import Unsolvable
 from supervisor.plan import constants as const
 from supervisor.plan.bulk import Machines
 from supervisor.plan.commitment import Commitment, Rules, Start, commit
-from supervisor.plan.cost import Costs, Points, every_lineup, number, points
-from supervisor.plan.duty import Duty, Splits
+from supervisor.plan.cost import Costs, Points, every_lineup, points
+from supervisor.plan.duty import Outlook, Splits
+from supervisor.plan.sequencer import Sequencer
 
 Progress = Callable[[str, float], None]
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """What a forecast says of each period."""
-
-    edges: np.ndarray  # in seconds: each one's start, and the last one's end
-    duties: Sequence[Duty]
-    unavailable: np.ndarray  # by period and unit
-
-    @property
-    def seconds(self) -> np.ndarray:
-        return np.diff(self.edges)
-
-    @property
-    def demand(self) -> np.ndarray:
-        return np.array([duty.headers.flow for duty in self.duties])
 
 
 class Schedule(NamedTuple):
@@ -56,21 +40,17 @@ class Plan:
     spare: float
 
     def shortfall(self, schedule: Schedule) -> np.ndarray:
-        demand = self.outlook.demand
-        return np.where(
-            schedule.splits.meets(demand), 0.0, np.maximum(demand - schedule.splits.delivered, 0.0)
-        )
+        return schedule.splits.misses(self.outlook.demand)[0]
 
     @property
     def surplus(self) -> np.ndarray:
         """Where the units that must run cannot deliver as little as the demand."""
-        demand, splits = self.outlook.demand, self.schedule.splits
-        return np.where(splits.meets(demand), 0.0, np.maximum(splits.delivered - demand, 0.0))
+        return self.schedule.splits.misses(self.outlook.demand)[1]
 
     @property
     def tight(self) -> np.ndarray:
         """Where the demand is met, but not beyond doubt or without the spare."""
-        lack = _misses(self.schedule.splits, self.outlook.demand, self.spare)[2]
+        lack = self.schedule.splits.misses(self.outlook.demand, self.spare)[2]
         return (lack > 0) & (self.shortfall(self.schedule) == 0)
 
 
@@ -86,14 +66,14 @@ def plan(
     lineups, rules = every_lineup(len(station.compressors)), _rules(station)
     size = max(const.ROWS // len(lineups), 1) if station.topology.divides_flow else const.DUTIES_IN_SERIES
     size = min(size, const.DUTIES)
-    sequencer = _Sequencer(outlook, rules, start, spare)
+    sequencer = Sequencer(outlook, rules, start, spare)
     rates, misses, parts = np.empty((count, len(lineups))), np.empty((3, count, len(lineups))), []
     for first in range(0, count, size):
         some = slice(first, first + size)
         costs = Costs(machines, outlook.duties[some])
         splits = costs.of(lineups)
         rates[some] = np.where(outlook.unavailable[some] @ lineups.T, np.inf, splits.cost)
-        misses[:, some] = _misses(splits, outlook.demand[some, None], spare)
+        misses[:, some] = splits.misses(outlook.demand[some, None], spare)
         sequencer.follow(costs, splits)
         parts.append(splits._replace(shares=splits.shares.astype(np.float32), taken=splits.taken[..., :0]))
         progress("Pricing the line-ups", min((first + size) / count, 1.0))
@@ -104,7 +84,7 @@ def plan(
         part.take(np.arange(len(own)), own)
         for part, own in zip(parts, np.split(chosen, range(size, count, size)), strict=True)
     ]
-    splits, running = Splits(*map(np.concatenate, zip(*picked, strict=True))), lineups[chosen]
+    splits, running = Splits.joined(picked), lineups[chosen]
     at = points(machines, outlook.duties, running, splits)
     schedule = _schedule(station, outlook, start, running, splits._replace(cost=at.states.totals.objective))
     baseline = _schedule(station, outlook, start, *sequencer.result())
@@ -121,12 +101,6 @@ def _rules(station: Station) -> Rules:
             ]
         ).T
     )
-
-
-def _misses(splits: Splits, demand: np.ndarray, spare: float) -> np.ndarray:
-    """In kg/s, the worst first: the shortfall, the surplus, and what lacks of the spare."""
-    off = np.where(splits.meets(demand), 0.0, splits.delivered - demand)
-    return np.maximum([-off, off, (1 + spare - const.MET) * demand - splits.sure], 0.0)
 
 
 def _choose(
@@ -164,48 +138,3 @@ def _schedule(
     start_cost = starts @ np.array([unit.driver.start_cost for unit in station.compressors])
     cost = splits.cost * outlook.seconds + start_cost * (station.objective == "money")
     return Schedule(running, starts, before & ~running, splits, start_cost, cost)
-
-
-class _Sequencer:
-    """Runs the fewest units in the file's order that meet the demand under the plant's own sharing.
-
-    It keeps the least times. Where only biases would let any meet the demand, it is given those.
-    """
-
-    def __init__(self, outlook: Outlook, rules: Rules, start: Start | None, spare: float) -> None:
-        self._outlook, self._rules, self._spare, self._given = outlook, rules, spare, start is not None
-        count = len(rules.least_run)
-        self._running, since = start or (np.zeros(count, dtype=bool), np.full(count, np.inf))
-        self._switched_at = outlook.edges[0] - since
-        self._found: list[tuple[np.ndarray, Splits]] = []
-        self._demand = outlook.demand
-
-    def follow(self, costs: Costs, biased: Splits) -> None:
-        """Through the periods of `costs`, whose cheapest splits for every line-up are `biased`."""
-        count = len(self._running)
-        own, first = costs.of(every_lineup(count), biased=False), len(self._found)
-        for k in range(len(costs.duties)):
-            t, now = first + k, self._outlook.edges[first + k]
-            least = np.where(self._running, self._rules.least_run, self._rules.least_rest)
-            free, able = now - self._switched_at >= least - 1e-3, ~self._outlook.unavailable[t]
-            able = able & np.isfinite(biased.cost[k]) @ every_lineup(count)
-            in_order = np.tri(count + 1, count, -1, dtype=bool)
-            lineups = np.vstack([np.where(free, in_order, self._running) & able, in_order[0]])
-            tried = Splits(
-                *map(
-                    np.concatenate,
-                    zip(*(each.take(k, number(lineups)) for each in (own, biased)), strict=True),
-                )
-            )
-            misses = np.where(np.isfinite(tried.cost), _misses(tried, self._demand[t], self._spare), np.inf)
-            misses[1, [len(lineups) - 1, -1]] += 1e-9 * (self._running & ~free & able).any()
-            best = int(np.lexsort(misses[::-1])[0])
-            running = lineups[best % len(lineups)]
-            if t or self._given:
-                self._switched_at = np.where(running != self._running, now, self._switched_at)
-            self._running = running
-            self._found.append((running, tried.take(best)))
-
-    def result(self) -> tuple[np.ndarray, Splits]:
-        running, splits = zip(*self._found, strict=True)
-        return np.array(running), Splits(*map(np.array, zip(*splits, strict=True)))
