@@ -23,6 +23,7 @@ from supervisor.messages import Command, Output, Reading, Status
 _STEP = 0.01  # of the unit's bias scale, which is some percent of its load
 _RAMP = 40.0  # process seconds, so that the master keeps delivery
 _REST, _LONGEST = 20.0, 90.0  # to average over, and to wait for an answer
+_RECOVERY = 300.0
 _LOOP_SLOWNESS = 8.0  # a sharing loop takes minutes
 _FALLBACK = 0.1  # of the rate limit, as in the gate's listing
 _MOST_UPSET = 0.03
@@ -33,6 +34,10 @@ _HARMLESS = ("link_slow", "standby_lost", "tag_slow", "flag_unclear", "bias_cros
 
 class _Halt(Exception):
     """The test must end. The text says why."""
+
+
+class _Upset(_Halt):
+    """Delivery has strayed, be it from the step or from a change of demand."""
 
 
 async def bump(
@@ -128,7 +133,15 @@ class _Test:
         return size * station.direction * (-1 if full or fast else 1)
 
     async def _step(self, i: int, step: float) -> Trace:
-        trace = Trace(self._station, self._units)
+        with suppress(_Upset):
+            return await self._try_step(i, step)
+        self._tell("Delivery has strayed. Trying once more when it has settled.")
+        await self._ramp(i, 0.0)
+        await self._hold(_RECOVERY)
+        return await self._try_step(i, step)
+
+    async def _try_step(self, i: int, step: float) -> Trace:
+        trace, self._deliveries = Trace(self._station, self._units), []
         await self._hold(_REST * math.sqrt(self._slowness), trace)
         await self._ramp(i, step, trace)
         await self._hold(_LONGEST * self._slowness, trace, until=lambda: trace.largest_share() > 0.8)
@@ -192,8 +205,8 @@ class _Test:
         reading, biases = self._reading, tuple(map(float, self._biases))
         if not leaving:
             self._require_permission(reading)
-            self._require_delivery(reading)
         if trace:
+            self._require_delivery(reading)
             trace.add(reading, sum(biases))
         enabled = reading.values["enable"] == 1
         command = Command(biases, "bump test") if enabled else None
@@ -218,9 +231,9 @@ class _Test:
             raise _Halt("a unit's shared variable cannot be read")
 
     def _require_delivery(self, reading: Reading) -> None:
-        """Against the test's start, since a meter may be off and a station at its limit."""
+        """Against the step's start, since a meter may be off and a station at its limit."""
         self._deliveries.append(reading.values["delivered"] / (reading.values["demand"] or math.inf))
         if abs(np.median(self._deliveries[-5:]) - np.median(self._deliveries[:15])) > _MOST_UPSET:
-            raise _Halt(
+            raise _Upset(
                 f"delivery has strayed by {100 * _MOST_UPSET:g} %; try a steadier time or a smaller --step"
             )

@@ -76,14 +76,15 @@ def settings(station: Station) -> Iterator[tuple[str, str, str]]:
     for key in ("layout", "shares", "controls", "method", "objective"):
         yield row(key, document.get("station", {}), getattr(station, key), "[station]")
     yield row("atmosphere", document.get("station", {}), f"{station.atmosphere / 1e5:g} bar", "[station]")
-    derived = timeouts(plant)._asdict() | {"channel_lifetime": 3600.0}
+    derived = timeouts(plant)._asdict() | {"channel_lifetime": 3600.0, "settle": station.trial.settling}
     for name, unset in (("plant", "none"), ("tuning", "derived"), ("records", "none"), ("trial", "derived")):
         for key, value in getattr(station, name):
             value = derived.get(key) if value is None else value
             default = (
                 unset if value is None else _duration(value) if isinstance(value, float) else _text(value)
             )
-            if name != "plant" or value is not None:
+            idle = value is None or (key == "mode" and plant.security == "none")
+            if name != "plant" or not idle:
                 yield row(key, document.get(name, {}), default, f"[{name}]")
     label, size = station.bias_unit
     for unit, table in zip(station.compressors, document["compressor"], strict=True):
