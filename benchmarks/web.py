@@ -1,6 +1,6 @@
-"""How long the page takes to open over 30 days of records, and what twenty open pages cost the poll loop.
+"""How long the page takes to open over long records, and what twenty open pages cost the poll loop.
 
-python benchmarks/web.py open [DATA_DIR]    the records are made once in DATA_DIR, and used again
+python benchmarks/web.py open [DATA_DIR]    30 days are recorded there, unless it has records, as of records.py
 python benchmarks/web.py polls [SECONDS]    for each of three phases; 30 by default
 """
 
@@ -35,6 +35,7 @@ from supervisor.web import Page
 HOURS = 30 * 24
 PAGES = 20
 PERIODS = {"10 min": 600, "1 h": 3600, "8 h": 28_800, "1 d": 86_400, "7 d": 604_800, "30 d": 2_592_000}
+PERIODS["1 y"] = 365 * 86_400
 # The time from navigation to the frame after the trends were drawn, which come last.
 DRAWN = """new MutationObserver((_, watcher) => {
   if (!document.querySelector('.trend')) return;
