@@ -1,6 +1,6 @@
 """How long the page takes to open over long records, and what twenty open pages cost the poll loop.
 
-python benchmarks/web.py open [DATA_DIR]    30 days are recorded there, unless it has records, as of records.py
+python benchmarks/web.py open [DATA_DIR]    an empty one gets 30 days of records; records.py makes a year
 python benchmarks/web.py polls [SECONDS]    for each of three phases; 30 by default
 """
 

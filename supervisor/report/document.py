@@ -4,10 +4,9 @@ from dataclasses import asdict
 from datetime import datetime, tzinfo
 from typing import Any
 
-from station_model import Station
 from supervisor.accounting.statement import Statement
 from supervisor.booking import Basis
-from supervisor.historian.prices import price_unit
+from supervisor.historian.prices import describe_price
 from supervisor.messages import Saving
 from supervisor.report.fleet import Fleet
 from supervisor.report.summary import Summary, objective_of
@@ -87,7 +86,7 @@ def _station(summary: Summary) -> dict[str, Any]:
         "baseline": summary.baseline,
         "currency": station.currency,
         **_account(summary.account, station.objective),
-        "prices": {key: _price(station, key, held) for key, held in summary.prices.items()},
+        "prices": {key: describe_price(station, key, held) for key, held in summary.prices.items()},
         "states_s": summary.history.time_in_states(summary.start, summary.stop),
         "faults": [timed(spells._asdict()) for spells in summary.faults],
         "unfollowed_advice": [
@@ -105,11 +104,6 @@ def _station(summary: Summary) -> dict[str, Any]:
         "gaps": [timed(asdict(gap)) for gap in summary.gaps],
         "notes": summary.notes,
     }
-
-
-def _price(station: Station, key: str, held: tuple[float, float, float]) -> dict[str, Any]:
-    shown = Scale(*price_unit(station, key))
-    return {"unit": shown.label, **dict(zip(("least", "mean", "greatest"), shown(held), strict=True))}
 
 
 def _time(utc: float, zone: tzinfo) -> str:
