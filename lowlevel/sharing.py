@@ -57,6 +57,7 @@ class LoadSharing:
 
         `rooms` are the least and greatest trims that each unit can follow. A unit that cannot go the way
         that it should keeps its trim and leaves the mean, so that neither it nor the others wind up.
+        So does the last one left, if it is at an end: the station is then at its capacity.
         """
         trims = self.trims
         sharing = {i: value for i, value in enumerate(values) if value is not None and math.isfinite(value)}
@@ -65,7 +66,7 @@ class LoadSharing:
         while blocked := [
             i
             for i, e in errors.items()
-            if (trims[i] >= rooms[i][1] if e > 0 else e and trims[i] <= rooms[i][0])
+            if (e >= 0 and trims[i] >= rooms[i][1]) or (e <= 0 and trims[i] <= rooms[i][0])
         ]:
             del sharing[max(blocked, key=lambda i: abs(errors[i]))]
             errors = self._errors(sharing)

@@ -115,7 +115,8 @@ class Dynamics:
         rates, outputs = self._equations(x * scales, u)
         rates = ca.cse(ca.vertcat(*rates) / scales)
         f, g = ca.Function("f", [x, u], [rates]), ca.Function("g", [x, u], [ca.vertcat(*outputs)])
-        factors = ca.qr_sparse(ca.SX.eye(x.numel()) - _GAMMA * dt * ca.jacobian(rates, x), True)
+        jacobian = ca.jacobian(rates, x, {"allow_forward": False})  # each map has many inputs and few outputs
+        factors = ca.qr_sparse(ca.SX.eye(x.numel()) - _GAMMA * dt * jacobian, True)
         k1 = ca.qr_solve(rates, *factors)
         k2 = ca.qr_solve(f(x + dt * k1, u) - 2 * k1, *factors)
         after = x + dt * (1.5 * k1 + 0.5 * k2)

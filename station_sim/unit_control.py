@@ -115,11 +115,11 @@ class UnitControl:
         if not self.running or self.held:
             return None
         low, high = self._range
-        selected, pushing = self.setpoint - self._limiter.held_back, _PUSHING * high
-        if self.governor.at_limit or self.held_down:
-            high = max(min(high, selected - pushing), low)
+        selected = self.setpoint - self._limiter.held_back
+        if self.held_down or self.governor.at_limit:
+            high = max(min(high, selected - _PUSHING * high * self.governor.at_limit), low)
         elif self.at_limit:
-            low = min(max(low, selected + pushing), high)
+            low = min(max(low, selected), high)
         return low - local - self.carry, high - local - self.carry
 
     def update(self, wanted: float, point: Point, air: float, dt: float) -> None:

@@ -1,12 +1,14 @@
 import json
 import socket
 import sys
+from dataclasses import asdict
 
 import pytest
 
 from loadshare import bench, cli
 from loadshare.study import run_study
-from station_sim import Score
+from station_sim import Score, load_scenario
+from station_sim.fleet import fleet_traits
 
 SHORT = 'based_on = "parallel"\nscenario.duration = "110 s"\ndemand = [{ value = "%s t/h" }]\n'
 
@@ -34,9 +36,11 @@ def test_worker_processes_give_what_a_plain_study_gives(loadshare, tmp_path):
     assert code == 0 and "2/2" in err
     assert (equal["method"], equal["saved_percent"], equal["upset_percent"]) == ("equal-speed", 0, 0)
     assert (modifier["scenario"], modifier["worst_seed"]) == ("short", 4)
-    for key in ("captured", "saved_percent", "upset_percent"):
+    for key in ("captured", "settled", "saved_percent", "upset_percent"):
         assert modifier[key] == pytest.approx(getattr(study.score, key), rel=1e-6)
     assert modifier["saved_percent"] > 0 and modifier["probes"] >= 1
+    [claim] = modifier["runs"][0]["reported"]
+    assert claim["percent"] == pytest.approx(study.reported().saving.percent.value, rel=1e-6)
     assert "| modifier |" in (tmp_path / "b.md").read_text()
     assert not (tmp_path / "bench.png").exists()
 
@@ -59,6 +63,18 @@ def test_on_a_dask_cluster_a_failed_run_costs_no_other(loadshare, tmp_path, need
     assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_fleets_station_does_not_depend_on_its_size(loadshare, tmp_path):
+    code, out, _ = loadshare("--fleet 50 --seed 7 --station 2 --method equal-speed --json")
+    [row] = json.loads(out)
+    assert code == 0 and (row["scenario"], row["settled_saved_percent"], row["harm"]) == ("fleet-7-2", 0, [])
+    assert row["surges"] == 0 and row["station"] == asdict(fleet_traits(7, 2))
+    assert loadshare("--fleet 2 --seed 7 --save two")[1].split() == [
+        "two/fleet-7-1.toml",
+        "two/fleet-7-2.toml",
+    ]
+    assert load_scenario(tmp_path / "two/fleet-7-2.toml").seed == row["worst_seed"]
+
+
 def test_ctrl_c_keeps_what_has_finished(loadshare, monkeypatch):
     def interrupted(plan, executor):
         yield bench.Run("short", "equal-speed", 1, Score(0, 2, 0, 0, False, (), 0.1, 1, 1, 0.98, 110))
@@ -78,6 +94,10 @@ def test_ctrl_c_keeps_what_has_finished(loadshare, monkeypatch):
         ("--seeds 0", "--seeds"),
         ("--seed 1 --seeds 2", "Give one"),
         ("--jobs 2 --cluster tcp://127.0.0.1:1", "Give one"),
+        ("--fleet 3 --station 4", "1 to 3"),
+        ("--fleet 3 --scenario worn", "Leave out --scenario"),
+        ("--fleet 3 --method all", "one --method"),
+        ("--save here", "Add --fleet"),
         ("--plot bench.doc", ".png"),
         ("--markdown missing/bench.md", "missing/bench.md cannot be written"),
     ],

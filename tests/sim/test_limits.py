@@ -19,6 +19,9 @@ def test_each_limit_that_is_crossed_is_named_and_a_driver_gives_little_more_than
     }
     assert set(seen[-1].limits_crossed) - set(seen[30].limits_crossed) == {"K3.critical_speed"}
     assert seen[-1].units[0].power == pytest.approx(1.03 * 12e6, rel=1e-3)
+    floor = next(crossing for crossing in seen[-1].crossings if crossing.limit == "K2.min_power")
+    least = min(truth.units[1].power for truth in seen)
+    assert floor[1:] == pytest.approx((100 * (1 - least / 20e6), 90, False), abs=0.1)
 
 
 def test_absolute_setpoints_under_a_master_in_percent_and_the_fall_back():
