@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,13 +72,16 @@ class Conditions:
         return self.topology.most(self.table.kink)
 
 
+@lru_cache(maxsize=8)
+def _design_points(station: Station) -> np.ndarray:
+    """The sections' flows, speeds and heads."""
+    return np.array([(*s.design_point, float(s.map.head(*s.design_point))) for s in station.sections]).T
+
+
 def weights(station: Station, running: np.ndarray) -> np.ndarray:
     """In proportion to each running unit's design flow, or in series to its design head."""
-    topology, flows, heads = station.topology, [], []
-    for section in station.sections:
-        flows.append(section.design_point[0])
-        heads.append(0.0 if topology.divides_flow else float(section.map.head(*section.design_point)))
-    sizes = np.array(flows)[topology.first] if topology.divides_flow else topology.total(np.array(heads))
+    topology, (flows, _, heads) = station.topology, _design_points(station)
+    sizes = flows[topology.first] if topology.divides_flow else topology.total(heads)
     return sizes * running / np.dot(sizes, running)
 
 
@@ -158,10 +161,10 @@ def assumed(
     """
     topology, count, running = station.topology, len(station.compressors), np.asarray(running, dtype=bool)
     rows, pipes = running[topology.unit_of], topology.by_section
-    heads = np.array([float(s.map.head(*s.design_point)) for s in station.sections])
-    before, after = np.zeros((2, len(heads)))  # the share of the lift at each section's two ends
+    _, speeds, heads = _design_points(station)
+    before, after = np.zeros(len(heads)), np.ones(len(heads))  # the share of the lift at each section's ends
     fed, cooled = np.zeros((2, len(heads)), dtype=bool)
-    for chain in map(np.array, pipes.chains):
+    for chain in (np.array(chain) for chain in pipes.chains if len(chain) > 1):
         own = heads[chain] * (rows[chain] if rows[chain].any() else 1.0)
         after[chain] = np.cumsum(own) / own.sum()
         before[chain] = after[chain] - own / own.sum()
@@ -169,7 +172,8 @@ def assumed(
     ps, pd = (duty.suction * (duty.discharge / duty.suction) ** share for share in (before, after))
     ts = np.where(cooled, 100 * corrections.cooler_outlet, duty.temperature)
     share, composition = weights(station, running)[topology.unit_of], station.gas.analysis(values)
-    ambient = values.get("ambient_temperature")
+    ambient, states = values.get("ambient_temperature"), list(zip(ps, ts, pd, strict=True))
+    gases = {state: station.gas.local(*state, composition) for state in set(states)}
     table = Given.zeros(len(heads)).changed(
         running=rows,
         weight=share,
@@ -179,11 +183,11 @@ def assumed(
         suction_temperature=ts,
         discharge_temperature=HOT,  # at which `cooler_outlet` holds
         net_flow=duty.flow * (share if topology.divides_flow else rows),
-        speed=[s.design_point[1] for s in station.sections],
+        speed=speeds,
         kink=const.KINK_WIDTH,
         air=USUAL_AIR if ambient is None else ambient,
         price=_prices(station, values),
-        gas=[station.gas.local(*state, composition) for state in zip(ps, ts, pd, strict=True)],
+        gas=[gases[state] for state in states],
     )
     (base, gain), zero = setpoint_lines(station), np.zeros(count)
     return Conditions(

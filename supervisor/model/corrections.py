@@ -24,10 +24,12 @@ LEVEL, TILT = 0, 1  # the first two terms of head and of efficiency
 
 HOT = 330.0  # K: a usual discharge temperature
 USUAL_DENSITY = 35.0  # kg/m3
+SOME_PRESSURE = 10e5  # Pa, for properties of the gas that need only be rough
 USUAL_AIR = 288.15  # K
 LOSS_HEAD = 50e3  # J/kg; pipes are sized for the gas's velocity, whatever head the machine makes
 _LEAST_LOSS = 0.001
-_SHARED_LOSS = 0.025  # pipework is much alike within a station, whatever its size
+_OWN_LOSS = 0.03  # a valve in the line can take a tenth of the pressure, which is about 0.25
+_SHARED_LOSS = 0.07  # pipework is much alike within a station, whatever its size
 _LEAST_RESPONSE = -0.7  # of `slope`: no shared variable answers the load much less than its nominal form
 _FOULING_TIME = 180 * 86400.0  # s that undo what was known of a machine
 _HOUR = 3600.0
@@ -111,7 +113,27 @@ def lossless(station: Station) -> Corrections:
 
 
 def spread(station: Station) -> Corrections:
-    """Standard deviations before anything is measured: wear of several percent is ordinary."""
+    """Standard deviations before anything is measured."""
+    sd = wear(station)
+    sd.suction_loss, sd.discharge_loss = _OWN_LOSS * _loss_sizes(station)
+    for section in station.sections:
+        if (accuracy := section.map.accuracy) is not None:  # a bound that 19 machines in 20 keep
+            row = sd[section.index]
+            row.head *= accuracy / 2 / row.head[LEVEL]
+            row.efficiency *= accuracy / 2 / row.efficiency[LEVEL]
+            if shows_line(station, section):
+                row.line = max(row.line, accuracy / 2)
+    return sd
+
+
+def overhaul(station: Station) -> Corrections:
+    """Standard deviations of a sudden change. The pipes stay much as they were."""
+    usual = wear(station)
+    return spread(station).changed(suction_loss=usual.suction_loss, discharge_loss=usual.discharge_loss)
+
+
+def wear(station: Station) -> Corrections:
+    """Standard deviations of what months of service do: several percent are ordinary."""
     sd = zeros(station).changed(
         head=[0.04, 0.025, 0.012, 0.005, 0.004] + [0.003] * len(_BUMPS),
         efficiency=[0.07, 0.045, 0.02, 0.01, 0.007] + [0.005] * len(_BUMPS),
@@ -142,14 +164,24 @@ def strangeness(station: Station) -> Corrections:
 
 def prior_covariance(station: Station) -> np.ndarray:
     covariance, size = np.diag(spread(station).array.ravel() ** 2), width(station)
-    for loss in (Corrections.suction_loss.index, Corrections.discharge_loss.index):
-        covariance[loss::size, loss::size] += _SHARED_LOSS**2
+    losses = Corrections.suction_loss.index, Corrections.discharge_loss.index
+    for loss, sizes in zip(losses, _loss_sizes(station), strict=True):
+        covariance[loss::size, loss::size] += _SHARED_LOSS**2 * np.outer(sizes, sizes)
     return covariance
+
+
+def _loss_sizes(station: Station) -> np.ndarray:
+    """Of each section's two losses. Compressed gas takes less room, and may have a narrower pipe."""
+    gas, sizes = station.gas.local(SOME_PRESSURE, USUAL_AIR, SOME_PRESSURE), []
+    for section in station.sections:
+        ratio = gas.pressure_ratio(section.map.head(*section.design_point), USUAL_AIR, 1.0, "isentropic")
+        sizes.append(float(ratio) ** (2 - 2 * gas.sigma))
+    return np.array([np.ones(len(sizes)), sizes])
 
 
 def drift(station: Station) -> Corrections:
     """Variance gained a second. Machines foul, and coolers and turbines follow the weather."""
-    rate = Corrections(spread(station).array ** 2 / _FOULING_TIME)
+    rate = Corrections(wear(station).array ** 2 / _FOULING_TIME)
     doubt = station.sharing.uncertainty
     unseen_air = 0.0 if "ambient_temperature" in station.signals else 3 * doubt.air  # 3 K in an hour
     rate.cooler_outlet = 0.01**2 / _HOUR

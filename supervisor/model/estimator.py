@@ -253,7 +253,7 @@ class Estimator:
         scales = self._scales(evidence)
         meters = np.divide(amounts, scales, out=np.zeros(len(scales)), where=scales > 0)
         changed = self._implicated(surprise)
-        return np.append(priors.spread(self.station).array ** 2 * changed[:, None], [*meters**2, 0.0])
+        return np.append(priors.overhaul(self.station).array ** 2 * changed[:, None], [*meters**2, 0.0])
 
     def _learn_from_shut_valves(self, evidence: Evidence, reconciled: VariableVector) -> None:
         """A shut recycle valve says that the control line is somewhere to the left."""

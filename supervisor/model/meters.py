@@ -5,12 +5,11 @@ import math
 from station_model import Signal, Station
 from station_model.sections import Section
 from supervisor.model import constants as const
-from supervisor.model.corrections import HOT, USUAL_AIR, design_work, rated_power
+from supervisor.model.corrections import HOT, SOME_PRESSURE, USUAL_AIR, design_work, rated_power
 
 FLOW_BACK_OFF = (
     2.0  # times `flow_doubt`: where the corner at a control line is that round, plans keep this clear
 )
-_SOME_PRESSURE = 10e5  # Pa, for a heat capacity that need only be rough
 
 
 def meter_error(station: Station, signal: Signal) -> float:
@@ -44,7 +43,7 @@ def flow_doubt(station: Station, section: Section) -> float:
         return 0.0
     power = station.signals[section.key("power")]
     doubts = [meter_error(station, power) / _in_error_units(power, rated_power(station, section.unit_index))]
-    rise = design_work(section) / station.gas.local(_SOME_PRESSURE, USUAL_AIR, _SOME_PRESSURE).cp
+    rise = design_work(section) / station.gas.local(SOME_PRESSURE, USUAL_AIR, SOME_PRESSURE).cp
     for name in ("suction_temperature", "discharge_temperature"):
         signal = station.signals[section.key(name)]
         doubts.append(meter_error(station, signal) * HOT / _in_error_units(signal, HOT) / rise)

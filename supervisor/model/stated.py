@@ -40,8 +40,7 @@ def stated_ends(
     station: Station, speeds: np.ndarray, ambient: float | None, available: np.ndarray | float = np.inf
 ) -> Ends:
     """At these speeds of the units, with these `available_powers`."""
-    low, high = (Limited(np.full((len(station.sections), Limited.width), end)) for end in (-np.inf, np.inf))
-    first = station.topology.first
+    (low, high), first = _unlimited(station), station.topology.first
     for i, unit, speed in zip(first, station.compressors, speeds, strict=True):
         low.speed[i], high.speed[i] = unit.speed_range
         low.shared[i], high.shared[i] = unit.turbine_speed_range or (-np.inf, np.inf)
@@ -95,6 +94,8 @@ def stops(station: Station) -> list[Stop]:
 
 def enforced_ends(station: Station, speeds: np.ndarray, values: Mapping[str, float]) -> Ends:
     """The stated limits that are among the units' `limit_controllers`, under these readings."""
+    if not any(unit.limit_controllers for unit in station.compressors):
+        return _unlimited(station)
     ends = stated_ends(station, speeds, values.get("ambient_temperature"), available_powers(station, values))
     for end, word, none in zip(ends, ("min", "max"), (-np.inf, np.inf), strict=True):
         kept = np.zeros(end.array.shape, dtype=bool)
@@ -119,8 +120,6 @@ def at_limits(station: Station, window: Window, speeds: np.ndarray, powers: np.n
     `powers` are by section, and serve where there is no meter.
     """
     flagged = np.array(window.limited or [False] * len(speeds))
-    if not any(unit.limit_controllers for unit in station.compressors):
-        return flagged.astype(int)
     low, high = enforced_ends(station, speeds, window.mean)
     read, near = as_read(station, window.mean), Limited.zeros(1).changed(**const.CONTROLLED).array
     read.power = np.where(np.isnan(read.power), powers, read.power)
@@ -128,6 +127,11 @@ def at_limits(station: Station, window: Window, speeds: np.ndarray, powers: np.n
     held_down = station.topology.most(over.any(axis=1) | under.suction_pressure)
     held_up = station.topology.most(under.power)
     return np.where(held_up, -1, held_down | flagged) * np.array(window.running)
+
+
+def _unlimited(station: Station) -> Ends:
+    none = np.full((len(station.sections), Limited.width), np.inf)
+    return Limited(-none), Limited(none)
 
 
 def _has_controller(station: Station, unit: int) -> bool:
