@@ -122,7 +122,7 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
     loads = np.divide(shares / shares.sum(), table.weight[first], out=np.ones(count), where=running)
 
     (base, gain), biases = setpoint_lines(station), np.array(window.biases)
-    led = next(units for units in (free & (evidence.limited == 0), free, running) if units.any())
+    led = next(u for u in (free & holds.following[first] & (evidence.limited == 0), free, running) if u.any())
     level = float(np.mean(((v.setpoint[first] - base - biases) / gain)[led]))
     if not station.sharing.trims:
         level = window.mean.get(station.master_key, level)

@@ -14,16 +14,18 @@ SCORE_MEMORY = 0.98  # kept of a filter's score at each window, so that another 
 ABSENCE = 86400.0  # s assumed between a save and a restart: the core has no calendar
 
 # The estimator
-METER_ERRORS = {  # fractions, standard deviations: usual transmitters, where the station file states none
+METER_ERRORS = {  # fractions, standard deviations: ordinary transmitters, where the station file states none
     "pressure": 0.001,
-    "temperature": 0.0005,
+    "temperature": 0.0007,
     "speed": 0.0002,
-    "power": 0.003,
+    "power": 0.006,
     "fraction": 0.0,
 }
-FLOW_METER_ERROR = 0.003  # the same for a unit's flow meter
-STATION_METER_ERROR = 0.0015  # and for the station's, which is usually a fiscal one
+FLOW_METER_ERROR = 0.006  # the same for a unit's flow meter
+STATION_METER_ERROR = 0.0025  # and for the station's, which is usually a fiscal one
 BEARING_LOSS = 0.015  # of the shaft's power: what bearings, seals and the casing lose without heating the gas
+WITNESS_ERROR = 0.01  # of a discharge temperature that only checks the power: the bearings and the gas's heat
+WITNESS_NOISE = 0.003  # of its rise, in every window: nobody waits for its thermowell
 METER_DRIFT_TIME = 365 * 86400.0  # s in which a meter's error may become what it was unknown at the start
 MOST_METER_ERROR = 0.05  # fraction: a larger one is a fault, and nothing to learn
 SURPRISE = 5.0  # standard deviations that noise alone all but never reaches
@@ -40,6 +42,28 @@ LEAST_PLAY = 2e-4  # of the bias scale: less moves no load that a meter would sh
 MOST_PLAY = 0.006  # of the bias scale: a unit further off is at a limit of its driver
 PLAY_DEVIATIONS = 2.0  # standard errors by which play must stand clear of the signal's own error
 PLAY_MEMORY = 0.99  # kept of it at each window: it shows only after some moves
+
+# Meters that go off
+GROSS_ERRORS = {"pressure": 0.012, "temperature": 0.012, "speed": 0.01}  # fractions: the usual size of one
+GROSS_ERROR = 0.03  # the same for flow, power and fuel
+LEAST_GROSS = 0.4  # of a gross error: less feigns no saving that matters
+METER_WANDER = 0.02  # of a gross error: what a sound meter may do between any two windows
+LINEAR_GROSS = 2.0  # gross errors, up to which the equations are near enough to linear
+METER_SIZES = ((0.0, 1.0), (-2.0, 6.0))  # log odds, and multiples of a gross error: a few are far larger
+METER_ODDS = -5.0  # these are log odds: that one given meter has gone off
+USUAL_ODDS = -3.0  # that one machine, its driver or its controls have changed, or the gas
+RARE_ODDS = -6.0  # that its pipes have, or that its recycle valve leaks
+WASH_ODDS = -1.0  # that a sudden change of a machine is for the better
+UNNATURAL_ODDS = -8.0  # that a gradual one is: machines do not improve by themselves
+UNSEEN_LEAK = 0.1  # of the flow, a standard deviation
+RIVALS = 5  # meters for which the best explanation is worked out afresh
+CONVICTED = 0.97  # the chance from which a meter is accused
+HEARINGS = 3  # windows on end that must agree to accuse a meter that drifts, or to trust one again
+MENDED = 0.4  # of its worst error, or of a gross one if that is less: within this it reads true again
+UNSPOILED = 0.85  # of a meter's whole error, which a state must show for the estimate to go back to it
+CHECKPOINT_EVERY = 4  # windows
+CHECKPOINTS = 6  # earlier states that are kept, ever further apart
+OLDEST_CHECKPOINT = 90 * 86400.0  # s: an older one knows too little of the machines
 
 # A window's variables
 GUESS_ERROR = 0.2  # fraction: of what is not measured, so that the equations settle it

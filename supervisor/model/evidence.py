@@ -3,6 +3,7 @@
 What is not measured gets a guess with a wide error, and the equations settle it.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,14 @@ class Evidence:
         return np.array(
             [s.meter.mass_flow(flow, LocalGas(*gas), p, t) for s, flow, gas, p, t in rows]
         ), density
+
+    def efficiencies(self, station: Station, variables: VariableVector) -> tuple[np.ndarray, np.ndarray]:
+        """Each section's own power, and its efficiency."""
+        v, topology = variables.units, station.topology
+        power = v.power - topology.is_first * (topology.total(v.power)[topology.unit_of] - v.power)
+        works, ratios = power / self.flows(station, variables)[0], v.discharge_pressure / v.suction_pressure
+        rows = zip(station.sections, self.gases, ratios, v.suction_temperature, works, strict=True)
+        return power, np.array([LocalGas(*gas).efficiency(*at, s.map.basis) for s, gas, *at in rows])
 
     def readings(self, station: Station, mass: np.ndarray, ps: np.ndarray, ts: np.ndarray) -> np.ndarray:
         """The variable `flow` that goes with these mass flows."""
@@ -95,8 +104,13 @@ def valve_positions(station: Station, window: Window) -> np.ndarray:
 
 
 def gather(
-    station: Station, window: Window, least_valve: np.ndarray | float = np.inf, play: Play | None = None
+    station: Station,
+    window: Window,
+    least_valve: np.ndarray | float = np.inf,
+    play: Play | None = None,
+    distrusted: Collection[str] = (),
 ) -> Evidence:
+    """The readings of `distrusted` meters are only guesses."""
     topology, count, keys = station.topology, len(station.sections), variable_keys(station)
     running = np.array(window.running)[topology.unit_of]
     value, error, scatter = (
@@ -107,11 +121,9 @@ def gather(
     v.array[~running] = np.nan
     measured = VariableVector(np.isfinite(value.flat))
     known = measured.units
-    # A power meter and the temperature rise differ by the bearing losses, so only one is believed
-    # where one will do.
-    known.discharge_temperature &= ~(
-        known.power & known.flow & (topology.first == topology.last)[topology.unit_of]
-    )
+    witness = known.power & known.flow & (topology.first == topology.last)[topology.unit_of]
+    lag = const.WITNESS_NOISE * witness * (v.discharge_temperature - v.suction_temperature)
+    error.units.discharge_temperature = np.hypot(error.units.discharge_temperature, lag)
     v.speed = v.speed[topology.first][topology.unit_of]
     stand_ins = _stand_ins(station, window)
     v.array[:] = v.array[stand_ins]
@@ -137,7 +149,10 @@ def gather(
     evidence.limited = at_limits(station, window, v.speed[topology.first], v.power)
     _find_setpoints(station, window, evidence, play)
     _choose_equations(station, evidence, mass)
+    measured.flat &= [key not in distrusted for key in keys]
     _guess_the_rest(station, evidence, mass)
+    for i, row in enumerate(topology.first):  # what the plant's loop makes of such a meter is not known
+        holds.units.following[row] &= not set(distrusted).intersection(station.shared_sources(i))
     return evidence
 
 
@@ -293,7 +308,7 @@ def _guess_the_rest(station: Station, evidence: Evidence, mass: np.ndarray) -> N
         v.discharge_pressure[pipes.outlets(running)].mean(),
         total,
     )
-    value.headers.array[:] = np.where(evidence.measured.headers.array, value.headers.array, guesses)
+    value.headers.array[:] = np.where(np.isfinite(value.headers.array), value.headers.array, guesses)
 
     guessed = VariableVector(~evidence.measured.flat)
     guessed.units.surge_distance = guessed.units.recycle = guessed.units.setpoint = False

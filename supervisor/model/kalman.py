@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, sparse, special
 
 from supervisor.model import constants as const
 
@@ -32,6 +32,18 @@ class Posterior:
     weights: np.ndarray  # the prediction error times the inverse of its covariance
     surprise: np.ndarray  # each equation's error, given the others, in standard deviations
     spread: np.ndarray  # those standard deviations
+    worst: (
+        float  # the most of those, or of what one signal alone would explain: that shows in several at once
+    )
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """What was believed of the unknowns at one time."""
+
+    time: float  # on the bank's own clock
+    mean: np.ndarray
+    covariance: np.ndarray
 
 
 @dataclass
@@ -56,6 +68,10 @@ class _Filter:
         return seen.value - observed(self.mean), root, cross
 
 
+def dense(matrix: Any) -> np.ndarray:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
 class KalmanBank:
     def __init__(
         self,
@@ -78,9 +94,9 @@ class KalmanBank:
             for assumed in const.ASSUMPTIONS
         ]
         self._best = self._filters[0]
-        self.assume(mean, covariance)
-        for each in self._filters:
-            np.einsum("ii->i", each.covariance)[: self._size] += each.strange * strangeness
+        self._strangeness, self.time = strangeness, 0.0
+        self.checkpoints: list[Checkpoint] = []  # the oldest first
+        self.return_to(Checkpoint(0.0, mean, covariance))
 
     @property
     def mean(self) -> np.ndarray:
@@ -94,6 +110,38 @@ class KalmanBank:
     def slow_noise(self) -> float:
         return self._best.slow_noise
 
+    @property
+    def present(self) -> Checkpoint:
+        """A view, which changes as the bank does."""
+        return Checkpoint(self.time, self.mean, self.covariance)
+
+    def remember(self) -> None:
+        """Keeps a checkpoint, and drops the one that its neighbours in age can best stand in for."""
+        kept = [each for each in self.checkpoints if 0 < self.time - each.time < const.OLDEST_CHECKPOINT]
+        if len(kept) >= const.CHECKPOINTS:
+            ages = np.log([self.time - each.time + 1.0 for each in kept])
+            del kept[1 + int(np.argmin(ages[:-2] - ages[2:]))]
+        self.checkpoints = [*kept, Checkpoint(self.time, self.mean.copy(), self.covariance.copy())]
+
+    def return_to(self, state: Checkpoint) -> None:
+        """Undoes all that was learned since."""
+        gained = self._drifted(state)
+        self.assume(state.mean.copy(), state.covariance.copy())
+        for each in self._filters:
+            np.einsum("ii->i", each.covariance)[: self._size] += gained + each.strange * self._strangeness
+        self.checkpoints = [each for each in self.checkpoints if each.time <= state.time]
+
+    def predicted(self, seen: Observation, state: Checkpoint) -> tuple[np.ndarray, np.ndarray]:
+        """The error with which that state predicts an observation, and the error's covariance."""
+        cross = seen.unknowns @ state.covariance + dense(seen.unknowns) * self._drifted(state)
+        slow = self.slow_noise * seen.slow
+        covariance = seen.unknowns @ cross.T + dense(slow @ slow.T) + seen.covariance
+        return seen.value - seen.unknowns @ state.mean, covariance
+
+    def _drifted(self, state: Checkpoint) -> np.ndarray:
+        room = np.maximum(self._ceiling - np.diag(state.covariance), 0.0)
+        return np.minimum(self._drift * (self.time - state.time), room)
+
     def assume(self, mean: np.ndarray, covariance: np.ndarray, places: np.ndarray | None = None) -> None:
         """For the unknowns at these `places`, by default all. They then say nothing of the rest."""
         rows: Any = slice(self._size) if places is None else places
@@ -104,6 +152,7 @@ class KalmanBank:
             each.covariance[block] = covariance
 
     def advance(self, seconds: float) -> None:
+        self.time += seconds
         kept, size = np.exp(-seconds / const.SLOW_NOISE_TIME), self._size
         for each in self._filters:
             each.mean[size:] *= kept
@@ -115,12 +164,17 @@ class KalmanBank:
             variance[:size] += np.minimum(each.drift * self._drift * seconds, room)
 
     def shift(self, change: np.ndarray) -> None:
-        for each in self._filters:
+        for each in (*self._filters, *self.checkpoints):
             each.mean[: self._size] += change
 
     def widen(self, variance: np.ndarray) -> None:
         for each in self._filters:
             np.einsum("ii->i", each.covariance)[: self._size] += variance
+
+    def widen_checkpoints(self, variance: np.ndarray) -> None:
+        """For a change that has been accepted, so that it is not held against a meter later."""
+        for each in self.checkpoints:
+            np.einsum("ii->i", each.covariance)[:] += variance
 
     def reconsider(self, seen: Observation) -> bool:
         """Believes the filter that would be best with `seen` counted in. True if that is another one."""
@@ -141,7 +195,10 @@ class KalmanBank:
         state = best.mean + cross.T @ weights
         slow = best.slow_noise * state[self._size :]
         spread = 1 / np.sqrt(np.diag(precision))
-        return Posterior(state[: self._size], slow, weights, weights * spread, spread)
+        signals = dense(seen.slow)
+        by_signal = weights @ signals / np.sqrt(((precision @ signals) * signals).sum(axis=0) + 1e-300)
+        worst = float(np.abs(np.append(weights * spread, by_signal)).max())
+        return Posterior(state[: self._size], slow, weights, weights * spread, spread, worst)
 
     def learn(self, seen: Observation) -> None:
         for each in self._filters:

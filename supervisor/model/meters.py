@@ -15,19 +15,35 @@ FLOW_BACK_OFF = (
 def meter_error(station: Station, signal: Signal) -> float:
     """A fraction of the reading, or SI where the station file states an amount."""
     stated = signal.accuracy_absolute if signal.accuracy_absolute is not None else signal.accuracy
-    if signal.unit_index is None:
-        usual = const.METER_ERRORS.get(signal.kind, const.STATION_METER_ERROR)
-    elif signal.name == "flow":
-        [order] = (section.meter.order for section in station.sections if section.key("flow") == signal.key)
-        usual = order * const.FLOW_METER_ERROR
-    else:
-        usual = const.METER_ERRORS.get(signal.kind, const.FLOW_METER_ERROR)
+    of_flow = const.STATION_METER_ERROR if signal.unit_index is None else const.FLOW_METER_ERROR
+    usual = const.METER_ERRORS.get(signal.kind, of_flow) * _order(station, signal)
     error = usual if stated is None else stated / 2  # a stated accuracy is a bound that 19 meters in 20 keep
     if signal.name == "power" and signal.unit_index is not None and checks_power(station, signal.unit_index):
         return math.hypot(
             error, const.BEARING_LOSS * _in_error_units(signal, rated_power(station, signal.unit_index))
         )
     return error
+
+
+def gross_error(station: Station, signal: Signal) -> float:
+    """The usual size of the error of a meter that has gone off, as a fraction of its reading."""
+    if signal.name == "surge_distance":  # no meter, but the controller's own figure
+        return 0.0
+    return const.GROSS_ERRORS.get(signal.kind, const.GROSS_ERROR) * _order(station, signal)
+
+
+def only_witnesses(station: Station, signal: Signal) -> bool:
+    """Whether it is a discharge temperature that the unit's power and flow meters could do without.
+
+    It differs from them by the bearings' losses, so only its changes count: they tell a meter from a machine.
+    """
+    unit = signal.unit_index
+    metered = unit is not None and station.signal(unit, "power") and not checks_power(station, unit)
+    return signal.name == "discharge_temperature" and bool(metered)
+
+
+def _order(station: Station, signal: Signal) -> int:
+    return next((s.meter.order for s in station.sections if s.key("flow") == signal.key), 1)
 
 
 def checks_power(station: Station, unit_index: int) -> bool:

@@ -43,6 +43,7 @@ class _State:
     shares: str
     molar_mass: float  # over the compressibility
     windows: int
+    accused: np.ndarray  # by number: how high an accused meter reads, and else zero
 
     def as_bytes(self) -> bytes:
         file = io.BytesIO()
@@ -53,7 +54,10 @@ class _State:
 def save(estimator: Estimator) -> bytes:
     bank, station = estimator.bank, estimator.station
     numbers = _unknowns(estimator)
-    return _state(station, numbers, bank.mean, bank.covariance, estimator.windows).as_bytes()
+    state = _state(station, numbers, bank.mean, bank.covariance, estimator.windows)
+    for each in estimator.audit.accused:
+        state.accused[state.names == _meter_name(station, each.key)] = each.size
+    return state.as_bytes()
 
 
 def upgraded(station: Station, data: bytes) -> bytes:
@@ -92,16 +96,20 @@ def restore(estimator: Estimator, data: bytes) -> str:
     saved = {
         name: i
         for i, (name, owner) in enumerate(zip(state.names.tolist(), state.owners.tolist(), strict=True))
-        if (owner in same or not owner) and not name.endswith(void)
+        if (owner in same or not owner) and not name.endswith(void) and state.mean[i]  # else never measured
     }
     ours = _unknowns(estimator)
     if same:
-        to, source = np.array([(i, saved[name]) for i, name in enumerate(ours) if name in saved]).T
+        kept = [(i, saved[name]) for i, name in enumerate(ours) if name in saved]
+        to, source = np.array(kept, dtype=int).reshape(-1, 2).T
         bank.assume(state.mean[source], state.covariance[np.ix_(source, source)], to)
         bank.advance(const.ABSENCE)
         # Either the gas has changed or the file was wrong about it.
         estimator.doubt_gas(math.log(_molar_mass(station) / state.molar_mass))
         estimator.windows = state.windows
+        for key in estimator.meter_errors():
+            if (i := saved.get(_meter_name(station, key))) is not None and state.accused[i]:
+                estimator.audit.accuse(key, float(state.accused[i]))
     return _sentence(before, now, state.windows)
 
 
@@ -148,7 +156,19 @@ def _state(
 ) -> _State:
     (names, owners), (units, maps) = (np.array(list(each.items())).T for each in (numbers, _maps(station)))
     layout, shares = station.layout, station.shares
-    return _State(names, owners, mean, covariance, units, maps, layout, shares, _molar_mass(station), windows)
+    return _State(
+        names,
+        owners,
+        mean,
+        covariance,
+        units,
+        maps,
+        layout,
+        shares,
+        _molar_mass(station),
+        windows,
+        np.zeros(len(names)),
+    )
 
 
 def _unknowns(estimator: Estimator) -> dict[str, str]:
@@ -162,10 +182,14 @@ def _numbers(station: Station, columns: list[str], meters: list[str]) -> dict[st
     for key in meters:
         signal = station.signals.get(key)
         unit = signal.unit_index if signal else None
-        # An error in SI is not the same number as one that is a fraction.
-        name = f"{key}: amount" if signal and signal.accuracy_absolute is not None else key
-        numbers[name] = "" if unit is None else station.compressors[unit].name
+        numbers[_meter_name(station, key)] = "" if unit is None else station.compressors[unit].name
     return numbers
+
+
+def _meter_name(station: Station, key: str) -> str:
+    """An error in SI is not the same number as one that is a fraction."""
+    signal = station.signals.get(key)
+    return f"{key}: amount" if signal and signal.accuracy_absolute is not None else key
 
 
 def _maps(station: Station) -> dict[str, str]:
