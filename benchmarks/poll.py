@@ -18,6 +18,7 @@ from unittest.mock import patch
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from asyncua import Client, ua
 
 from station_model import load_station
 from supervisor.control.planner import Planner
@@ -75,8 +76,26 @@ async def measure(station, data_dir, seconds):
     return 1000 * np.diff(beats, axis=0).T
 
 
+async def bare(station, seconds):
+    """The same for asyncua alone: a read of every signal, a write of the biases and one of the heartbeat."""
+    async with Client(station.plant.endpoint) as client:
+        index, beats = await client.get_namespace_index(station.plant.namespace), []
+        nodes = {key: client.get_node(f"ns={index};{signal.node}") for key, signal in station.signals.items()}
+        biases = [nodes[station.bias_key(i)] for i in range(len(station.compressors))]
+        while not beats or beats[-1][0] < beats[0][0] + seconds:
+            due = time.monotonic() + POLL
+            await client.read_attributes(nodes.values())
+            await client.write_values(biases, [ua.DataValue(ua.Variant(0.0))] * len(biases))
+            beat = ua.DataValue(ua.Variant(len(beats), ua.VariantType.UInt32))
+            await client.write_values([nodes["heartbeat"]], [beat])
+            beats.append((time.monotonic(), time.thread_time(), time.process_time()))
+            await asyncio.sleep(due - time.monotonic())
+    return 1000 * np.diff(beats, axis=0).T
+
+
 def main(seconds):
     cases = (
+        ("asyncua alone", (), None),
         ("no security", (), nullcontext()),
         ("SignAndEncrypt", ("--secure",), nullcontext()),
         (f"each solve spins for {STALL:g} s", (), stalled(Planner, "decide", spin)),
@@ -89,8 +108,13 @@ def main(seconds):
     for name, options, trouble in cases:
         with tempfile.TemporaryDirectory() as temporary, plant(Path(temporary), *options) as station:
             folder = Path(temporary)
-            with trouble, (folder / "log").open("w") as log, structured_logging("json", stream=log):
-                gaps, thread, process = asyncio.run(measure(station, folder / "data", seconds))
+            with (
+                trouble or nullcontext(),
+                (folder / "log").open("w") as log,
+                structured_logging("json", stream=log),
+            ):
+                job = measure(station, folder / "data", seconds) if trouble else bare(station, seconds)
+                gaps, thread, process = asyncio.run(job)
         figures = [f"{thread.mean():.2f}", f"{process.mean():.2f}"]
         figures += [f"{gap:.0f}" for gap in np.percentile(gaps, (50, 99, 100))]
         print(f"| {name} | {len(gaps)} | {' ms | '.join(figures)} ms |", flush=True)

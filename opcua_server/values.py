@@ -1,7 +1,9 @@
 """The simulator behind the tags. Values are made when a client asks, so a step costs only the physics."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace
@@ -26,7 +28,7 @@ class LiveValues:
     ) -> None:
         self._simulator, self._displays = simulator, displays
         self._anchor = datetime.now(UTC) - timedelta(seconds=simulator.time)
-        self._measured: tuple[dict, dict, dict, datetime] | None = None
+        self._measured: tuple[dict, dict, dict] | None = None
         self._subscribers = []
         for variable in variables:
             space.set_attribute_value_callback(variable.node, ua.AttributeIds.Value, self._reader(variable))
@@ -39,8 +41,8 @@ class LiveValues:
     def read(self, variable: Variable) -> ua.DataValue:
         if self._measured is None:
             values, quality, stamps = self._simulator.measure()
-            self._measured = {**values, **self._displays}, quality, stamps, datetime.now(UTC)
-        values, quality, stamps, now = self._measured
+            self._measured = {**values, **self._displays}, quality, stamps
+        values, quality, stamps = self._measured
         keys = [tag.signal.key for tag in variable.tags]
         grades = {quality.get(key) for key in keys}  # an array has one status, that of its worst element
         variant = variable.variant(values) if "bad" not in grades and keys[0] in values else None
@@ -49,7 +51,6 @@ class LiveValues:
             variant or ua.Variant(),  # OPC UA gives a bad item no value
             _STATUS["bad" if not variant else "uncertain" if "uncertain" in grades else None],
             self._anchor + timedelta(seconds=stamp),  # type: ignore[arg-type]
-            now,  # type: ignore[arg-type]
         )
 
     def changed(self) -> None:
@@ -57,7 +58,8 @@ class LiveValues:
 
     async def publish(self) -> None:
         """Offer the present values to the monitored items, which pass on those that changed."""
+        now: Any = datetime.now(UTC)
         for variable, callbacks in self._subscribers:
             for handle, callback in list(callbacks.items()):
                 if handle in callbacks:  # unless it was deleted while another was served
-                    await callback(handle, self.read(variable))
+                    await callback(handle, replace(self.read(variable), ServerTimestamp=now))

@@ -1,7 +1,7 @@
 """Asks with each poll whether tags are still what they were, since a new program need not end the session."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Self
 
 from asyncua import ua
@@ -12,9 +12,9 @@ from supervisor.link.tags import Tag
 
 
 class Audit:
-    """`request` rides with the poll's read. `types` adds the tags' data types to their names."""
+    """`request` rides with the poll's read. `types` adds their data types to their names."""
 
-    def __init__(self, session: Session, tags: Iterable[Tag], *, types: bool) -> None:
+    def __init__(self, session: Session, tags: Collection[Tag], *, types: bool) -> None:
         self._session = session
         self._variables = list({tag.variable.node: tag.variable for tag in tags}.values())
         self._ancestry: Ancestry = {}

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from asyncua import Client, ua
 from asyncua.common.connection import TransportLimits
 
+from supervisor.link import encoded
 from supervisor.link.access import Access
 from supervisor.link.errors import LinkError, Refused, within
 
@@ -33,8 +34,8 @@ def standard(number: int) -> ua.NodeId:
 
 def attribute(
     node: ua.NodeId, which: ua.AttributeIds = ua.AttributeIds.Value, index: int | None = None
-) -> ua.ReadValueId:
-    return ua.ReadValueId(NodeId=node, AttributeId=which, IndexRange=_index_range(index))
+) -> encoded.ReadItem:
+    return encoded.encode(ua.ReadValueId(NodeId=node, AttributeId=which, IndexRange=_index_range(index)))
 
 
 def _index_range(index: int | None) -> Any:
@@ -199,10 +200,8 @@ class Session:
             results += answers
         return results
 
-    async def read(self, items: Sequence[ua.ReadValueId], *, patient: bool = False) -> list[ua.DataValue]:
-        def send(batch: list[ua.ReadValueId]) -> Awaitable[list[ua.DataValue]]:
-            return self._client.uaclient.read(ua.ReadParameters(NodesToRead=batch))
-
+    async def read(self, items: Sequence[encoded.ReadItem], *, patient: bool = False) -> list[ua.DataValue]:
+        send = partial(encoded.read, self._client)
         return await self._in_batches("read", items, send, lambda bad: ua.DataValue(StatusCode=bad), patient)
 
     async def write(

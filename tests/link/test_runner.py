@@ -2,15 +2,17 @@
 
 import asyncio
 import threading
+from datetime import UTC, datetime, timedelta
 
 import pytest
+import tomli_w
 
-from station_model import InputError
+from station_model import InputError, load_station
 from supervisor.control.planner import Planner
 from supervisor.historian import History, store
 from supervisor.runner import supervise
 from tests.link.driving import Run, dead_endpoint, in_loop, until
-from tests.link.field import BIASES, RATE, Field
+from tests.link.field import BIASES, RATE, Field, write_station
 from tests.link.proxy import Proxy
 
 # One second's move at the gate's rate, and as much again for reading a bias from a noisy speed.
@@ -154,3 +156,17 @@ async def test_a_dead_server_is_an_error_at_the_start_unless_told_to_wait(plc, s
             await until(lambda: run.faults == ["link_lost"])
             proxy.mend()
             await run.until(plc.beats)
+
+
+@in_loop
+async def test_each_reading_has_the_tariff_s_price_for_its_time(plc, tmp_path):
+    path, readings = write_station(tmp_path, plc.endpoint), []
+    now = datetime.now(UTC)
+    tariff = sorted(
+        [[f"{now + timedelta(hours=h):%H:%M}", f"{price} EUR/MWh"] for h, price in ((-1, 90), (1, 40))]
+    )
+    path.write_text(path.read_text() + tomli_w.dumps({"energy": {"electricity_price": tariff}}))
+    see = [lambda reading, _: readings.append(reading)]
+    async with Run(load_station(path), tmp_path, write=False, observers=see) as run:
+        await run.polls(2)
+    assert readings[-1].values["electricity_price"] == pytest.approx(90 / 3.6e9)
