@@ -50,7 +50,7 @@ def in_counts(scenario: Scenario) -> Scenario:
     station = scenario.station
 
     def scales(owner: str | None, table: Mapping[str, Any]) -> dict[str, Any]:
-        kinds = {name: station.signals[signal_key(owner, name)].kind for name in table}
+        kinds = {name: (station.signals | station.displays)[signal_key(owner, name)].kind for name in table}
         return {
             name: {"scale": 0.001 if kinds[name] == "pressure" else 0.01}
             for name, entry in table.items()

@@ -165,7 +165,9 @@ async def test_each_reading_has_the_tariff_s_price_for_its_time(plc, tmp_path):
     tariff = sorted(
         [[f"{now + timedelta(hours=h):%H:%M}", f"{price} EUR/MWh"] for h, price in ((-1, 90), (1, 40))]
     )
-    path.write_text(path.read_text() + tomli_w.dumps({"energy": {"electricity_price": tariff}}))
+    path.write_text(
+        path.read_text() + tomli_w.dumps({"energy": {"electricity_price": tariff, "time_zone": "UTC"}})
+    )
     see = [lambda reading, _: readings.append(reading)]
     async with Run(load_station(path), tmp_path, write=False, observers=see) as run:
         await run.polls(2)
