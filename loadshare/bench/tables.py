@@ -91,7 +91,7 @@ def terminal(sheets: Sequence[Sheet]) -> Group:
 
 def markdown(sheets: Sequence[Sheet]) -> str:
     """The first sheet's title stands as a sentence, and the others' as headings."""
-    parts = []
+    parts: list[str] = []
     for sheet in sheets:
         parts += ["### " * bool(parts) + _escaped(sheet.title), _pipes(sheet)]
     return "\n\n".join(parts) + "\n"

@@ -70,10 +70,13 @@ def command(
     from loadshare.serving import at_pace, in_counts, quiet_asyncua
     from loadshare.simulate import SecurityOptions, parse_pace, serve
     from opcua_server import StationServer
+    from station_model.signals import STATION_DISPLAYS, UNIT_DISPLAYS
     from station_sim import Simulator, load_scenario
 
     pace = parse_pace(speed)
-    served = at_pace(load_scenario(scenario), pace)
+    loaded = load_scenario(scenario)
+    displays = [name for name in STATION_DISPLAYS | UNIT_DISPLAYS if name not in loaded.settings.without]
+    served = at_pace(loaded.vary(signals=displays), pace)
     simulator = Simulator(in_counts(served) if tag_type is TagType.integer else served, seed)
     security, client = SecurityOptions(
         secure=secure,
