@@ -36,6 +36,10 @@ def _claims(row: Row) -> list[Claim]:
     return [Claim(**claim) for run in row.runs for claim in run["reported"]]
 
 
+def _beyond(row: Row, these: str, those: str) -> bool:
+    return any(set(run[these]) - set(run[those]) for run in row.runs)
+
+
 def _width(row: Row) -> float | None:
     interval = row.runs[0]["reported_interval_percent"]
     return interval[1] - interval[0] if interval else None
@@ -70,6 +74,8 @@ _COUNTS = (
     ),
     _Count("the run's interval misses the truth", lambda row: row.intervals_held == 0),
     _Count("a saving claimed where energy was lost", lambda row: any(c.false for c in _claims(row))),
+    _Count("a meter went off unnamed", lambda row: _beyond(row, "bad_meters", "accused_meters")),
+    _Count("a sound meter accused", lambda row: _beyond(row, "accused_meters", "bad_meters")),
 )
 
 

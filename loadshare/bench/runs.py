@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from loadshare.bench.claims import Claim, claims_of
 from loadshare.bench.plan import EQUAL_SPEED
-from loadshare.study import run_study
-from station_sim import Baseline, Scenario, Score, Trace, load_scenario, score
+from loadshare.study import Hooks, run_study
+from station_sim import Baseline, Scenario, Score, Simulator, Trace, load_scenario, score
+from supervisor.messages import Output
 
 # casadi cannot build or solve on two threads of one process, and a Dask worker may have several.
 _ONE_AT_A_TIME = threading.Lock()
@@ -26,6 +27,8 @@ class Run:
     probes: int = 0
     claims: tuple[Claim, ...] = ()  # the first is for the whole run
     baseline: str = "equal speeds"  # the station with no bias, in words
+    bad_meters: tuple[str, ...] = ()  # the keys of the signals that stepped or drifted
+    accused_meters: tuple[str, ...] = ()  # those that the supervisor said had
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,21 @@ def run_reference(name: str, source: str, seed: int | None) -> Reference:
 
 
 def run_method(reference: Reference, method: str) -> Run:
+    accused: set[str] = set()
+
+    def note(output: Output, _: Simulator) -> Output:
+        accused.update(fault.detail for fault in output.status.faults if fault.code == "meter_off")
+        return output
+
     with _worker(reference.source) as scenario:
-        study = run_study(scenario, reference.seed, method, baseline=_Recorded(scenario, reference))
+        baseline = _Recorded(scenario, reference)
+        study = run_study(scenario, reference.seed, method, baseline=baseline, hooks=Hooks(output=note))
+    bad = {str(fault.signal) for fault in scenario.faults if fault.kind in ("offset", "drift")}
     probes = sum(event.kind == "probe" for _, event in study.events)
     return Run(
-        reference.name, method, reference.seed, study.score, probes, claims_of(study), reference.baseline
+        *(reference.name, method, reference.seed, study.score, probes, claims_of(study), reference.baseline),
+        bad_meters=tuple(sorted(bad)),
+        accused_meters=tuple(sorted(accused)),
     )
 
 

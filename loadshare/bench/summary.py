@@ -111,6 +111,8 @@ def _details(run: Run) -> dict[str, Any]:
         "probes": run.probes,
         "reported_interval_percent": run.claims[0].interval if run.claims else None,
         "reported": [claim._asdict() for claim in run.claims],
+        "bad_meters": run.bad_meters,
+        "accused_meters": run.accused_meters,
     }
 
 

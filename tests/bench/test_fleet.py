@@ -71,11 +71,13 @@ def test_the_summary_gives_the_spread_and_names_the_worst(tmp_path):
         Run(name, "learning", 1, score, claims=(Claim(0, 7200, score.saved_percent, 0.85, 0.7, 1.0),))
         for name, score in zip(names, scores, strict=True)
     ]
+    runs[0] = replace(runs[0], bad_meters=("K1.flow",), accused_meters=("K1.flow",))
+    runs[-1] = replace(runs[-1], bad_meters=("K1.flow",), accused_meters=("K2.flow",))
     rows = summarize(Plan(dict.fromkeys(names, ""), ("learning",), (None,)), runs)
     spread, worst, crossings = sheets(rows, fleet=True)
     assert spread.rows[0] == ["settled, %", "11", "50.0", "52.5", "55.0", "75.0", "95.0", "97.5", "100.0"]
     assert worst.rows[0][1].startswith("fleet-1-1: 50.0, fleet-1-2: 55.0")
     counted = {title: stations for title, stations in worst.rows if title.endswith("1 of 12")}
-    assert list(counted.values()) == ["fleet-1-12"] * 4
+    assert list(counted.values()) == ["fleet-1-12"] * 6
     assert crossings.rows == [["fleet-1-12, learning", "K1.max_power", "2.50", "400", "0.00", "0", "harm"]]
     assert len(Files(tmp_path / "f.svg", tmp_path / "f.md", fleet=True).write(rows)) == 2
