@@ -36,6 +36,9 @@ Change = Annotated[float, BeforeValidator(_change)]
 Time = Annotated[float, amount("time")]
 Loss = Annotated[Fraction, Field(ge=1e-3, le=0.2)]
 Small = Annotated[float, between("0 %", "10 %", "fraction")]
+Moment = Annotated[
+    AwareDatetime, Field(ge=datetime(1970, 1, 2, tzinfo=UTC), le=datetime(2200, 1, 1, tzinfo=UTC))
+]
 Delay = Annotated[float, between("0 s", "10 min", "time")]
 
 
@@ -62,7 +65,7 @@ class Settings(Table):
     critical_dwell: Duration = 60.0
     warm_up: Annotated[float, between("0 s", "2 h", "time")] = 0.0
     decision_delay: Delay = 0.0
-    start: AwareDatetime = datetime(2025, 1, 6, tzinfo=UTC)
+    start: Moment = datetime(2025, 1, 6, tzinfo=UTC)
 
 
 class Headers(Table):
