@@ -275,6 +275,6 @@ def _at_speed(shaft: _Shaft, duty: _Duty, speed: Any) -> tuple[list[Operating], 
         row.speed, row.suction_pressure, row.suction_temperature, row.net_flow = speed, ps, ts, net
         row.discharge_pressure, row.mass_flow = pd if last else ps * ratio, density * row.flow
         row.discharge_temperature = gas.discharge_temperature(ratio, ts, work)
-        row.choke, row.power = row.flow / machine.section.map.choke_flow(speed), row.mass_flow * work
+        row.choke, row.power = row.flow / machine.choke_flow(speed), row.mass_flow * work
         rows.append(row)
     return rows, ca.log(ca.fmax(needed, const.LEAST_HEAD) / made)

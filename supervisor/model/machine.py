@@ -22,6 +22,17 @@ def _datasheet(chart: CompressorMap) -> Any:
     return ca.Function("datasheet", [flow, speed], outputs, {"cse": True})
 
 
+@lru_cache(maxsize=64)
+def _edges(chart: CompressorMap) -> tuple[Any, Any]:
+    """Its surge flow and its choke flow, traced once as well."""
+    speed = ca.SX.sym("speed")
+    surge, choke = (
+        ca.Function("edge", [speed], [edge(speed)], {"cse": True})
+        for edge in (chart.surge_flow, chart.choke_flow)
+    )
+    return surge, choke
+
+
 class Machine:
     """`row` is this section's corrections: a casadi row of symbols or numbers."""
 
@@ -51,7 +62,10 @@ class Machine:
     def surge_flow(self, speed: Any) -> Any:
         """Where the plant's anti-surge controller takes the surge line to be."""
         shift = self.learned.line + self.learned.line_tilt * self._speed_position(speed)
-        return self.section.map.surge_flow(speed) * ca.exp(shift)
+        return _edges(self.section.map)[0](speed) * ca.exp(shift)
+
+    def choke_flow(self, speed: Any) -> Any:
+        return _edges(self.section.map)[1](speed)
 
     def control_flow(self, speed: Any) -> Any:
         return self.surge_flow(speed) * (1 + self.section.surge_margin)
@@ -105,7 +119,8 @@ def section_state(
     section: Section, gas: LocalGas, inlet: tuple[Any, Any], speed: Any, mass: Any, power: Any
 ) -> UnitState:
     """`inlet` is the suction pressure and temperature."""
-    distance = mass / gas.density(*inlet) / section.map.surge_flow(speed) - 1
+    surge = _edges(section.map)[0](speed) if isinstance(speed, ca.SX) else section.map.surge_flow(speed)
+    distance = mass / gas.density(*inlet) / surge - 1
     return UnitState(speed, section.meter.reading(mass, gas, *inlet), power, distance)
 
 
