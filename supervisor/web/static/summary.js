@@ -49,7 +49,7 @@ function showLineup(station, advice) {
   const rows = [["Would save", withUnit(advice.saving_percent, "%", 1)]];
   if (advice.money_per_hour != null) rows.push(["Money", withUnit(advice.money_per_hour, `${station.measures.money}/h`, decimalsFor(advice.money_per_hour))]);
   if (advice.payback_s != null) rows.push(["Payback", advice.payback_s ? duration(advice.payback_s) : "At once"]);
-  tile("lineup", "Which units to run", [capital(steps.filter(Boolean).join("; "))], rows, "Advice only: loadshare never starts or stops a unit.");
+  tile("lineup", "Which units to run", [capital(steps.filter(Boolean).join("; "))], rows, `${unbroken(advice.sentence)} loadshare never starts or stops a unit.`);
 }
 
 function showFigures(station, status) {
