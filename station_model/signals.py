@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from station_model.gas import ANALYSER_PREFIX
+from station_model.master import MAX_OVERRIDES, Loop
 
 __all__ = ["STATION_SIGNALS", "UNIT_SIGNALS", "Signal", "signal_key"]
 
@@ -36,6 +37,15 @@ STATION_SIGNALS = {
     "fuel_price": Role(("energy_price",)),
     "co2_price": Role(("mass_price",)),
 }
+_LOOPS = [Loop.override(number + 1, "") for number in range(MAX_OVERRIDES)]
+# The roles of each [[override]]'s signals, which are the station's own. Their names are their keys.
+OVERRIDE_SIGNALS = {
+    str(key): STATION_SIGNALS[like]
+    for loop in _LOOPS
+    for key, like in zip(loop[1:], ("demand", "delivered", "enable"), strict=True)
+}
+SETPOINTS = frozenset({"demand", *(loop.setpoint for loop in _LOOPS)})
+MEASURED = frozenset({"delivered", *(loop.measured for loop in _LOOPS)})
 UNIT_SIGNALS = {
     "speed": Role(("speed",), required=True),
     "flow": Role((*ANY_FLOW, "differential_pressure", "fraction"), required=True),  # or its element's drop

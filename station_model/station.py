@@ -14,6 +14,7 @@ from station_model.file.edges import InfluxDB, Plant, Records, TrialSettings, Tu
 from station_model.file.history import HistoryFormat
 from station_model.gas import Gas
 from station_model.maps import CompressorMap
+from station_model.master import Loop, Master
 from station_model.meters import FlowElement, FlowMeter
 from station_model.prices import PRICE_KEYS, UNIX_TIME, Energy, Prices
 from station_model.sections import Casing, Section
@@ -105,7 +106,7 @@ class Compressor:
 class Station:
     name: str
     layout: str  # "parallel" or "serial"
-    controls: str  # "flow", "discharge_pressure" or "suction_pressure"
+    controls: str  # of the main loop; `master` knows which loop has the station
     method: str
     objective: str
     atmosphere: float
@@ -129,6 +130,7 @@ class Station:
     trial: TrialSettings = field(default_factory=TrialSettings)
     energy: Energy = field(default_factory=Energy)
     displays: dict[str, Signal] = field(default_factory=dict)  # written for the plant's screens, never read
+    overrides: tuple[Loop, ...] = ()
 
     def __hash__(self) -> int:
         return hash((self.fingerprint, self.source))
@@ -169,6 +171,10 @@ class Station:
     def bias_unit(self) -> tuple[str, float]:
         """The unit in which to show a bias, and that unit in SI."""
         return _BIAS_UNITS[self.bias_kind]
+
+    @cached_property
+    def master(self) -> Master:
+        return Master((Loop(self.controls), *self.overrides))
 
     @cached_property
     def master_key(self) -> str:

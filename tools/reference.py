@@ -23,6 +23,7 @@ from station_model.file.drivers import DriverSpec, EnergySpec
 from station_model.file.edges import InfluxDB, Plant, Records, TrialSettings, Tuning
 from station_model.file.elements import ElementSpec
 from station_model.file.history import HistoryFormat
+from station_model.file.master import OverrideSpec
 from station_model.file.signals import SignalSpec
 from station_model.gas import GasSpec
 from station_model.maps import MapSpec
@@ -33,6 +34,7 @@ TABLES: dict[str, type[BaseModel]] = {
     "`[gas]`": GasSpec,
     "`[plant]`": Plant,
     "A signal": SignalSpec,
+    "`[[override]]`": OverrideSpec,
     "`[[compressor]]`": CompressorSpec,
     "`map`": MapSpec,
     "`flow_element`": ElementSpec,

@@ -11,10 +11,12 @@ from station_model.file.compressors import UnitReader
 from station_model.file.drivers import EnergySpec, currencies
 from station_model.file.edges import InfluxDB, Plant, Records, TrialSettings, Tuning
 from station_model.file.history import HistoryFormat
+from station_model.file.master import check_loop, read_overrides
 from station_model.file.problems import Place, Problems
 from station_model.file.sections import section_tables
 from station_model.file.signals import SignalReader
 from station_model.gas import Gas, GasSpec
+from station_model.master import CONTROLS, Loop
 from station_model.prices import PRICE_KEYS, Prices
 from station_model.sharing import SHARINGS
 from station_model.signals import signal_key
@@ -24,7 +26,7 @@ from station_model.units import ATMOSPHERE, currency_of
 
 MAX_UNITS = 100
 TABLES = (
-    *("version", "station", "gas", "plant", "signals", "compressor"),
+    *("version", "station", "gas", "plant", "signals", "override", "compressor"),
     *("energy", "influxdb", "records", "history", "tuning", "trial"),
 )
 _ANY_GAS = Gas(0.018, 0.9, 1.3)  # lets the rest of a file with a wrong [gas] be checked
@@ -38,7 +40,7 @@ class StationSpec(Table):
     shares: Annotated[str, one_of(*SHARINGS)] = "speed"
     """What the plant's own controls hold equal: `"speed"`, `"turbine_speed"`, `"surge_distance"`, `"flow"` or
     `"power"`."""
-    controls: Annotated[str, one_of("flow", "discharge_pressure", "suction_pressure")] | None = None
+    controls: Annotated[str, one_of(*CONTROLS)] | None = None
     """What the master holds: `"flow"`, `"discharge_pressure"` or `"suction_pressure"`. By default flow in
     parallel, and discharge pressure in series."""
     method: Annotated[str, one_of("learning", "modifier", "feasible", "feedback")] = "learning"
@@ -103,6 +105,7 @@ def build_station(
     )
     problems.context["signals"] = signals
     signals.station(raw.get("signals", {}))
+    overrides = read_overrides(raw.get("override", []), signals)
     compressors = _compressors(raw["compressor"], problems, units, signals) if "compressor" in raw else []
     if isinstance(raw.get("gas"), dict) and "signals" in raw["gas"]:
         signals.analysers(raw["gas"]["signals"])
@@ -118,7 +121,7 @@ def build_station(
             others = ", ".join(f'"{name}"' for name, kind in SHARINGS.items() if kind.in_series)
             message = f"units in series cannot share {head.shares}; use one of {others}"
             problems.add(("station", "shares"), message)
-        _check_master(head, signals)
+        check_loop(Loop(head.controlled), signals)
         if energy_spec or "energy" not in raw:  # a wrong [energy] has its own message
             _check_objective(head.objective, energy.build().usual, compressors, signals)
     _check_limit_controllers(compressors, signals)
@@ -154,6 +157,7 @@ def build_station(
         shares=head.shares,
         bias_kind=signals.bias_kind,
         trial=trial or TrialSettings(),
+        overrides=overrides,
         energy=energy.build(),
         displays={key: signal for key, signal in signals.signals.items() if signal.is_display},
         missing_for_live=(
@@ -201,20 +205,6 @@ def _compressors(
                 signals.check_meter(casing, at)
             found.append((place, signals.within_range(unit)))
     return found
-
-
-def _check_master(head: StationSpec, reader: SignalReader) -> None:
-    pair = [reader.signals[name] for name in ("demand", "delivered") if name in reader.signals]
-    wrong = [signal for signal in pair if (signal.kind == "pressure") == (head.controlled == "flow")]
-    for signal in wrong:
-        reader.problems.add(
-            ("signals", signal.name),
-            f"{signal.unit!r} is not a unit of {head.controlled}, which this station controls; "
-            'mend it, or set controls = "flow", "discharge_pressure" or "suction_pressure" under [station]',
-        )
-    if not wrong and len({signal.kind for signal in pair}) > 1:
-        message = "must be an actual volume flow if demand is one, and otherwise a mass or standard flow"
-        reader.problems.add(("signals", "delivered"), message)
 
 
 def _check_limit_controllers(compressors: list[tuple[Place, Compressor]], reader: SignalReader) -> None:

@@ -12,6 +12,7 @@ from station_model.file.elements import mismatch
 from station_model.file.problems import Place, Problems
 from station_model.file.sections import SectionTable
 from station_model.gas_components import component
+from station_model.master import Loop
 from station_model.sections import Casing
 from station_model.sharing import Sharing
 from station_model.signals import (
@@ -19,7 +20,10 @@ from station_model.signals import (
     ANY_FLOW,
     BIASES,
     MASTERS,
+    MEASURED,
+    OVERRIDE_SIGNALS,
     SECTION_SIGNALS,
+    SETPOINTS,
     STATION_DISPLAYS,
     STATION_SIGNALS,
     UNIT_DISPLAYS,
@@ -156,6 +160,10 @@ class SignalReader:
         named |= set(MASTERS) if named & set(MASTERS) else {spare}
         wanted = (name for name, role in STATION_SIGNALS.items() if role.required and name not in named)
         self.missing += [(("signals",), f"the signal {name}") for name in wanted]
+
+    def override(self, raw: dict[str, Any], loop: Loop, place: Place) -> None:
+        for part, key in zip(Loop._fields[1:], map(str, loop[1:]), strict=True):
+            self._read(raw[part], (*place, part), OVERRIDE_SIGNALS[key], key, key, None)
 
     def unit(self, raw: Any, index: int, unit_name: str, sections: list[SectionTable]) -> None:
         place: Place = ("compressor", index, "signals")
@@ -384,12 +392,13 @@ class SignalReader:
 
 def _may_share(first: Signal, second: Signal, attribute: str, topology: Topology) -> bool:
     names = {first.name, second.name}
-    if first.written or second.written or first.kind != second.kind or "demand" in names:
+    if first.written or second.written or first.kind != second.kind or names & SETPOINTS:
         return False
     if first.kind == "flag":
-        return True
+        alike = (first.bit, first.scale) == (second.bit, second.scale)
+        return not (alike and names <= OVERRIDE_SIGNALS.keys())
     if first.owner == second.owner:
-        return first.unit_index is None and "delivered" in names
+        return first.unit_index is None and bool(names & MEASURED)
     if first.unit_index is None or second.unit_index is None:
         return True
     same_gas = second.unit_index in topology.chain(first.unit_index)

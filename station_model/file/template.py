@@ -50,6 +50,13 @@ heartbeat    = {{ node = "s=Station.Heartbeat" }}  # written: an integer that ch
 # state            = {{ node = "s=Station.OptimizerState" }}  # written, for the plant's screens
 # fault            = {{ node = "s=Station.OptimizerFault" }}  # likewise; 0 for none
 # saving           = {{ node = "s=Station.OptimizerSaving", unit = "%" }}
+
+# Where the master is a selector, give one such table for each loop that can take the station from it.
+# [[override]]
+# controls = "suction_pressure"
+# setpoint = {{ node = "s=Station.MinPs.SP", unit = "barg" }}
+# measured = {{ node = "s=Station.MinPs.PV", unit = "barg" }}
+# active   = {{ node = "s=Station.MinPs.Selected" }}
 """
 
 _UNIT = """
