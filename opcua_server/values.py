@@ -43,13 +43,21 @@ class LiveValues:
             values, quality, stamps = self._simulator.measure()
             self._measured = {**values, **self._displays}, quality, stamps
         values, quality, stamps = self._measured
-        keys = [tag.signal.key for tag in variable.tags]
-        grades = {quality.get(key) for key in keys}  # an array has one status, that of its worst element
-        variant = variable.variant(values) if "bad" not in grades and keys[0] in values else None
-        stamp = max(stamps.get(key, self._simulator.time) for key in keys)
+        now = self._simulator.time
+        if (
+            len(variable.tags) == 1 and not variable.length
+        ):  # nearly all are, and this is most of a poll's work
+            tag, key = variable.tags[0], variable.tags[0].signal.key
+            grade, stamp = quality.get(key), stamps.get(key, now)
+            variant = tag.variant(values[key]) if grade != "bad" and key in values else None
+        else:
+            keys = [tag.signal.key for tag in variable.tags]
+            grade = max(map(quality.get, keys), key=list(_STATUS).index)  # one status, that of the worst
+            variant = variable.variant(values) if grade != "bad" and keys[0] in values else None
+            stamp = max(stamps.get(key, now) for key in keys)
         return ua.DataValue(
             variant or ua.Variant(),  # OPC UA gives a bad item no value
-            _STATUS["bad" if not variant else "uncertain" if "uncertain" in grades else None],
+            _STATUS[grade if variant else "bad"],
             self._anchor + timedelta(seconds=stamp),  # type: ignore[arg-type]
         )
 

@@ -76,6 +76,7 @@ def check_machines(
         if (
             flow
             and ps
+            and ps.si > 0
             and section.unit_index in compared
             and (doubt := section.meter.side_in_doubt(flow.si, ps.si))
         ):

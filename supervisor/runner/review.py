@@ -5,6 +5,7 @@ that has passed is left to the guards, since wear and transients are no mistakes
 """
 
 import asyncio
+import logging
 from collections import deque
 from collections.abc import Mapping
 from functools import partial
@@ -17,6 +18,8 @@ from supervisor.link.memory import in_brief
 from supervisor.link.tags import Tag
 from supervisor.messages import Notice, Output, Reading
 from supervisor.runner.worker import Worker
+
+_log = logging.getLogger(__name__)
 
 
 class Review:
@@ -84,7 +87,11 @@ class Review:
 
     def _judge(self, tags: Mapping[str, Tag], looks: list[Look], biased: bool, left_out: set[int]) -> Verdict:
         station, advisory = self._station, not self._write
-        found = check_plant(station, tags, looks, advisory=advisory, supervised=biased, left_out=left_out)
+        try:
+            found = check_plant(station, tags, looks, advisory=advisory, supervised=biased, left_out=left_out)
+        except Exception as error:  # whatever a plant sends, it must not end the run
+            _log.debug("The readings could not be tested.", exc_info=True)
+            return Verdict([Finding("problem", "readings", f"they could not be tested ({error!r})")], [])
         return found._replace(findings=[*found.findings, check_pace(station.require_live(), looks)])
 
     def _take(self, verdict: Verdict) -> None:

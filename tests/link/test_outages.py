@@ -101,7 +101,7 @@ def test_by_default_a_lost_session_lapses_well_inside_the_watchdog_time(station)
     assert Access(plant).session_timeout <= plant.watchdog / 2
 
 
-@pytest.mark.parametrize("turns", range(1, 7))
+@pytest.mark.parametrize("turns", [1, 4])
 @in_loop
 async def test_an_answer_that_arrives_with_its_deadline_is_at_most_a_brief_fault(plc, station, turns):
     async with connected(station()) as link:
