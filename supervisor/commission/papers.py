@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from station_model import RPM, InputError, Signal, Station
 from station_model.file.reader import parse_toml
+from station_model.station import LIMIT_KEYS
 from supervisor.commission.findings import Finding
 from supervisor.link.access import timeouts
 from supervisor.link.fitness import read_unit
@@ -28,8 +29,7 @@ _NOTES = {
     "state": "a code, from the manual's table of states",
     "fault": "a code, from the manual's table of faults; 0 for none",
 }
-_LIMIT_KEYS = ("max_power", "min_power", "max_discharge_temperature", "max_discharge_pressure")
-_LIMIT_KEYS += ("min_suction_pressure", "critical_speeds", "limit_controllers")
+_LIMIT_KEYS = (*LIMIT_KEYS, "critical_speeds", "limit_controllers")
 
 
 def tag_list(station: Station, tags: Mapping[str, Tag]) -> list[tuple[object, ...]]:

@@ -19,7 +19,7 @@ Primitives.ReadItem = ReadItem  # type: ignore[attr-defined]
 @dataclass
 class _ReadRequest:
     TypeId: ua.NodeId = field(
-        default_factory=lambda: ua.FourByteNodeId(ua.ObjectIds.ReadRequest_Encoding_DefaultBinary)
+        default_factory=lambda: ua.NodeId(ua.Int32(ua.ObjectIds.ReadRequest_Encoding_DefaultBinary))
     )
     RequestHeader: ua.RequestHeader = field(default_factory=ua.RequestHeader)
     MaxAge: ua.Double = ua.Double(0.0)  # noqa: RUF009
