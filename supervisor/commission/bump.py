@@ -221,7 +221,7 @@ class _Test:
     def _require_permission(self, reading: Reading) -> None:
         if reading.values["enable"] != 1:
             raise _Halt("the enable is off, and the operator must switch it on")
-        if reading.values.get("override_active") == 1:
+        if self._station.master.is_overruled(reading.values):
             raise _Halt("a limit controller is overriding the master")
         for key in reading.quality:
             signal = self._station.signals[key]
@@ -232,7 +232,8 @@ class _Test:
 
     def _require_delivery(self, reading: Reading) -> None:
         """Against the step's start, since a meter may be off and a station at its limit."""
-        self._deliveries.append(reading.values["delivered"] / (reading.values["demand"] or math.inf))
+        loop = self._station.master.active(reading.values)
+        self._deliveries.append(reading.values[loop.measured] / (reading.values[loop.setpoint] or math.inf))
         if abs(np.median(self._deliveries[-5:]) - np.median(self._deliveries[:15])) > _MOST_UPSET:
             raise _Upset(
                 f"delivery has strayed by {100 * _MOST_UPSET:g} %; try a steadier time or a smaller --step"

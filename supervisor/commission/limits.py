@@ -35,6 +35,9 @@ def check_limits(station: Station) -> Iterator[Finding]:
                 "cost the saving; list in limit_controllers those that the unit's own controls enforce"
             )
             yield Finding("warning", f"{unit.name} limit_controllers", text)
+    if "override_active" in station.signals and not station.master.overrides:
+        text = "nothing is saved while it is on; describe each loop that takes the station as an [[override]]"
+        yield Finding("warning", "override_active", text)
     if station.plant and station.plant.watchdog > _LONGEST_WATCHDOG:
         text = f"after a lost link the biases stand for {station.plant.watchdog:g} s; 10 s is usual"
         yield Finding("warning", "watchdog", text)

@@ -35,6 +35,7 @@ _SAME_HEADER = (-0.011, 0.011), (-0.2, 0.2)  # of the other units' pressure
 _PIPE_LOSS = (-0.005, 0.06), (-0.022, 0.25)  # of the pressure at the other end
 _SAME_GAS = (-8.0, 8.0), (-80.0, 80.0)  # K from the nearest other unit's suction
 _DELIVERY = (0.95, 1.05), (0.5, 2.0)  # of the demand
+_FAR_SHORT = 10.0
 _BALANCE = (0.95, 1.05), (0.8, 1.2)  # the station's flow over its units'
 _SAME_FLOW = (0.93, 1.05), (0.8, 1.2)  # a section's over that of the one before; a cooler may drain liquid
 _BALANCE_WITH_RECYCLE = (0.4, 1.05), (0.02, 1.2)
@@ -328,7 +329,9 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
     parallel = station.topology.divides_flow
     for side, sign, place in (("suction", 1, 0), ("discharge", -1, -1)):
         ends = {j: station.shaft(j)[place] for j in running}
-        own, header = values.get(ends[i].key(f"{side}_pressure")), values.get(f"{side}_header")
+        gauges = [loop.measured for loop in station.master.overrides if loop.controls == f"{side}_pressure"]
+        header = next(filter(None, map(values.get, (f"{side}_header", *gauges))), None)
+        own = values.get(ends[i].key(f"{side}_pressure"))
         if own is None:
             continue
         if header and (parallel or i == running[place]):
@@ -378,18 +381,34 @@ def _suction_temperature(
         )
 
 
+def _loops(station: Station, values: Values) -> Iterator[Comparison]:
+    """The loop that has the station is at its setpoint. The others may be short of theirs, but not past."""
+    master, si = station.master, {key: value.si for key, value in values.items()}
+    known = all(loop.active in values for loop in master.overrides) and not master.is_overruled(si)
+    for loop in master.loops:
+        setpoint, measured = values.get(loop.setpoint), values.get(loop.measured)
+        if not (setpoint and measured):
+            continue
+        alike = setpoint.si > 0 and setpoint.signal.kind == measured.signal.kind
+        ratio = measured.si / setpoint.si if alike else math.inf
+        text = f"{loop.measured} is {100 * ratio:.1f} % of {loop.setpoint}"
+        if not (known and loop is master.active(si)):
+            # A pressure that is that far short of its limit is in another unit.
+            short = loop.sign * (1 - ratio) > 0 and (loop.on_flow or 1 / _FAR_SHORT < ratio < _FAR_SHORT)
+            ratio = 1.0 if short or (setpoint.si <= 0 and loop.sign < 0) else ratio
+        what = "delivery" if loop is master.main else f"{loop.words} override"
+        yield Comparison(
+            None, what, excess(ratio, *_DELIVERY), text if alike else f"{loop.setpoint} is not above zero"
+        )
+
+
 def _station(
     station: Station, values: Values, running: Sequence[int], throughputs: Sequence[float | None]
 ) -> Iterator[Comparison]:
-    demand, delivered = values.get("demand"), values.get("delivered")
-    overridden = "override_active" in values and values["override_active"].si
-    if demand and delivered and not overridden:
-        alike = demand.si > 0 and demand.signal.kind == delivered.signal.kind
-        ratio = delivered.si / demand.si if alike else math.inf
-        text = f"delivered is {100 * ratio:.1f} % of demand" if alike else "demand is not above zero"
-        yield Comparison(None, "delivery", excess(ratio, *_DELIVERY), text)
+    yield from _loops(station, values)
     through = [flow for flow in throughputs if flow is not None]
-    key = "delivered" if station.signals["delivered"].kind == "mass_flow" else "station_flow"
+    meters = (key for key in station.master.measuring("flow") if station.signals[key].kind == "mass_flow")
+    key = next(meters, "station_flow")
     if key not in values or len(through) < len(throughputs):
         return
     total = sum(through) if station.topology.divides_flow else min(through)

@@ -19,7 +19,7 @@ def check_sharing(
 ) -> Finding:
     """`supervised`: another supervisor is writing to the plant."""
     readings = {key: value.si for key, value in values.items()}
-    if supervised or _has_bias(station, values) or readings.get("override_active"):
+    if supervised or _has_bias(station, values) or station.master.is_overruled(readings):
         return Finding("ok", "shares", "not judged while a bias or an override may be acting")
     doubts = {key: _NOISE * value.noise for key, value in values.items()}
     found = agreements(station, readings, states, doubts)

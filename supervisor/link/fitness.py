@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from asyncua import ua
 
 from station_model import InputError, Signal, Station
-from station_model.signals import ANALYSER, STATION_DISPLAYS, STATION_SIGNALS, UNIT_SIGNALS
+from station_model.signals import ANALYSER, OVERRIDE_SIGNALS, STATION_DISPLAYS, STATION_SIGNALS, UNIT_SIGNALS
 from station_model.units import Conversion, conversion
 from supervisor.link.arrays import shared_array
 from supervisor.link.structures import Layout, pick
@@ -20,6 +20,7 @@ _TYPES_FOR = {
     "count": {*_NUMBERS, _Type.Boolean},
     "time": {*_NUMBERS, _Type.DateTime},
 }
+_STATION_ROLES = STATION_SIGNALS | OVERRIDE_SIGNALS | STATION_DISPLAYS
 _MEMBERS_SHOWN = 30
 
 
@@ -127,7 +128,7 @@ def unfit_display(tag: Tag, tags: Mapping[str, Tag], station: Station) -> str | 
 
 def read_unit(station: Station, signal: Signal, unit: str) -> Conversion | None:
     """`unit` as one that this signal could have."""
-    roles = STATION_SIGNALS | STATION_DISPLAYS if signal.unit_index is None else UNIT_SIGNALS
+    roles = _STATION_ROLES if signal.unit_index is None else UNIT_SIGNALS
     like_bias = signal.name in ("bias", "applied_bias", "advised_bias")
     role = roles.get(station.shares if like_bias else signal.name, ANALYSER)
     try:

@@ -3,7 +3,7 @@
 from asyncua import ua
 
 from station_model import Signal
-from station_model.signals import MASTERS
+from station_model.signals import MASTERS, SETPOINTS
 from supervisor.messages import Quality
 
 _CODE = 0xFFFF0000  # the rest are flags
@@ -12,7 +12,7 @@ _LOW = 0x100
 _LIMIT_WORDS = {_LOW: "at its low limit", 0x200: "at its high limit", 0x300: "held constant"}
 _BY_HAND = (ua.StatusCodes.GoodLocalOverride, ua.StatusCodes.GoodEdited)
 # The plant acts on these as they stand, whoever has set them.
-_SETTINGS = ("demand", *MASTERS, "clock")
+_SETTINGS = (*SETPOINTS, *MASTERS, "clock")
 # These reach an end in normal work, and are then still true.
 _MAY_SATURATE = ("recycle_valve", "applied_bias")
 

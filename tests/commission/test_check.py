@@ -1,9 +1,11 @@
 """`loadshare check` on a stranger's worn station, whose tags do not say what their units are."""
 
 import json
+import tomllib
 from dataclasses import replace
 
 import pytest
+import tomli_w
 
 from station_sim import Simulator, load_scenario
 from supervisor.commission.machines import check_machines
@@ -264,3 +266,27 @@ def test_a_status_word_taken_for_a_flag_is_a_problem_that_names_bit(plc, check):
     found = check({"enable": {"bit": 1}})
     assert "enable" not in found["warning"]
     assert "off" in found["ok"]["enable"]
+
+
+def test_an_override_is_checked_as_the_loop_that_has_the_station_or_one_that_waits(plc, loadshare, tmp_path):
+    def results(setpoint, active, unit="psig", demand=1.0):
+        plc.reset()
+        plc.field.tags["demand"] *= demand
+        pressure = plc.field.tags["C-101.discharge_pressure"]
+        loop = {"controls": "discharge_pressure", "active": plc.add("Selected", active)}
+        loop["setpoint"] = plc.add("SP", setpoint * pressure) | {"unit": unit}
+        loop["measured"] = plc.add("PV", pressure) | {"unit": "psig"}
+        path = write_station(tmp_path, plc.endpoint)
+        path.write_text(tomli_w.dumps(tomllib.loads(path.read_text()) | {"override": [loop]}))
+        findings = json.loads(loadshare("check", path, "--seconds", 0, "--json")[1])["findings"]
+        return {f["subject"]: f["text"] for f in findings if f["level"] == "problem"}
+
+    assert results(1.2, False) == results(1.0, True, demand=3.0) == {}
+    assert "station delivery" in results(1.2, False, demand=3.0)
+    assert "wrong unit" in results(1.2, False, unit="barg")["override1_setpoint"]
+
+
+def test_an_override_that_is_only_a_flag_names_the_table(loadshare, tmp_path):
+    flag = {"override_active": {"node": "s=Limited"}}
+    out = loadshare("check", write_station(tmp_path, "opc.tcp://127.0.0.1", displays=flag), "--offline")[1]
+    assert "[[override]]" in out
