@@ -20,6 +20,8 @@ from supervisor.model.columns import Column, Columns
 _BUMPS = np.linspace(-1.0, 1.0, 5)
 _BUMP_WIDTH = 0.35
 _TERMS = 5 + len(_BUMPS)
+# Of the top speed. A chart's lines lie above and below the fan laws in turn, and its fit smooths that away.
+RIPPLE_PERIODS = (0.24, 0.12, 0.08)
 LEVEL, TILT = 0, 1  # the first two terms of head and of efficiency
 
 HOT = 330.0  # K: a usual discharge temperature
@@ -27,6 +29,7 @@ USUAL_DENSITY = 35.0  # kg/m3
 SOME_PRESSURE = 10e5  # Pa, for properties of the gas that need only be rough
 USUAL_AIR = 288.15  # K
 LOSS_HEAD = 50e3  # J/kg; pipes are sized for the gas's velocity, whatever head the machine makes
+_RIPPLE = 0.0012
 _LEAST_LOSS = 0.001
 _OWN_LOSS = 0.03  # a valve in the line can take a tenth of the pressure, which is about 0.25
 _SHARED_LOSS = 0.07  # pipework is much alike within a station, whatever its size
@@ -48,6 +51,8 @@ class Corrections(Columns):
     # A later section's offset is that of its distance to surge, against the first section's.
     offset = Column()  # the shared variable's nominal form less its setpoint, as a fraction of its size
     fuel = Column()  # logarithm of fuel over the driver's curve
+    head_ripple = Column(2 * len(RIPPLE_PERIODS))  # more of the same logarithms, as waves in the speed
+    efficiency_ripple = Column(2 * len(RIPPLE_PERIODS))
     # The plant's shared variable against its nominal form. A station that shares speed has no such columns.
     centre = Column()  # the nominal form where the unit was first seen; set once, and not learned
     slope = Column()
@@ -146,6 +151,8 @@ def wear(station: Station) -> Corrections:
         cooler_slip=0.35,
         offset=0.003,
         fuel=0.05,
+        head_ripple=_RIPPLE,
+        efficiency_ripple=_RIPPLE,
     )
     if sd.has_relation:
         doubt = station.sharing.uncertainty

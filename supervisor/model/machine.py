@@ -11,7 +11,14 @@ from station_model import CompressorMap, Driver, LocalGas, Station
 from station_model.sections import Section
 from station_model.sharing import Sharing, UnitState
 from supervisor.model import constants as const
-from supervisor.model.corrections import LOSS_HEAD, USUAL_AIR, USUAL_DENSITY, Corrections, shape_terms
+from supervisor.model.corrections import (
+    LOSS_HEAD,
+    RIPPLE_PERIODS,
+    USUAL_AIR,
+    USUAL_DENSITY,
+    Corrections,
+    shape_terms,
+)
 
 
 @lru_cache(maxsize=64)
@@ -57,7 +64,12 @@ class Machine:
         """Logarithms of head and efficiency over the datasheet's."""
         x = (flow * self.design_speed / speed - self.design_flow) / self._half_width
         terms = shape_terms(x, self._speed_position(speed))
-        return ca.dot(terms, self.learned.head), ca.dot(terms, self.learned.efficiency)
+        angles = 2 * math.pi * speed / self.top_speed / ca.DM(RIPPLE_PERIODS).T
+        waves, learned = ca.horzcat(ca.sin(angles), ca.cos(angles)), self.learned
+        return (
+            ca.dot(terms, learned.head) + ca.dot(waves, learned.head_ripple),
+            ca.dot(terms, learned.efficiency) + ca.dot(waves, learned.efficiency_ripple),
+        )
 
     def surge_flow(self, speed: Any) -> Any:
         """Where the plant's anti-surge controller takes the surge line to be."""

@@ -8,6 +8,7 @@ import pytest
 from station_model.errors import InputError
 from station_sim import load_scenario, many_units
 from supervisor.model import saved
+from supervisor.model.corrections import Corrections, width
 from supervisor.model.estimator import Estimator
 
 # Learned on the scenarios `worn` and `surge-worn`, and saved in formats 1 and 2. They must always open.
@@ -27,7 +28,8 @@ def test_old_formats_open_whole_and_are_saved_in_the_current_one(name, data):
     estimator, sentence = restored(station, data)
     assert sentence.startswith("Carrying on")
     errors = [estimator.meter_errors()[key] for key in file["meters"]]
-    assert np.append(estimator.corrections.array, errors) == pytest.approx(file["mean"])
+    old = [i for i, name in enumerate(Corrections.names()[: width(station)]) if "ripple" not in name]
+    assert np.append(estimator.corrections.array[:, old], errors) == pytest.approx(file["mean"])
     again = saved.save(estimator)
     assert np.load(io.BytesIO(again))["format"] == 3
     assert restored(station, again)[0].bank.mean == pytest.approx(estimator.bank.mean)
