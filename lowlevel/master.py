@@ -62,6 +62,10 @@ class Master:
         low, high = self.limits
         return self._pi.update(self.setpoint - self._filtered, dt, low, self.output if at_capacity else high)
 
+    def idle(self, selected: float, dt: float) -> None:
+        """Another loop's output was selected. Ours follows it, apart by its proportional term alone."""
+        self._pi.track(self.output + (selected - self.output) * dt / (self._lag + dt))
+
     def track(self, output: float, delivered: float) -> None:
         """Another controller has the output. Afterwards the setpoint ramps back from where the plant is."""
         self.setpoint = self._filtered = delivered

@@ -1,30 +1,15 @@
 """The station's control system: the loops of `lowlevel`, tuned for this plant and wired to it."""
 
-from typing import NamedTuple
-
-from lowlevel import BiasGate, Master
+from lowlevel import BiasGate
 from station_sim.dynamics import Dynamics
 from station_sim.machine import Point
+from station_sim.master import OUTER_LOOP, loop_gains, tuned_master
 from station_sim.network import Conditions, SteadyState
 from station_sim.steady import SteadySolver
 from station_sim.unit_control import UnitControl
 
-
-class _Tuning(NamedTuple):
-    lag: float  # the plant's
-    response: float  # wanted of the closed loop
-    damping: float  # of the filter on the measurement
-
-
-# Seconds, at a slowness of one.
-_ON_FLOW = _Tuning(1.5, 10.0, 0.0)
-_ON_PRESSURE = _Tuning(3.0, 15.0, 2.0)
-_ON_PRESSURE_IN_SERIES = _Tuning(10.0, 20.0, 4.0)  # the volumes between the units fill one after another
 _OVERRIDE_RESPONSE = 10.0
-_DEMAND_RAMP = 45.0
 _RIVAL_RESPONSE = 30.0
-
-_OUTER_LOOP = 2.0  # a loop is at least this many times slower than the one that it drives
 
 
 class Controls:
@@ -35,20 +20,10 @@ class Controls:
         self._steady = steady
         scenario, station = network.scenario, network.station
         self._slowness = slowness = scenario.slowness
-        self._gain = steady.master_gain(conditions, start)
-        tuning = _ON_PRESSURE if network.topology.divides_flow else _ON_PRESSURE_IN_SERIES
-        tuning = _ON_FLOW if station.controls == "flow" else tuning
+        self._gains = loop_gains(steady, conditions, start)
+        self.selector = tuned_master(steady, conditions, start, demand, self._gains)
+        self.master = self.selector.loops[0]
         drive_lag = max(drive.lag for drive in network.drives)
-        self.master = Master(
-            demand,
-            start.master,
-            network.master_range,
-            gain=self._gain,
-            lag=(tuning.lag + drive_lag) * slowness,
-            response=max(tuning.response, _OUTER_LOOP * drive_lag) * slowness,
-            ramp_time=_DEMAND_RAMP * slowness,
-            damping=tuning.damping * slowness,
-        )
         self.gate = BiasGate(
             [unit.max_bias for unit in station.compressors],
             [unit.max_bias_rate for unit in station.compressors],
@@ -62,28 +37,30 @@ class Controls:
         self.recycles = [recycle for unit in self.units for recycle in unit.recycles]  # by section
         self.trimmer = steady.sharing.trimmer(conditions, start)
         self.local = [a + c * start.master for a, c in network.lines]
-        self.override: float | None = None  # the output that a limit controller heads for
+        self.override: float | None = None  # the output that a controller outside the master heads for
         self.rival = False
         inner = max(drive_lag * slowness, self.trimmer.response)
-        self._rival_response = max(_RIVAL_RESPONSE * slowness, _OUTER_LOOP * inner)
+        self._rival_response = max(_RIVAL_RESPONSE * slowness, OUTER_LOOP * inner)
         self._was_running = list(conditions.running)
 
     def set_demand(self, demand: float, conditions: Conditions) -> None:
         """The loops' gains are scheduled on the demand, as the plant's vary severalfold over the map."""
         state = self._steady.solve(conditions)
-        gain = self._steady.master_gain(conditions, state)
-        if state.meets_demand and gain / self._gain > 0:
-            self._gain = gain
+        gains = loop_gains(self._steady, conditions, state)
+        if state.meets_demand and all(new * old > 0 for new, old in zip(gains, self._gains, strict=True)):
+            self._gains = gains
             self.trimmer.schedule(conditions, state)
-        self.master.set_demand(demand, self._gain)
+        for loop, gain in zip(self.selector.loops, self._gains, strict=True):
+            loop.set_demand(demand if loop is self.master else loop.demand, gain)
 
-    def update(self, delivered: float, points: list[Point], air: float, dt: float) -> None:
+    def update(self, measured: list[float], points: list[Point], air: float, dt: float) -> None:
+        """`measured` is what each of the master's loops reads."""
+        selector = self.selector
         if self.override is None:
-            output = self.master.update(delivered, dt, at_capacity=self._at_capacity())
+            output = selector.update(measured, dt, at_capacity=self._at_capacity())
         else:
             share = min(1.0, dt / (_OVERRIDE_RESPONSE * self._slowness))
-            self.master.track(self.master.output + share * (self.override - self.master.output), delivered)
-            output = self.master.output
+            output = selector.track(selector.output + share * (self.override - selector.output), measured)
         self.local = local = [a + c * output for a, c in self._network.lines]
         applied = self.gate.update(local, dt)
         if self.rival:

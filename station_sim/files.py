@@ -78,10 +78,10 @@ def at_place(source: str, place: str) -> Iterator[None]:
         raise InputError(f"{source}: {place}: {error}") from None
 
 
-def section_list(unit: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+def table_list(table: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]:
     """Empty too where they are wrongly written: the station file's reader says how."""
-    sections = unit.get("section")
-    return sections if isinstance(sections, list) and all(isinstance(s, Mapping) for s in sections) else []
+    found = table.get(key)
+    return found if isinstance(found, list) and all(isinstance(each, Mapping) for each in found) else []
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -72,7 +72,10 @@ class Transmitters:
             white, slow = self._rng.standard_normal((2, len(self.keys)))
             self._slow = self._kept * self._slow + self._fresh * slow
             self._error = self._bias + self._slow + self._noise * white
-            self.delivered_error = float(self._error[0])
+
+    def factor(self, key: str) -> float:
+        """A reading over its true value at this scan, for a loop that reads more often."""
+        return 1 + float(self._error[self.keys.index(key)])
 
     def sense(self, true: Sequence[float], dt: float) -> None:
         now = np.array(true, dtype=float)

@@ -17,6 +17,7 @@ from station_sim.train import Train
 
 BYPASS_LOSS = 0.005  # of the suction pressure at rated flow, round a stopped unit in series
 _PIPELINE_DROP = 0.15  # where the master holds a pressure and the scenario gives no far end
+ENDS = "suction_pressure", "discharge_pressure", "flow"  # what a loop may control, in the order of `boundary`
 _SHAFT_POWER = 0.0, 1.0, 0.0
 
 
@@ -68,12 +69,17 @@ class Network:
         self.topology = self.station.topology
         self.headers = headers = scenario.headers
         self.rated_flow = scenario.rated_flow
-        controls = self.station.controls
+        master = self.station.master
+        self._overrides = [  # a loop holds its reading, not the truth
+            (loop.controls, setpoint / (1 + scenario.instruments[loop.measured].bias))
+            for loop, setpoint in zip(master.overrides, scenario.override_setpoints, strict=True)
+        ]
+        controlled = [loop.controls for loop in master.loops]
         far_source = headers.upstream or headers.suction * (
-            1 + _PIPELINE_DROP * (controls == "suction_pressure")
+            1 + _PIPELINE_DROP * ("suction_pressure" in controlled)
         )
         far_sink = headers.downstream or headers.discharge * (
-            1 - _PIPELINE_DROP * (controls == "discharge_pressure")
+            1 - _PIPELINE_DROP * ("discharge_pressure" in controlled)
         )
         self.far_ends = self.source, self.sink = far_source, far_sink
         if headers.linepack:  # the station then sees only as far as the bulk of each pipeline's gas
@@ -129,13 +135,33 @@ class Network:
 
     def boundary(self, conditions: Conditions, delivered: float) -> tuple[float, float, float]:
         """The two header pressures and the station's flow in a steady state that delivers this."""
-        up, down = (loss / conditions.offtake**2 for loss in (self.upstream_loss, self.downstream_loss))
-        if self.station.controls == "flow":
-            flow = delivered
-        elif self.station.controls == "discharge_pressure":
-            flow = math.sqrt(max(delivered - conditions.sink, 0.0) / down)
+        return self._ends(conditions, self._flow(conditions, self.station.controls, delivered))
+
+    def measured(self, conditions: Conditions, delivered: float) -> list[float]:
+        """What each of the master's loops measures in that steady state."""
+        ends = self.boundary(conditions, delivered)
+        return [ends[ENDS.index(loop.controls)] for loop in self.station.master.loops]
+
+    def allowed(self, conditions: Conditions) -> float:
+        """The demand, or as much of it as the master's overrides let the station deliver."""
+        main = self.station.controls
+        least = min((self._flow(conditions, *each) for each in self._overrides), default=math.inf)
+        if least >= self._flow(conditions, main, conditions.demand):
+            return conditions.demand
+        return self._ends(conditions, least)[ENDS.index(main)]
+
+    def _flow(self, conditions: Conditions, controls: str, value: float) -> float:
+        """The station's flow where this quantity has this value."""
+        if controls == "flow":
+            return value
+        if controls == "discharge_pressure":
+            drop, loss = value - conditions.sink, self.downstream_loss
         else:
-            flow = math.sqrt(max(conditions.source - delivered, 0.0) / up)
+            drop, loss = conditions.source - value, self.upstream_loss
+        return math.sqrt(max(drop, 0.0) / (loss / conditions.offtake**2))
+
+    def _ends(self, conditions: Conditions, flow: float) -> tuple[float, float, float]:
+        up, down = (loss / conditions.offtake**2 for loss in (self.upstream_loss, self.downstream_loss))
         return conditions.source - up * flow**2, conditions.sink + down * flow**2, flow
 
     def cooled(self, unit: int, temperature: Any) -> Any:

@@ -135,7 +135,7 @@ class _Problem:
     def search(self, conditions: Conditions, start: SteadyState) -> list[float] | None:
         """Branch and bound: a section recycles only on its control line; no unit runs at a critical speed."""
         network, n = self._network, len(self._units)
-        given = [*network.boundary(conditions, conditions.demand), conditions.temperature]
+        given = [*network.boundary(conditions, network.allowed(conditions)), conditions.temperature]
         given += [conditions.ambient, conditions.heavier, *conditions.fouling]
         given += _power_limits(network, conditions, start)
         for end, slack in enumerate((-_TOLERANCE, _TOLERANCE)):

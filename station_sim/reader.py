@@ -13,19 +13,34 @@ from station_model.fields import one_of
 from station_model.file.problems import Problems
 from station_model.file.reader import FORMAT_VERSION
 from station_model.maps import load_map
+from station_model.master import Loop
 from station_model.prices import PRICE_KEYS, Prices
 from station_model.sharing import SHARINGS
 from station_model.topology import Topology
 from station_model.units import ATMOSPHERE, parse_quantity
 from station_sim.drives import DRIVE_METERS, drive_kind
 from station_sim.faults import Fault
-from station_sim.files import at_place, merged, section_list
+from station_sim.files import at_place, merged, table_list
 from station_sim.instruments import STATION_METERS, Instrument, unit_transmitters
 from station_sim.market import PriceChange
 from station_sim.spec import Demand, SectionTruth, Settings, TruthTables, UnitTruth
-from station_sim.tags import PLANT, currency_in, price_tags, section_tags, station_tags, unit_tags
+from station_sim.tags import (
+    PLANT,
+    currency_in,
+    override_tags,
+    price_tags,
+    section_tags,
+    station_tags,
+    unit_tags,
+)
 
 _TRUTH = ("scenario", "headers", "wander", "reporting", "demand", "price", "instruments", "fault")
+# The transmitter whose errors an override's has, unless it is given its own.
+_LIKE = {
+    "flow": "station_flow",
+    "suction_pressure": "suction_header",
+    "discharge_pressure": "discharge_header",
+}
 
 
 class Contents(NamedTuple):
@@ -40,6 +55,7 @@ class Contents(NamedTuple):
     instruments: dict[str, Instrument]
     faults: tuple[Fault, ...]
     prices: tuple[PriceChange, ...]
+    override_setpoints: tuple[float, ...]
 
 
 def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: str) -> Contents:
@@ -53,6 +69,9 @@ def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: st
         raise InputError(re.sub(r"\bline \d+, (?=[^\n:]*:)", "", str(error))) from None
     with at_place(source, "[[demand]]"):
         demands = _demands(truth, station)
+    with at_place(source, "[[override]] truth.setpoint"):
+        overrides = zip(station.master.overrides, truth.override, strict=True)
+        setpoints = tuple(_setpoint(entry.truth.setpoint, loop, station) for loop, entry in overrides)
     with at_place(source, "[headers]"):
         rated_flow = _rated_flow(truth, station, demands[0])
     with at_place(source, "[instruments]"):
@@ -89,6 +108,7 @@ def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: st
         instruments,
         tuple(faults),
         prices,
+        setpoints,
     )
 
 
@@ -99,6 +119,7 @@ def _truth_tables(document: Mapping[str, Any], source: str, text: str) -> TruthT
     tables = {key: document[key] for key in _TRUTH if key in document}
     if isinstance(units, list) and all(isinstance(unit, Mapping) for unit in units):
         tables["compressor"] = [_truths(unit) for unit in units]
+    tables["override"] = [{"truth": table.get("truth", {})} for table in table_list(document, "override")]
     atmosphere = ATMOSPHERE
     if isinstance(station, Mapping) and "atmosphere" in station:
         with at_place(source, "[station] atmosphere"):
@@ -112,7 +133,7 @@ def _truth_tables(document: Mapping[str, Any], source: str, text: str) -> TruthT
 
 def _truths(unit: Mapping[str, Any]) -> dict[str, Any]:
     truth, sections = _unit_truth(unit), []
-    for section in section_list(unit):
+    for section in table_list(unit, "section"):
         common = (
             {key: truth[key] for key in SectionTruth.model_fields if key in truth}
             if isinstance(truth, Mapping)
@@ -149,13 +170,18 @@ def _station_document(document: Mapping[str, Any], truth: TruthTables) -> dict[s
     rest = {key: table for key, table in document.items() if key not in (*_TRUTH, "version")}
     result = {"version": FORMAT_VERSION, "station": station} | merged(defaults, rest)
     result["compressor"] = [_with_tags(unit, truth.scenario, shares) for unit in document["compressor"]]
+    if overrides := table_list(document, "override"):
+        result["override"] = [
+            merged(override_tags(number, table.get("controls")), {**table, "truth": None})
+            for number, table in enumerate(overrides, 1)
+        ]
     return result
 
 
 def _with_tags(unit: Mapping[str, Any], settings: Settings, shares: str) -> dict[str, Any]:
     sections = [
         merged({"signals": section_tags(settings, shares, unit, section)}, {**section, "truth": None})
-        for section in section_list(unit)
+        for section in table_list(unit, "section")
     ]
     tagged = merged({"signals": unit_tags(settings, shares, unit)}, {**unit, "truth": None})
     return tagged | ({"section": sections} if sections else {})
@@ -169,17 +195,25 @@ def _shares(written: Any) -> str:
         return "speed"
 
 
-def _demands(truth: TruthTables, station: Station) -> tuple[Demand, ...]:
-    if station.signals["demand"].kind == "volume_flow":
-        raise InputError("the simulated master holds a mass flow; give demand a unit such as t/h or Sm3/h")
-    kind = "mass_flow" if station.controls == "flow" else "pressure"
+def _setpoint(written: str, loop: Loop, station: Station) -> float:
+    if station.signals[loop.setpoint].kind == "volume_flow":
+        raise InputError(
+            "the simulated master holds a mass flow; give its setpoint a unit such as t/h or Sm3/h"
+        )
     known: dict[str, Any] = {"atmosphere": station.atmosphere, "molar_mass": station.gas.molar_mass}
-    demands = [Demand(e.at, parse_quantity(e.value, kind, **known), e.offtake) for e in truth.demand]
+    value = parse_quantity(written, "mass_flow" if loop.on_flow else "pressure", **known)
+    if value <= 0:
+        raise InputError("every value must be above zero")
+    return value
+
+
+def _demands(truth: TruthTables, station: Station) -> tuple[Demand, ...]:
+    demands = [
+        Demand(e.at, _setpoint(e.value, station.master.main, station), e.offtake) for e in truth.demand
+    ]
     times = [demand.at for demand in demands]
     if times[0] != 0 or times != sorted(set(times)):
         raise InputError('the first must be at = "0 s", and each one after it later than the last')
-    if min(demand.value for demand in demands) <= 0:
-        raise InputError("every value must be above zero")
     return tuple(demands)
 
 
@@ -205,7 +239,8 @@ def _rated_flow(truth: TruthTables, station: Station, first: Demand) -> float:
         raise InputError("discharge must be above suction")
     if pressures != sorted(set(pressures)) or (headers.downstream or 0) >= headers.discharge:
         raise InputError("upstream must be above suction, and downstream below discharge")
-    if headers.linepack and station.controls == "flow" and not (headers.upstream or headers.downstream):
+    on_flow = all(loop.on_flow for loop in station.master.loops)
+    if headers.linepack and on_flow and not (headers.upstream or headers.downstream):
         raise InputError('linepack needs a pipeline; give its far end, such as downstream = "50 bar"')
     if headers.flow is None and station.controls != "flow":
         raise InputError('a station on pressure control needs its rated flow, such as flow = "900 t/h"')
@@ -218,6 +253,7 @@ def _instruments(truth: TruthTables, station: Station) -> dict[str, Instrument]:
     for i, unit in enumerate(station.compressors):
         meters |= {key: name for key, (name, _) in unit_transmitters(station, i).items()}
         meters |= {signal_key(unit.name, name): name for name in drive_kind(station).meters}
+    meters |= {loop.measured: _LIKE[loop.controls] for loop in station.master.overrides}
     if unmeasured := [
         key for key, s in station.signals.items() if s.name in DRIVE_METERS and key not in meters
     ]:

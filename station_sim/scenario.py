@@ -37,6 +37,7 @@ class Scenario:
     reporting: Reporting = field(default_factory=Reporting)
     sections: tuple[SectionTruth, ...] = ()  # of all the units; one with no sections stands for its own
     prices: tuple[PriceChange, ...] = ()
+    override_setpoints: tuple[float, ...] = ()
 
     @property
     def description(self) -> str:
@@ -148,5 +149,12 @@ def _build(document: Mapping[str, Any], folder: Path, name: str, source: str, te
     return Scenario(
         *(name, read.station, read.truth.scenario, read.truth.headers, read.rated_flow, read.units),
         *(read.true_maps, read.demands, read.instruments, read.faults, document, read.station_document),
-        *(folder, read.truth.wander, read.truth.reporting, read.sections, read.prices),
+        *(
+            folder,
+            read.truth.wander,
+            read.truth.reporting,
+            read.sections,
+            read.prices,
+            read.override_setpoints,
+        ),
     )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
@@ -163,12 +164,12 @@ class Simulator:
         return Truth(
             self.time,
             controls.master.demand,
-            self._wiring.delivered(),
+            self._wiring.measured()[0],
             sum(powers),
             self._network.cost(
                 powers, [unit.running or unit.starting for unit in controls.units], self._conditions.prices
             ),
-            controls.master.output,
+            controls.selector.output,
             tuple(self.gate.applied),
             tuple(unit.valve for unit in controls.units),
             tuple(plant.units),
@@ -201,9 +202,11 @@ class Simulator:
         self._conditions = conditions = self._events.conditions(end)
         if self.scenario.wander.demand:
             controls.master.follow(self._events.demand(end))
-        reading = 1 + self._transmitters.delivered_error
+        factors = [self._transmitters.factor(loop.measured) for loop in self.station.master.loops]
         for _ in range(ticks):
-            controls.update(self._wiring.delivered() * reading, plant.units, conditions.ambient, dt)
+            controls.update(
+                list(map(mul, self._wiring.measured(), factors)), plant.units, conditions.ambient, dt
+            )
             plant.step(
                 [unit.torque for unit in units], [each.valve for each in controls.recycles], conditions, dt
             )

@@ -196,6 +196,14 @@ class FaultEntry(Table):
     size: str | float | None = None
 
 
+class OverrideTruth(Table):
+    setpoint: str
+
+
+class OverrideEntry(Table):
+    truth: OverrideTruth
+
+
 class SectionEntry(Table):
     truth: SectionTruth = SectionTruth()
 
@@ -213,5 +221,6 @@ class TruthTables(Table):
     demand: Annotated[tuple[DemandEntry, ...], Field(min_length=1)]
     instruments: dict[str, InstrumentEntry] = Field(default_factory=dict)
     price: tuple[PriceEntry, ...] = ()
+    override: tuple[OverrideEntry, ...] = ()
     fault: tuple[FaultEntry, ...] = ()
     compressor: Annotated[tuple[CompressorEntry, ...], Field(min_length=1)]

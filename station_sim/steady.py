@@ -61,7 +61,7 @@ class SteadySolver:
         def place(level: float) -> Place:
             return partial(self._limited, wanted(level), conditions.ambient)
 
-        network, delivered = self.network, conditions.demand
+        network, delivered = self.network, self.network.allowed(conditions)
         level = search(lambda u: -self._surplus(conditions, place(u), delivered)[0], *levels)
         meets_demand = level not in levels
         if not meets_demand:

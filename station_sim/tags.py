@@ -9,7 +9,7 @@ from station_model.errors import InputError
 from station_model.prices import PRICE_KEYS
 from station_model.signals import BIASES, MASTERS, SECTION_SIGNALS
 from station_model.units import currency_of
-from station_sim.files import section_list
+from station_sim.files import table_list
 from station_sim.spec import Settings, TruthTables
 
 PLANT = {"endpoint": "opc.tcp://127.0.0.1:4840", "namespace": "urn:loadshare:simulator", "security": "none"}
@@ -93,6 +93,12 @@ def station_tags(settings: Settings, shares: str, on_flow: bool) -> dict[str, An
     return _entries("Station", tags, ["demand", "delivered", *mapped(settings, shares)])
 
 
+def override_tags(number: int, controls: Any) -> dict[str, Any]:
+    unit = "t/h" if str(controls).lower() == "flow" else "barg"
+    tags = {"setpoint": ("SP", unit), "measured": ("PV", unit), "active": ("Selected", None)}
+    return _entries(f"Station.Override{number}", tags, list(tags))
+
+
 def currency_in(written: Any) -> str | None:
     """Of a price or a tariff. The station file's reader says what is wrong with either."""
     found = re.search(r"[^\s\d]+(?=\s*/|\s+per\b)", str(written))
@@ -113,7 +119,7 @@ def price_tags(truth: TruthTables, energy: Any) -> dict[str, Any]:
 
 def unit_tags(settings: Settings, shares: str, compressor: Mapping[str, Any]) -> dict[str, Any]:
     """The biases are in the unit of the shared variable, which the `compressor` table may have changed."""
-    sections, names = section_list(compressor), mapped(settings, shares)
+    sections, names = table_list(compressor, "section"), mapped(settings, shares)
     owner = sections[0] if sections and shares == "flow" else compressor
     unit = _own(owner)[shares][1]
     with suppress(KeyError, TypeError):

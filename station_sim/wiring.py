@@ -5,7 +5,7 @@ from station_model.prices import PRICE_KEYS, Prices
 from station_sim.controls import Controls
 from station_sim.dynamics import Dynamics
 from station_sim.meters import WHEN_STOPPED, unit_meters
-from station_sim.network import Conditions
+from station_sim.network import ENDS, Conditions
 
 _STATES = ("running", "automatic", "applied_bias", "at_limit", "available_power", "available")
 
@@ -23,6 +23,7 @@ class Wiring:
         self._distances = [
             key for meters in self._meters for key in meters if key.endswith(".surge_distance")
         ]
+        self._loop_places = [ENDS.index(loop.controls) for loop in station.master.loops]
         self._valves = [section.key("recycle_valve") for section in station.sections]
         # The analysers, if any, read the composition that the station file states.
         composition = getattr(station.gas, "composition", None) or {}
@@ -32,17 +33,17 @@ class Wiring:
             if key.startswith("gas:")
         }
 
-    def delivered(self) -> float:
-        plant, controls = self._plant, self._station.controls
-        if controls == "flow":
-            return plant.outflow
-        return plant.discharge_header if controls == "discharge_pressure" else plant.suction_header
+    def measured(self) -> list[float]:
+        """The true value of what each of the master's loops measures."""
+        plant = self._plant
+        ends = plant.suction_header, plant.discharge_header, plant.outflow
+        return [ends[place] for place in self._loop_places]
 
     def true_values(self, conditions: Conditions) -> list[float]:
-        """In the order of STATION_METERS, then of each unit's transmitters and its drive's meters."""
-        plant = self._plant
+        """In the order of STATION_METERS, each unit's transmitters and its drive's, then the overrides'."""
+        plant, (delivered, *overridden) = self._plant, self.measured()
         values = [
-            self.delivered(),
+            delivered,
             plant.suction_header,
             plant.discharge_header,
             plant.outflow,
@@ -56,22 +57,27 @@ class Wiring:
                     WHEN_STOPPED.get(key.rpartition(".")[2], read(point)) for key, read in meters.items()
                 ]
             values += unit.governor.readings()
-        return values
+        return values + overridden
 
     def mapped(self, values: dict[str, float], clock: float, prices: Prices | None) -> dict[str, float]:
         """Add the control system's own numbers to the transmitters', and keep what the station file maps."""
-        controls, gate = self._controls, self._controls.gate
+        controls, gate, selector = self._controls, self._controls.gate, self._controls.selector
         values.update(
             self._analysers,
             demand=controls.master.demand,
             enable=float(gate.enabled),
             heartbeat=gate.heartbeat,
-            override_active=float(controls.override is not None),
+            override_active=float(controls.override is not None or selector.active > 0),
             clock=clock,
         )
         if prices and self._station.price_keys:
             values.update({key: price or 0.0 for key, price in zip(PRICE_KEYS, prices, strict=True)})
-        values[self._station.master_key] = controls.master.output
+        values[self._station.master_key] = selector.output
+        for k, loop in enumerate(self._station.master.overrides, 1):
+            values[loop.setpoint], values[str(loop.active)] = (
+                selector.loops[k].demand,
+                float(selector.active == k),
+            )
         for i, unit in enumerate(controls.units):
             request = gate.requested(i)
             states = [float(unit.running), float(not unit.held), gate.applied[i], float(unit.at_limit)]

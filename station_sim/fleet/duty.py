@@ -7,6 +7,7 @@ from station_sim.fleet.machines import Design
 from station_sim.fleet.traits import Traits
 
 MINUTES = 120
+_PRESSURE_PER_LOAD = 0.1  # about what a pipeline's pressure has risen by, half an hour after its flow did
 _RELIEF = 3  # minutes from a trip until the dispatcher asks for less
 
 
@@ -55,6 +56,19 @@ def demands(traits: Traits, design: Design, steps: list[Step]) -> list[dict[str,
         return {"value": amount(rated * step.pressure / 1e5, "bar"), "offtake": round(step.load, 3)}
 
     return [{"at": amount(step.minute, "min")} | value(step) for step in steps]
+
+
+def draw_overrides(traits: Traits, design: Design, steps: list[Step], dice: Dice) -> list[dict[str, Any]]:
+    """Its setpoint lies between what the lightest and the heaviest demand would bring."""
+    if traits.override is None:
+        return []
+    loads = [step.load for step in steps]
+    load = min(loads) + (max(loads) - min(loads)) * dice.between(0.5, 0.9)
+    if traits.override == "flow":
+        setpoint = amount(3.6 * design.flow * load, "t/h")
+    else:
+        setpoint = amount(design.discharge / 1e5 * (1 + _PRESSURE_PER_LOAD * (load - 1)), "bar")
+    return [{"controls": traits.override, "truth": {"setpoint": setpoint}}]
 
 
 def draw_trips(traits: Traits, steps: list[Step], dice: Dice) -> tuple[list[dict[str, Any]], list[Step]]:

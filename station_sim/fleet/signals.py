@@ -7,6 +7,7 @@ from station_sim.fleet.traits import Traits
 
 _METER_ERRORS = {"good": 0.0025, "ordinary": 0.01, "unstated": 0.01, "poor": 0.02}  # of flow and power
 _GONE_OFF = 0.03
+FINE_PRESSURE = {"noise": "0.03 %", "slow_noise": "0.01 %"}  # for an override, as a master's own
 # The share of stations that map each optional signal.
 _MAPPED = {
     "recycle_valve": 0.85,

@@ -51,6 +51,7 @@ def fleet_station(seed: int, number: int) -> Scenario:
             break
     else:
         raise InputError(f"{name}: no machines suit this station. Take another seed.")
+    overrides = duty.draw_overrides(traits, design, steps, dice("override"))
     trips, steps = duty.draw_trips(traits, steps, dice("trips"))
     driving, ambient = dice("drivers"), draft.headers.ambient - 273.15
     rest = {
@@ -58,6 +59,7 @@ def fleet_station(seed: int, number: int) -> Scenario:
         **drivers.draw_prices(traits, dice("prices")),
         "headers": {"linepack": amount(traits.linepack_h, "h") if traits.linepack_h else None},
         "demand": duty.demands(traits, design, steps),
+        "override": overrides or None,
         "fault": trips + signals.draw_bad_meter(traits, dice("bad meter")) or None,
         "compressor": {
             unit["name"]: drivers.draw_driver(traits, i, powers[i], ambient, driving)
@@ -66,6 +68,8 @@ def fleet_station(seed: int, number: int) -> Scenario:
         "scenario": signals.draw_signals(traits, dice("mapped")),
     }
     document = merged(merged(document, rest), {"compressor": {"*": signals.stated_accuracies(traits)}})
+    if traits.override == "discharge_pressure":
+        document["instruments"] = document["instruments"] | {"override1_measured": signals.FINE_PRESSURE}
     return build_scenario(document, BUNDLED, name)
 
 

@@ -1,6 +1,6 @@
 """What kind of station each one of the fleet is. These are drawn once, however hard it is to size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from station_sim.fleet.dice import Dice
 
@@ -33,6 +33,7 @@ class Traits:
     event: str  # none, trip or standstill
     bad_meter: str | None  # the name of a signal that goes off in one unit
     prices: str  # fixed; or changing every half hour, by a tariff or a signal
+    override: str | None  # what a loop controls that can take the station from the main one
 
 
 def fleet_traits(seed: int, number: int) -> Traits:
@@ -67,7 +68,7 @@ def fleet_traits(seed: int, number: int) -> Traits:
             "suction_temperature": 10,
         }
     )
-    return Traits(
+    traits = Traits(
         layout="parallel" if parallel else "serial",
         units=units,
         alike=dice.chance(0.6) or sections > 1,
@@ -92,4 +93,9 @@ def fleet_traits(seed: int, number: int) -> Traits:
         event=event,
         bad_meter=bad_meter if mishaps.chance(0.12) else None,
         prices=mishaps.pick({"fixed": 30, "tariff": 35, "signal": 35}) if drivers == "mixed" else "fixed",
+        override=None,
     )
+    on_a_pipeline = controls != "flow" or traits.linepack_h
+    if on_a_pipeline and Dice(seed, number, "selector").chance(0.2):
+        traits = replace(traits, override="discharge_pressure" if controls == "flow" else "flow")
+    return traits

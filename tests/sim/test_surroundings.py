@@ -35,6 +35,24 @@ def test_behind_linepack_a_change_of_offtake_reaches_the_station_only_slowly():
     assert gained(None) == pytest.approx(0.1, abs=0.005) and 0.005 < gained("4 h") < 0.02
 
 
+def test_a_highest_pressure_takes_the_station_from_flow_control_and_gives_it_straight_back():
+    steps = [(0, 1930 * T_H), (5, 2350 * T_H), (900, 1930 * T_H)]
+    simulator = Simulator(
+        quiet(
+            "override", {"instruments": {"default": {"noise": 0}, "override1_measured": None}}, demands=steps
+        )
+    )
+    seen, values = run(simulator, 900), simulator.measure().values
+    assert (values["override1_active"], values["override_active"]) == (1, 1)
+    assert values["override1_measured"] == pytest.approx(values["override1_setpoint"]) == 65.2e5
+    assert max(truth.discharge_header for truth in seen) < 65.4e5
+    held = 2200 * T_H * (7.2 / 8) ** 0.5  # the pipeline's square law
+    assert [seen[-1].flow, *(state.delivered for state in simulator.optimum())] == pytest.approx([held] * 3)
+    back = run(simulator, 90)[-1]
+    assert back.delivered == pytest.approx(back.demand, rel=2e-3)
+    assert simulator.measure().values["override1_active"] == 0
+
+
 def test_a_chart_ripples_about_the_smooth_one_by_the_stated_share():
     smooth, rippled = (
         Simulator(quiet("worn", {"compressor": {"K1": {"truth": {"wear": {"ripple": size}}}}})).plant.network
