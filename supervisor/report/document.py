@@ -88,6 +88,7 @@ def _station(summary: Summary) -> dict[str, Any]:
         **_account(summary.account, station.objective),
         "prices": {key: describe_price(station, key, held) for key, held in summary.prices.items()},
         "states_s": summary.history.time_in_states(summary.start, summary.stop),
+        "overrides": [{"controls": loop.controls, "seconds": round(s)} for loop, s in summary.overrides],
         "faults": [timed(spells._asdict()) for spells in summary.faults],
         "unfollowed_advice": [
             timed(asdict(row) | {"objective": row.objective / size}) for row in summary.lineups

@@ -8,8 +8,11 @@ from datetime import tzinfo
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from station_model import Station
 from station_model.errors import InputError
+from station_model.master import Loop
 from supervisor.accounting.statement import Statement
 from supervisor.booking import Basis
 from supervisor.historian import AdviceRow, EventRow, Gap, Health, History, Run
@@ -105,6 +108,18 @@ class Summary:
     @cached_property
     def prices(self) -> dict[str, tuple[float, float, float]]:
         return self.history.prices(self.start, self.stop)
+
+    @cached_property
+    def overrides(self) -> list[tuple[Loop, float]]:
+        """For how many seconds each of the master's overrides had the station."""
+        flags = {loop.active: loop for loop in self.station.master.overrides if loop.active}
+        if not flags:
+            return []
+        trend, booked = self.history.trend(list(flags), self.start, self.stop), self.account.seconds()
+        shares = (
+            np.nansum(trend.mean[key] * trend.count[key]) / max(trend.count[key].sum(), 1) for key in flags
+        )
+        return [(loop, float(share) * booked) for loop, share in zip(flags.values(), shares, strict=True)]
 
     @cached_property
     def gaps(self) -> list[Gap]:

@@ -24,6 +24,8 @@ def facts(summary: Summary) -> Iterator[tuple[str, str]]:
             "The station stood",
             f"{words.duration(stood)}, and ran {words.duration(account.seconds() - stood)}",
         )
+    for loop, seconds in summary.overrides:
+        yield f"{loop.words.capitalize()} override", f"had the station for {words.duration(seconds)}"
     if account.used.shaft:
         yield from _use(summary)
     yield from words.prices(station, summary.prices)

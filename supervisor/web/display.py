@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from station_model import Station, conversion
+from station_model.master import Loop
 from station_model.sharing import SHARINGS
 from supervisor.historian import Run
 from supervisor.messages import Estimate, Saving
@@ -66,9 +67,8 @@ class Display:
         self.flow = self._like("flow", "volume_flow", "ACFM" if customary else "m3/h")
         self.bias = self.speed if station.bias_kind == "speed" else self._bias()
         self.head = self._named("ft-lbf/lbm" if customary else "kJ/kg", "head")
-        duty = station.signals.get("demand") or station.signals.get("delivered")
-        usual = ("t/h", "mass_flow") if station.controls == "flow" else ("bara", "pressure")
-        self.demand = self._named(*((duty.unit, duty.kind) if duty else usual))
+        self.loops = [self._loop(loop) for loop in station.master.loops]
+        self.demand = self.loops[0]
         self.energy = self.fuel = Scale("kWh", 1e3 * _HOUR)
         self.money = Scale(station.currency or "")
         self.co2 = Scale("kg")
@@ -82,6 +82,11 @@ class Display:
         return self._named(
             next((s.unit for s in signals if (s.name, s.kind) == (name, kind)), otherwise), kind
         )
+
+    def _loop(self, loop: Loop) -> Scale:
+        signal = self._station.signals.get(loop.setpoint) or self._station.signals.get(loop.measured)
+        usual = ("t/h", "mass_flow") if loop.on_flow else ("bara", "pressure")
+        return self._named(*((signal.unit, signal.kind) if signal else usual))
 
     def _bias(self) -> Scale:
         """As the operator sees it in the plant's own system."""

@@ -53,6 +53,10 @@ def describe_station(station: Station, display: Display) -> dict[str, Any]:
         "shares": station.shares,
         "baseline": station.sharing.baseline,
         "controls": station.controls,
+        "loops": [
+            {"controls": loop.controls, "measure": scale.label}
+            for loop, scale in zip(station.master.loops, display.loops, strict=True)
+        ],
         "objective": station.objective,
         "measures": display.labels(),
         "units": [_describe_unit(station, display, i) for i in range(len(station.compressors))],
@@ -112,6 +116,14 @@ def describe_poll(station: Station, display: Display, poll: Poll, totals: Totals
         "enable": bool(good["enable"]) if "enable" in good else None,
         "demand": display.demand(good.get("demand")),
         "delivered": display.demand(good.get("delivered")),
+        "loops": [
+            {
+                "setpoint": scale(good.get(loop.setpoint)),
+                "measured": scale(good.get(loop.measured)),
+                "active": loop == station.master.active(good) if linked else None,
+            }
+            for loop, scale in zip(station.master.loops, display.loops, strict=True)
+        ],
         **_booked(display, entry),
         "estimated": insight and totals.now - max(reading.time - poll.estimated, 0.0),
         "saved": totals.saved and {"since": totals.first, **totals.saved},

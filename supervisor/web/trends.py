@@ -25,7 +25,10 @@ def read_series(
 ) -> tuple[np.ndarray, float, dict[str, np.ndarray]]:
     """The middle of each interval, its length, and the means in SI."""
     biases = [signal_key(unit.name, "bias") for unit in station.compressors]
-    names = ["demand", "delivered", *biases]
+    names = [
+        key for loop in station.master.loops for key in (loop.setpoint, loop.measured, loop.active) if key
+    ]
+    names += biases
     names += [key for i in range(len(station.compressors)) for key in maps.point_keys(station, i)]
     runs = history.runs()
     run = next((run for run in reversed(runs) if run.start <= stop and run.stop > run.start), None)
@@ -92,6 +95,15 @@ def describe_series(
         "utc": np.round(utc, 3).tolist(),
         **{name: scale(series[name]) for name, scale in scales.items() if name in series},
         "stopped": (series["stopped"] > 0.5).tolist() if "stopped" in series else [],
+        "overrides": [
+            {
+                "setpoint": scale(series[loop.setpoint]),
+                "measured": scale(series[loop.measured]),
+                "active": (station.master.active_index(series) == place).tolist(),
+            }
+            for place, (loop, scale) in enumerate(zip(station.master.loops, display.loops, strict=True))
+            if loop.active in series
+        ],
         "biases": [display.bias(series.get(signal_key(unit.name, "bias"))) for unit in station.compressors],
     }
 

@@ -16,21 +16,24 @@ function stationPlots(station, data, chosen) {
   const { measures, units } = station;
   const baseline = data.baseline ?? station.baseline;
   const line = (name, key, style) => ({ name, values: data[key], style });
-  const share = (key, part) => part * Math.abs(known(data[key]) ? mean(present(data[key])) : 1);
+  const share = (values, part) => part * Math.abs(known(values) ? mean(present(values)) : 1);
+  const loop = (i, measuredName, measured, setpointName, setpoint) => ({
+    title: capital(spaced(station.loops[i].controls)) + (i ? " override" : ""),
+    unit: station.loops[i].measure,
+    least: share(measured, 0.1),
+    lines: [{ name: measuredName, values: measured, style: "line-2" }, { name: setpointName, values: setpoint, style: "line-3" }],
+  });
   const idle = station.mode === "advisory" && !data.biases.some((values) => values?.some(Boolean));
   const use = (title, unit, [run, usual, best]) => ({
     title, unit,
-    least: share(run, 0.05),
+    least: share(data[run], 0.05),
     between: known(data[best]) ? [data[run], data[best]] : [data[usual], data[run]],
     lines: title ? [line(`At ${baseline}`, usual, "line-1"), line("As run", run, "line-0"), line("At the best split", best, "line-3")] : [],
   });
   return [
-    {
-      title: station.controls === "flow" ? "Flow" : capital(spaced(station.controls)),
-      unit: measures.demand,
-      least: share("delivered", 0.1),
-      lines: [line("Delivered", "delivered", "line-2"), line("Demand", "demand", "line-3")],
-    },
+    loop(0, "Delivered", data.delivered, "Demand", data.demand),
+    ...data.overrides.map(({ measured, setpoint, active }, i) =>
+      ({ ...loop(i + 1, "Measured", measured, "Setpoint", setpoint), shaded: ["In control", active] })),
     use("Shaft power", measures.power, ["power", "equal_speed_power", "best_power"]),
     use(COSTS[station.objective], measures.cost, ["cost", "baseline_cost", "best_cost"]),
     {

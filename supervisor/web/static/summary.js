@@ -52,6 +52,21 @@ function showLineup(station, advice) {
   tile("lineup", "Which units to run", [capital(steps.filter(Boolean).join("; "))], rows, `${unbroken(advice.sentence)} loadshare never starts or stops a unit.`);
 }
 
+// The loop that has the station leads, and the others follow.
+function showDuty(station, status) {
+  const loops = station.loops.map((about, i) => ({ ...about, ...status.loops?.[i], main: !i }));
+  const active = loops.find((loop) => loop.active) ?? loops[0];
+  const shown = (loop, value) => withUnit(value, loop.measure, decimalsFor(loop.setpoint, 3) + (loop.controls !== "flow"));
+  const name = (loop) => (loop.main && loop.controls === "flow" ? "Delivered" : capital(spaced(loop.controls)));
+  tile("duty", name(active), [shown(active, active.measured), active.main ? "" : "This override has the station."], [
+    [active.main ? "Demand" : "Setpoint", shown(active, active.setpoint)],
+    ...loops.filter((loop) => loop !== active).map((loop) =>
+      [name(loop), shown(loop, loop.measured), `${loop.main ? "demand" : "limit"} ${shown(loop, loop.setpoint)}`]),
+    ["Power as run", withUnit(status.power, station.measures.power)],
+    [`At ${station.baseline}`, withUnit(status.equal_speed_power, station.measures.power)],
+  ], status.power != null && "As run is by the meters.");
+}
+
 function showFigures(station, status) {
   const { measures } = station;
   const advisory = station.mode === "advisory" || status.state === "disabled";
@@ -74,13 +89,7 @@ function showFigures(station, status) {
     rowsOf(...others.map((key) => [totals[key], saved?.[key], measures[key]])),
     saved && `Against ${saved.baseline}, since ${moment(saved.since, status.utc)}.${advisory ? " Advice alone saves nothing." : ""}`);
 
-  const decimals = decimalsFor(status.demand, 3) + (station.controls !== "flow");
-  tile("duty", station.controls === "flow" ? "Delivered" : spaced(station.controls),
-    [withUnit(status.delivered, measures.demand, decimals)], [
-      ["Demand", withUnit(status.demand, measures.demand, decimals)],
-      ["Power as run", withUnit(status.power, measures.power)],
-      [`At ${station.baseline}`, withUnit(status.equal_speed_power, measures.power)],
-    ], status.power != null && "As run is by the meters.");
+  showDuty(station, status);
 
   const truth = status.demo;
   byId("truth").hidden = !station.demo;

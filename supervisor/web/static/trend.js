@@ -59,10 +59,11 @@ class Trends {
       shape(under, "rect", { class: `spell ${level}`, x: x(start), y: top + 0.5, ...area });
       if (first && Math.abs(x(start) - lastSign) > 12) write(svg, (lastSign = x(start)), top - 3, SIGNS[level]);
     }
-    for (const times of stretches((data.stopped ?? []).map((stood, i) => stood && data.utc[i]))) {
+    const [word, flags] = plot.shaded ?? ["Stopped", data.stopped ?? []];
+    for (const times of stretches(flags.map((flag, i) => flag && data.utc[i]))) {
       const [from, to] = [x(times[0] - data.step / 2), x(times.at(-1) + data.step / 2)];
-      path(under, "stood", `M${from},${top}H${to}V${bottom}H${from}Z`);
-      if (to - from > 55) write(svg, (from + to) / 2, (top + bottom) / 2 - 6, "Stopped", "middle");
+      path(under, "shaded", `M${from},${top}H${to}V${bottom}H${from}Z`);
+      if (to - from > 60) write(svg, (from + to) / 2, plot.shaded ? bottom - 5 : (top + bottom) / 2 - 6, word, "middle");
     }
     if (plot.between?.every(Boolean)) {
       const [upper, lower] = plot.between;
