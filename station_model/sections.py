@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from station_model.actuators import Actuator
 from station_model.maps import CompressorMap
 from station_model.meters import FlowElement, FlowMeter
 from station_model.signals import SECTION_SIGNALS, signal_key
@@ -38,10 +39,20 @@ class Section(Casing):
     unit_name: str
     speed_range: tuple[float, float]
     meter: FlowMeter
+    actuator: Actuator
 
     def key(self, signal: str) -> str:
         """Of its own signal with this name, or else of its shaft's."""
         return signal_key(self.name if signal in SECTION_SIGNALS else self.unit_name, signal)
+
+    @cached_property
+    def setting_key(self) -> str:
+        """Of the signal that gives its setting: its shaft's speed or position."""
+        return self.key(self.actuator.signal)
+
+    def setting(self, values: Mapping[str, Any]) -> Any:
+        """What its map takes beside the flow."""
+        return self.actuator.setting(values[self.setting_key])
 
     @cached_property
     def design_point(self) -> tuple[float, float]:

@@ -65,6 +65,7 @@ UNIT_SIGNALS = {
     "fuel": Role(("power", *MASS_FLOW)),
     "surge_distance": Role(("fraction",)),
     "turbine_speed": Role(("fraction",)),
+    "position": Role(("fraction",), default_unit="%"),  # required at a fixed speed, in place of speed
     "at_limit": _FLAG,
     "available_power": Role(("power",)),
     "available": _FLAG,

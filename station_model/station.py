@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from station_model.actuators import Actuator, FixedSpeed, Speed
+from station_model.actuators.kind import TRAVEL
 from station_model.drivers import Curve, Driver, GasLibPower, PowerTable
 from station_model.errors import InputError
 from station_model.file.edges import InfluxDB, Plant, Records, TrialSettings, Tuning
@@ -50,7 +52,7 @@ _LOOP_SCALE = 8.0  # times max_bias, as top speed usually is where the bias is a
 class Compressor:
     name: str
     map: CompressorMap
-    speed_range: tuple[float, float]
+    speed_range: tuple[float, float]  # of its actuator's setting, which is its speed where that varies
     surge_margin: float
     max_bias: float  # in the station's shared variable
     max_bias_rate: float
@@ -69,6 +71,12 @@ class Compressor:
     ] = ()  # where the file gives any; `map` and `surge_margin` are then the first's
     min_power_table: PowerTable | None = None
     limit_controllers: frozenset[str] = frozenset()  # of LIMIT_KEYS: those that its own controls enforce
+    fixed_speed: FixedSpeed | None = None  # its actuator, where that is not its speed
+    position_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
+
+    @cached_property
+    def actuator(self) -> Actuator:
+        return self.fixed_speed or Speed(*self.speed_range)
 
     @cached_property
     def casings(self) -> tuple[Casing, ...]:
@@ -148,7 +156,8 @@ class Station:
                 flow = self.signals.get(signal_key(casing.name, "flow"))
                 meter = FlowMeter(flow.kind if flow else None, casing.flow_element)
                 place = {"index": len(found), "unit_index": i, "unit_name": unit.name}
-                found.append(Section(**vars(casing), **place, speed_range=unit.speed_range, meter=meter))  # type: ignore[arg-type]
+                shaft = {"speed_range": unit.speed_range, "actuator": unit.actuator}
+                found.append(Section(**vars(casing), **place, **shaft, meter=meter))  # type: ignore[arg-type]
         return tuple(found)
 
     def shaft(self, unit_index: int) -> tuple[Section, ...]:
@@ -199,14 +208,14 @@ class Station:
         return tuple(section.key(self.shares) for section in self.shaft(index))
 
     def setpoint_range(self, index: int) -> tuple[float, float]:
-        """Of the setpoint that the master gives this unit: its speed's, or its gas generator's."""
+        """Of the setpoint that the master gives this unit: its speed's, gas generator's or position's."""
         return getattr(self.compressors[index], self.sharing.setpoint_range or "speed_range")
 
     def bias_scale(self, index: int) -> float:
         """The size against which a bias is large or small. One percent of it is some percent of load."""
         if self.sharing.trims:
             return _LOOP_SCALE * max(max(unit.max_bias for unit in self.compressors), 1e-3)
-        return self.setpoint_range(index)[1]
+        return 1 / TRAVEL if self.shares == "position" else self.setpoint_range(index)[1]
 
     @cached_property
     def direction(self) -> int:

@@ -38,8 +38,8 @@ class StationSpec(Table):
     layout: Annotated[str, one_of(*LAYOUTS)]
     """`"parallel"`, or `"serial"` with the units in the order of flow."""
     shares: Annotated[str, one_of(*SHARINGS)] = "speed"
-    """What the plant's own controls hold equal: `"speed"`, `"turbine_speed"`, `"surge_distance"`, `"flow"` or
-    `"power"`."""
+    """What the plant's own controls hold equal: `"speed"`, `"turbine_speed"`, `"surge_distance"`, `"flow"`,
+    `"power"` or `"position"`."""
     controls: Annotated[str, one_of(*CONTROLS)] | None = None
     """What the master holds: `"flow"`, `"discharge_pressure"` or `"suction_pressure"`. By default flow in
     parallel, and discharge pressure in series."""
@@ -199,7 +199,7 @@ def _compressors(
                     (*at, "name"), f"another {what} is already named {own!r}; each needs its own name"
                 )
             names.add(own)
-        signals.unit(table.get("signals", {}), index, name, sections)
+        signals.unit(table.get("signals", {}), index, name, sections, "fixed_speed" in table)
         if unit := units.compressor(table, place, sections):
             for casing, at in zip(unit.casings, [s.place for s in sections] or [place], strict=True):
                 signals.check_meter(casing, at)

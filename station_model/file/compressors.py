@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, ValidationInfo, model_validator
 
+from station_model.actuators import FixedSpeed, GuideVanes, SuctionThrottle
 from station_model.drivers import Driver, GasLibPower, PowerTable
 from station_model.errors import InputError
 from station_model.fields import Fraction, Name, Pressure, Speed, Table, Temperature, amount, between, one_of
@@ -28,7 +29,7 @@ DEFAULT_BIAS_TIME = 60.0  # s to max_bias, under a sharing loop; the loop itself
 DEFAULT_TURBINE_SPEEDS = (0.6, 1.05)  # for a history only
 NO_BIAS_LIMIT = 1e12  # for a history only, under a sharing loop
 DEFAULT_SURGE_MARGIN = 0.1  # for a history only: a live plant must state its own
-VARIABLE_SPEED_ONLY = "loadshare needs variable-speed units: it cannot serve one of fixed speed"
+AT_FIXED_SPEED = "for a unit of fixed speed give fixed_speed, with guide_vanes or suction_throttle"
 NESTED = ("map", "signals", "driver", "section")
 
 
@@ -57,10 +58,11 @@ def _bias_rate(value: Any, info: ValidationInfo) -> float:
 
 def _variable(ends: tuple[float, float]) -> tuple[float, float]:
     if ends[0] == ends[1]:
-        raise ValueError(f"is a single speed, but {VARIABLE_SPEED_ONLY}")
+        raise ValueError(f"is a single speed; {AT_FIXED_SPEED}")
     return _rising(ends)
 
 
+Angle = Annotated[float, between("-120 deg", "120 deg", "angle")]
 TurbineSpeed = Annotated[float, between("10 %", "150 %", "fraction")]
 SpeedBand = Annotated[tuple[Annotated[float, amount("speed")], Speed], AfterValidator(_rising)]
 
@@ -87,12 +89,18 @@ class CompressorSpec(CasingSpec):
     speed_range: (
         Annotated[tuple[Annotated[float, amount("speed")], Speed], AfterValidator(_variable)] | None
     ) = None
-    """Such as `["3000 rpm", "5200 rpm"]`. A live plant needs it."""
+    """Such as `["3000 rpm", "5200 rpm"]`. A live plant needs it, or `fixed_speed`."""
+    fixed_speed: Speed | None = None
+    """Such as `"4192 rpm"`, with `guide_vanes` or `suction_throttle`."""
+    guide_vanes: tuple[Angle, Angle] | None = None
+    """The map's angles at positions of 0 and of 100 %, such as `["60 deg", "-15 deg"]`."""
+    suction_throttle: StrictBool = False
+    """`true` where a valve ahead of the machine sets its load. Its `suction_pressure` is behind that valve."""
     max_bias: Annotated[float, BeforeValidator(_bias)] | None = None
     """In either direction, and the same as in the plant's gate. A live plant needs it."""
     max_bias_rate: Annotated[float, BeforeValidator(_bias_rate)] | None = None
-    """Such as `"10 rpm/s"`. By default 0.2 % of top speed a second, or under a sharing loop `max_bias` in a
-    minute."""
+    """Such as `"10 rpm/s"`. By default 0.2 % of top speed or of travel a second, or under a sharing loop
+    `max_bias` in a minute."""
     turbine_speed_range: Annotated[tuple[TurbineSpeed, TurbineSpeed], AfterValidator(_rising)] | None = None
     """The gas generator's setpoint at a master output of 0 and of 100 %, such as `["70 %", "103 %"]`."""
     max_power: MaxPower = None
@@ -105,6 +113,31 @@ class CompressorSpec(CasingSpec):
     `"min_power"`, `"max_discharge_temperature"`, `"max_discharge_pressure"` and `"min_suction_pressure"`."""
     critical_speeds: tuple[SpeedBand, ...] = ()
     """Bands never to dwell in, such as `[["3900 rpm", "4050 rpm"]]`."""
+
+    @model_validator(mode="after")
+    def _one_actuator(self) -> Self:
+        kinds = [key for key in ("guide_vanes", "suction_throttle") if getattr(self, key)]
+        varying = [key for key in ("speed_range", "turbine_speed_range", "critical_speeds") if getattr(self, key)]
+        if kinds and not self.fixed_speed:
+            raise ValueError(f'{kinds[0]} needs fixed_speed, such as "4192 rpm", in place of speed_range')
+        if self.fixed_speed and len(kinds) != 1:
+            raise ValueError('fixed_speed needs one of guide_vanes = ["60 deg", "-15 deg"] and suction_throttle = true')
+        if self.fixed_speed and varying:
+            raise ValueError(f"{varying[0]} is for a unit whose speed varies; remove it, or fixed_speed")
+        if self.guide_vanes and self.guide_vanes[0] == self.guide_vanes[1]:
+            raise ValueError("guide_vanes needs two different angles: at 0 %, and at 100 %, which is most load")
+        return self
+
+    @property
+    def fixed(self) -> FixedSpeed | None:
+        if self.fixed_speed and self.guide_vanes:
+            return GuideVanes(self.fixed_speed, self.guide_vanes)
+        return SuctionThrottle(self.fixed_speed) if self.fixed_speed else None
+
+    @property
+    def settings(self) -> tuple[float, float] | None:
+        """The range of its actuator's setting, where the file says."""
+        return self.fixed.range if self.fixed else self.speed_range
 
 
 @dataclass
@@ -140,12 +173,16 @@ class UnitReader:
         if spec.turbine_speed_range and not by_turbine:
             message = 'needs shares = "turbine_speed" under [station]'
             self.problems.add((*place, "turbine_speed_range"), message)
+        if spec.fixed_speed and not self.sharing.serves_fixed_speed:
+            message = 'needs shares = "position" under [station], or a sharing loop such as "surge_distance"'
+            self.problems.add((*place, "fixed_speed"), message)
+        needed = {"speed_range": not spec.fixed_speed, "turbine_speed_range": by_turbine}
         for key, example in (
             ("speed_range", '["3000 rpm", "5200 rpm"]'),
             ("max_bias", f'"{self.sharing.bias_example}"'),
             ("turbine_speed_range", '["70 %", "103 %"]'),
         ):
-            if getattr(spec, key) is None and (key != "turbine_speed_range" or by_turbine):
+            if getattr(spec, key) is None and needed.get(key, True):
                 self.missing.append((place, f"{key}, such as {example}"))
         casings = [
             self._casing(table, own, fitted, spec)
@@ -162,12 +199,12 @@ class UnitReader:
         first = complete[0]
 
         max_power, driver = self._drive(spec, drive, map_spec, place)
-        low, high = spec.speed_range or first.map.speed_range
-        if not spec.speed_range and low == high:
-            remedy = "if its speed does vary, add speed_range, which one line cannot tell"
-            self.problems.add(place, f"its map has one speed line, and {VARIABLE_SPEED_ONLY}; {remedy}")
+        low, high = spec.settings or first.map.speed_range
+        if low == high:
+            self.problems.add(place, f"its map has one speed line; add speed_range, or {AT_FIXED_SPEED}")
         turbine = (spec.turbine_speed_range or DEFAULT_TURBINE_SPEEDS) if by_turbine else None
-        max_bias, max_bias_rate = self._gate(spec, turbine or (low, high), place)
+        setpoints = Compressor.position_range if self.sharing.name == "position" else turbine or (low, high)
+        max_bias, max_bias_rate = self._gate(spec, setpoints, place)
         unit = Compressor(
             name=spec.name,
             map=first.map,
@@ -179,6 +216,7 @@ class UnitReader:
             max_power=max_power,
             min_power=max(spec.min_power.powers) if spec.min_power else None,
             min_power_table=spec.min_power if spec.min_power and len(spec.min_power.powers) > 1 else None,
+            fixed_speed=spec.fixed,
             limit_controllers=frozenset(spec.limit_controllers),
             max_discharge_temperature=spec.max_discharge_temperature,
             max_discharge_pressure=spec.max_discharge_pressure,
@@ -206,11 +244,14 @@ class UnitReader:
             margin = DEFAULT_SURGE_MARGIN
         if fitted is None:
             return None
-        speeds = unit.speed_range or fitted.speed_range
+        speeds = unit.settings or fitted.speed_range
+        if actuator := unit.fixed:
+            speeds = float(actuator.felt(speeds[0])), float(actuator.felt(speeds[1]))
         doubts = *past_choke(fitted, margin, speeds), *past_lines(fitted, speeds)
+        fitted = replace(fitted, warnings=(*fitted.warnings, *doubts)) if doubts else fitted
         return Casing(
             table.name,
-            replace(fitted, warnings=(*fitted.warnings, *doubts)) if doubts else fitted,
+            actuator.chart(fitted) if actuator else fitted,
             margin,
             spec.flow_element.build() if spec.flow_element else None,
             spec.max_discharge_temperature,
@@ -228,7 +269,7 @@ class UnitReader:
         low, high = setpoints
         most = high - low if spec.max_bias is None else spec.max_bias
         if most > high:
-            self.problems.add((*place, "max_bias"), "is above the top speed; check its unit")
+            self.problems.add((*place, "max_bias"), "is above the top setpoint; check its unit")
         return most, spec.max_bias_rate or DEFAULT_BIAS_RATE * high
 
     def _map(
@@ -240,8 +281,8 @@ class UnitReader:
         spec = self.problems.validate(MapSpec, raw, place)
         if spec is None or (unit is None and not spec.file):
             return None, None
-        speeds = unit.speed_range if unit else None
-        key = f"{spec!r} {speeds}"  # sister units share one fit
+        speeds, fixed = (unit.settings, unit.fixed) if unit else (None, None)
+        key = f"{spec!r} {speeds} {fixed}"  # sister units share one fit
         if key not in self._maps:
             with self.problems.at(place):
                 self._maps[key] = load_map(
@@ -317,5 +358,5 @@ def _contradictions(unit: Compressor) -> list[tuple[str, str]]:
         message = (
             f"lies far from {whose} map's {map_low / RPM:.0f} to {map_high / RPM:.0f} rpm; check both units"
         )
-        found["speed_range", message] = high < 0.6 * map_low or low > 1.5 * map_high
+        found["fixed_speed" if unit.fixed_speed else "speed_range", message] = high < 0.6 * map_low or low > 1.5 * map_high
     return [problem for problem, present in found.items() if present]

@@ -52,6 +52,7 @@ _ONE_MACHINE = {
     "applied_bias",
     "surge_distance",
     "turbine_speed",
+    "position",
     "flow",
     "net_flow",
 }
@@ -152,20 +153,22 @@ class SignalReader:
         named = self._table(raw, ("signals",), STATION_SIGNALS | STATION_DISPLAYS, None, None)
         if named >= set(MASTERS):
             self.problems.add(("signals", "master_output"), "give master_speed or master_output, not both")
-        master = self.signals.get("master_speed")
-        if master and master.kind == "speed" and self.sharing.frees_speed:
-            message = f'with shares = "{self.sharing.name}" it sets no speed; give master_output, in %'
-            self.problems.add(("signals", "master_speed"), message)
+        if not self.sharing.takes_speed:
+            self._refuse_master_in_speed(f'with shares = "{self.sharing.name}"')
         spare = "master_output" if self.bias_kind == "speed" else "master_speed"
         named |= set(MASTERS) if named & set(MASTERS) else {spare}
         wanted = (name for name, role in STATION_SIGNALS.items() if role.required and name not in named)
         self.missing += [(("signals",), f"the signal {name}") for name in wanted]
 
+    def _refuse_master_in_speed(self, why: str) -> None:
+        if (master := self.signals.get("master_speed")) and master.kind == "speed":
+            self.problems.add(("signals", "master_speed"), f"{why} it sets no speed; give master_output, in %")
+
     def override(self, raw: dict[str, Any], loop: Loop, place: Place) -> None:
         for part, key in zip(Loop._fields[1:], map(str, loop[1:]), strict=True):
             self._read(raw[part], (*place, part), OVERRIDE_SIGNALS[key], key, key, None)
 
-    def unit(self, raw: Any, index: int, unit_name: str, sections: list[SectionTable]) -> None:
+    def unit(self, raw: Any, index: int, unit_name: str, sections: list[SectionTable], fixed_speed: bool) -> None:
         place: Place = ("compressor", index, "signals")
         if sections:
             shaft, casings = self._by_section(raw, place, index, unit_name, sections)
@@ -174,7 +177,13 @@ class SignalReader:
             casings = [_Named(unit_name, place, shaft)]
         all_metered = all("flow" in casing.signals for casing in casings)
         by_heat = "power" in shaft and all("discharge_temperature" in casing.signals for casing in casings)
-        absent: dict[Place, list[str]] = {place: [] if "speed" in shaft else ["speed"]}
+        setting = "position" if fixed_speed else "speed"
+        self._require(signal_key(unit_name, setting))
+        if fixed_speed and (speed := self.signals.get(signal_key(unit_name, "speed"))):
+            self.signals[speed.key] = replace(speed, required=False)
+        if fixed_speed and self.sharing.trims:
+            self._refuse_master_in_speed("at a fixed speed")
+        absent: dict[Place, list[str]] = {place: [] if setting in shaft else [setting]}
         for name, at, named in casings:
             lacking = absent.setdefault(at, [])
             if "flow" not in named and not by_heat:

@@ -3,6 +3,7 @@
 The plant holds `x - bias` equal across its running units, where `x` is the shared variable.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ class UnitState(NamedTuple):
     flow: Any  # through the machine, as its meter gives it: m3/s at suction, or kg/s
     power: Any
     surge_distance: Any  # right of the map's surge line, as a fraction of the surge flow
+    position: Any = math.nan  # of its actuator
 
 
 class Uncertainty(NamedTuple):
@@ -48,4 +50,13 @@ class Sharing:
     @property
     def frees_speed(self) -> bool:
         """Nothing sets the compressor's speed: it follows from the power."""
-        return self.setpoint_range not in (None, "speed_range")
+        return self.setpoint_range == "turbine_speed_range"
+
+    @property
+    def takes_speed(self) -> bool:
+        """The master's output may be a speed."""
+        return self.setpoint_range in (None, "speed_range")
+
+    @property
+    def serves_fixed_speed(self) -> bool:
+        return self.setpoint_range in (None, "position_range")
