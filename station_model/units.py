@@ -35,6 +35,7 @@ KINDS = {
     "energy": ("J", "MWh, GJ, MMBtu"),
     "mass_per_energy": ("kg/J", "kg/MWh, g/kWh, kg/GJ"),
     "size": ("byte", "MB, GB"),
+    "angle": ("rad", "deg, rad"),
     "length": ("m", "m, mm"),
     "area": ("m**2", "m2"),
     "volume": ("m**3", "m3"),
@@ -240,6 +241,9 @@ def _convert(
     if kind.endswith("flow") and (thousands := _THOUSANDS.fullmatch(text)):
         found = _convert(thousands[1], kind, atmosphere, standard)
         return found and (1000 * found[0], found[1])
+    if kind == "angle":  # pint takes any plain number for one
+        degrees = re.fullmatch(r"°|deg(rees?)?\.?", text.lower())
+        return (math.pi / 180, 0.0) if degrees else (1.0, 0.0) if text == "rad" else None
     if kind.endswith("_price"):
         bought = _measure(text.partition("/")[2], kind.removesuffix("_price")) if currency_of(text) else None
         return bought and (1 / bought[0], 0.0)

@@ -95,7 +95,7 @@ class CompressorSpec(CasingSpec):
     guide_vanes: tuple[Angle, Angle] | None = None
     """The map's angles at positions of 0 and of 100 %, such as `["60 deg", "-15 deg"]`."""
     suction_throttle: StrictBool = False
-    """`true` where a valve ahead of the machine sets its load. Its `suction_pressure` is behind that valve."""
+    """`true` where a valve ahead of the machine sets its load. Its `suction_pressure` is behind the valve."""
     max_bias: Annotated[float, BeforeValidator(_bias)] | None = None
     """In either direction, and the same as in the plant's gate. A live plant needs it."""
     max_bias_rate: Annotated[float, BeforeValidator(_bias_rate)] | None = None
@@ -117,15 +117,21 @@ class CompressorSpec(CasingSpec):
     @model_validator(mode="after")
     def _one_actuator(self) -> Self:
         kinds = [key for key in ("guide_vanes", "suction_throttle") if getattr(self, key)]
-        varying = [key for key in ("speed_range", "turbine_speed_range", "critical_speeds") if getattr(self, key)]
+        varying = [
+            key for key in ("speed_range", "turbine_speed_range", "critical_speeds") if getattr(self, key)
+        ]
         if kinds and not self.fixed_speed:
             raise ValueError(f'{kinds[0]} needs fixed_speed, such as "4192 rpm", in place of speed_range')
         if self.fixed_speed and len(kinds) != 1:
-            raise ValueError('fixed_speed needs one of guide_vanes = ["60 deg", "-15 deg"] and suction_throttle = true')
+            raise ValueError(
+                'fixed_speed needs one of guide_vanes = ["60 deg", "-15 deg"] and suction_throttle = true'
+            )
         if self.fixed_speed and varying:
             raise ValueError(f"{varying[0]} is for a unit whose speed varies; remove it, or fixed_speed")
         if self.guide_vanes and self.guide_vanes[0] == self.guide_vanes[1]:
-            raise ValueError("guide_vanes needs two different angles: at 0 %, and at 100 %, which is most load")
+            raise ValueError(
+                "guide_vanes needs two different angles: at 0 %, and at 100 %, which is most load"
+            )
         return self
 
     @property
@@ -292,6 +298,7 @@ class UnitReader:
                     speed_range=speeds,
                     atmosphere=self.atmosphere,
                     read=self.read,
+                    **({"actuator": fixed} if isinstance(fixed, GuideVanes) else {}),  # type: ignore[arg-type]
                 )
         return spec, self._maps.get(key)
 
@@ -358,5 +365,7 @@ def _contradictions(unit: Compressor) -> list[tuple[str, str]]:
         message = (
             f"lies far from {whose} map's {map_low / RPM:.0f} to {map_high / RPM:.0f} rpm; check both units"
         )
-        found["fixed_speed" if unit.fixed_speed else "speed_range", message] = high < 0.6 * map_low or low > 1.5 * map_high
+        found["fixed_speed" if unit.fixed_speed else "speed_range", message] = (
+            high < 0.6 * map_low or low > 1.5 * map_high
+        )
     return [problem for problem, present in found.items() if present]

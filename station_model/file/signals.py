@@ -162,13 +162,17 @@ class SignalReader:
 
     def _refuse_master_in_speed(self, why: str) -> None:
         if (master := self.signals.get("master_speed")) and master.kind == "speed":
-            self.problems.add(("signals", "master_speed"), f"{why} it sets no speed; give master_output, in %")
+            self.problems.add(
+                ("signals", "master_speed"), f"{why} it sets no speed; give master_output, in %"
+            )
 
     def override(self, raw: dict[str, Any], loop: Loop, place: Place) -> None:
         for part, key in zip(Loop._fields[1:], map(str, loop[1:]), strict=True):
             self._read(raw[part], (*place, part), OVERRIDE_SIGNALS[key], key, key, None)
 
-    def unit(self, raw: Any, index: int, unit_name: str, sections: list[SectionTable], fixed_speed: bool) -> None:
+    def unit(
+        self, raw: Any, index: int, unit_name: str, sections: list[SectionTable], fixed_speed: bool
+    ) -> None:
         place: Place = ("compressor", index, "signals")
         if sections:
             shaft, casings = self._by_section(raw, place, index, unit_name, sections)
