@@ -175,7 +175,8 @@ def _report(shown: _Shown) -> dict[str, Any]:
         "points": len(points.speed),
         "speed_lines": len(speed_lines(points.speed)),
         "basis": shown.basis,
-        "speed_rpm": span(points.speed / RPM),
+        "speed_rpm": None if fitted.vanes else span(points.speed / RPM),
+        "vane_angle_deg": fitted.vanes and span(fitted.vanes.shown(points.speed).round(6)),
         "flow_m3_s": span(points.flow),
         "head_kj_kg": span(points.head / 1000),
         "efficiency": span(fitted.measured.efficiency),
@@ -205,9 +206,13 @@ def _text(report: dict[str, Any]) -> str:
         return None if head is None else f"{head:.2f} % of head, {efficiency:.2f} points of efficiency (rms)"
 
     rows = [
-        ("Points", f"{report['points']} on {report['speed_lines']} speed line(s)"),
+        (
+            "Points",
+            f"{report['points']} on {report['speed_lines']} {'speed ' * bool(report['speed_rpm'])}line(s)",
+        ),
         ("Basis", report["basis"] or "not stated"),
-        ("Speed", span("speed_rpm", 1, "rpm")),
+        ("Speed", report["speed_rpm"] and span("speed_rpm", 1, "rpm")),
+        ("Vane angle", report["vane_angle_deg"] and span("vane_angle_deg", 1, "deg")),
         ("Flow", span("flow_m3_s", 1, "m3/s at suction")),
         ("Head", span("head_kj_kg", 1, "kJ/kg")),
         ("Efficiency", span("efficiency", 100, "%")),

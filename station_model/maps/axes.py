@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from station_model.actuators import FixedSpeed
 from station_model.errors import InputError
 from station_model.maps.readings import Readings, filled_down
 from station_model.maps.reference import Reference
@@ -93,6 +94,8 @@ def _units(file: Readings, reference: Reference) -> dict[str, str]:
 
 def _speeds(file: Readings, reference: Reference, unit: str | None) -> np.ndarray:
     if unit is None:
+        if isinstance(reference.actuator, FixedSpeed) and not reference.spec.speed:
+            return np.full(len(file.rows), reference.actuator.speed)
         if not reference.spec.speed:
             raise InputError(
                 f"{file.name} has no speed column. "

@@ -13,7 +13,10 @@ from station_model.tables.numbers import EXACT
 
 _SPEED = r"(\d[\d.,]*(?:[' ]\d{3})?(?:e0)?) ?[\[(]?(rpm|1/min|min-1|%)[\])]?"
 _BEFORE_SPEED = r"(?<![^\W_])(?:(?:speed|n|at) ?[:=]? ?)?"
+_ANGLE, _DEGREES = r"([-+−]?\d\d?(?:[.,]\d+)?)(?:e0)?", r"(°|deg(?:rees?)?|grad)(?! ?[CFK]\b|[a-z])"
 _SPEED_IN_TITLE = (
+    re.compile(rf"(?i)(?<![^\W_])(?:at )?(?:(?:[iv]gv|vane|angle)[ :=]*)*{_ANGLE} ?[\[(]?{_DEGREES}[\])]?"),
+    re.compile(rf"(?i)(?:^|(?:(?:[iv]gv|vane|angle)[ :=]*)+){_ANGLE}()(?= \[|$)"),  # of guide vanes, likewise
     re.compile(rf"(?i){_BEFORE_SPEED}(?!\d{{4,}} ?[\[(]?%){_SPEED}(?: speed)?"),  # not "efficiency 9000 (%)"
     re.compile(rf"(?i){_BEFORE_SPEED}(\d{{2,6}}(?:\.\d+)?|\d\d?[,. ]\d{{3}})()(?![^\W_])"),
 )

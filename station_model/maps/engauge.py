@@ -12,8 +12,8 @@ from station_model.maps.titles import Title, recognise
 from station_model.tables import Table
 
 _NAMED_SPEED = re.compile(
-    r"(?i)(?:n|speed|head|eff|efficiency|eta|power)?[ =_:@]*"
-    r"([0-9][0-9.,'\s]*(?:e\+?\d+)?)[ _]*(\D*|1/min|min-1)"
+    r"(?i)(?:n|speed|head|eff|efficiency|eta|power|[iv]gv|vane|angle)?[ =_:@]*"
+    r"([-+−]?[0-9][0-9.,'\s]*(?:e\+?\d+)?)[ _]*(\D*|1/min|min-1)"
 )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from station_model.errors import InputError
 from station_model.gas import Gas
@@ -14,6 +15,9 @@ from station_model.maps.spec import MapSpec
 from station_model.text import read_bytes
 from station_model.thermo import Basis
 from station_model.units import ATMOSPHERE
+
+if TYPE_CHECKING:  # actuators are made of maps
+    from station_model.actuators import Actuator
 
 
 def _gaslib_map(data: bytes, reference: Reference) -> CompressorMap:
@@ -51,13 +55,17 @@ def load_map(
     speed_range: tuple[float, float] | None = None,
     atmosphere: float = ATMOSPHERE,
     read: Callable[[str], bytes] | None = None,
+    actuator: "Actuator | None" = None,
 ) -> CompressorMap:
     """Read and fit a map. Raises InputError.
 
     `gas` is the station's, for a map that names none. `speed_range` is the unit's, for quadratics that
     state none. `read` gives the content of each of `spec.files`, in place of the disk.
+    `actuator` is the unit's, where its speed is fixed.
     """
-    reference = Reference(spec, gas, atmosphere)
+    from station_model.actuators import GuideVanes
+
+    reference = Reference(spec, gas, atmosphere, actuator=actuator)
     if not spec.file:
         fitted = quadratic_map(spec, reference, speed_range)
     else:
@@ -67,4 +75,6 @@ def load_map(
                 f"{spec.file} does not say whether its head and efficiency are polytropic or isentropic. "
                 'Add basis = "polytropic" or "isentropic", as the datasheet says.'
             )
+    if isinstance(actuator, GuideVanes) and not fitted.vanes:
+        raise InputError("A unit with guide vanes needs its map as points, with a line for each angle.")
     return replace(fitted, warnings=(*fitted.warnings, *reference.notes()), accuracy=spec.accuracy)

@@ -2,13 +2,17 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from station_model.gas import Gas
 from station_model.maps.surface import Frame, Line, Surface, functions_for
 from station_model.thermo import Basis
+from station_model.units import RPM
+
+if TYPE_CHECKING:
+    from station_model.actuators import GuideVanes
 
 # The fit's rms error at a speed that is some fraction beyond the outer lines, as a multiple of that fraction.
 # benchmarks/maps.py measures them, by leaving out the outer lines of public maps.
@@ -61,6 +65,7 @@ class CompressorMap:
     notes: tuple[str, ...] = ()  # what was left out or assumed, for the user
     warnings: tuple[str, ...] = ()  # reasons to doubt the map
     accuracy: float | None = None  # how far the machine may be from it, as a fraction, if that is stated
+    vanes: "GuideVanes | None" = None  # where the lines are of their angles; each speed is then their setting
 
     def head(self, flow: Any, speed: Any) -> Any:
         """Positive, falling with flow, rising with speed. It levels off left of surge."""
@@ -98,6 +103,10 @@ class CompressorMap:
         mass_flow, work = flow * local.density(suction_pressure, suction_temperature), head / efficiency
         temperature = local.discharge_temperature(ratio, suction_temperature, work)
         return Duty(mass_flow, suction_pressure * ratio, temperature, mass_flow * work)
+
+    def label(self, speed: float) -> str:
+        """Of the line at this speed or setting."""
+        return f"{self.vanes.shown(speed):z.3g} deg" if self.vanes else f"{speed / RPM:.0f} rpm"
 
     @property
     def speed_range(self) -> tuple[float, float]:

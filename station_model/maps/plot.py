@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from station_model.maps.fit import speed_lines
 from station_model.maps.model import CompressorMap
-from station_model.units import RPM
 
 _HOUR, _KILO = 3600, 1e-3
 _LABELLED = 14  # speed lines
@@ -52,7 +51,7 @@ def plot_map(
         lower.plot(points.flow * _HOUR, points.efficiency * 100, "o", color=colour, markersize=3.5)
         if index % (len(lines) // _LABELLED + 1) == 0:
             speed = float(points.speed.mean())
-            flow, label = _flows(fitted, speed), f"{speed / RPM:.0f} rpm"
+            flow, label = _flows(fitted, speed), fitted.label(speed)
             upper.plot(flow * _HOUR, fitted.head(flow, speed) * _KILO, color=colour, label=label)
             lower.plot(flow * _HOUR, fitted.efficiency(flow, speed) * 100, color=colour)
     upper.set_title(

@@ -5,6 +5,7 @@ Head against suction volume flow is what carries over to another gas and another
 
 import re
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from station_model.errors import InputError
 from station_model.gas import Gas
 from station_model.maps.spec import UNIT_KINDS, MapSpec
 from station_model.units import conversion, parse_quantity
+
+if TYPE_CHECKING:  # actuators are made of maps
+    from station_model.actuators import Actuator
 
 _EXAMPLES = {
     "suction_pressure": "40 bara",
@@ -40,6 +44,7 @@ class Reference:
     station_gas: Gas | None
     atmosphere: float
     as_flags: bool = False  # whether messages suggest flags, or keys of the map's entry
+    actuator: "Actuator | None" = None  # the unit's
 
     def settings(self, *keys: str, value: str | None = None) -> str:
         """How to give these, each with an example."""

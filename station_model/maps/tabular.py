@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from station_model.actuators import FixedSpeed
 from station_model.errors import InputError
 from station_model.maps.axes import HEADS, LOSSES, RISES, ROLES, Columns, in_si
 from station_model.maps.cases import one_case, unmarked_cases
@@ -18,6 +19,7 @@ from station_model.maps.readings import Readings, from_table
 from station_model.maps.reference import Reference
 from station_model.maps.suspects import missed, refuse, refuse_slips, unusual_sizes
 from station_model.maps.tails import in_choke_tail, left_of_peak, share_flows
+from station_model.maps.vanes import with_vanes
 from station_model.tables import TableOptions, open_table
 from station_model.thermo import Basis
 
@@ -25,10 +27,10 @@ from station_model.thermo import Basis
 def _read_file(data: bytes, name: str, reference: Reference, role: str) -> Readings:
     spec = reference.spec
     if is_chart(data, name):
-        return one_case(from_chart(data, name), reference)
+        return from_chart(data, name)
     options = TableOptions(spec.sheet, spec.encoding, spec.decimal, as_flags=reference.as_flags)
     table = open_table(data, options, expect=is_title, name=name)
-    return one_case((from_engauge if is_engauge(table) else from_table)(table, spec, role), reference)
+    return (from_engauge if is_engauge(table) else from_table)(table, spec, role)
 
 
 def _refuse_impossible(columns: Columns, reference: Reference) -> None:
@@ -105,6 +107,9 @@ def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Com
     roles = {spec.curves or "head": spec.file, "efficiency": spec.efficiency_file, "power": spec.power_file}
     roles["discharge_temperature"] = spec.temperature_file
     files = [_read_file(read(name), name, reference, role) for role, name in roles.items() if name]
+    if vanes := with_vanes(files, reference):
+        reference = replace(reference, spec=spec.model_copy(update={"speed_unit": None}))
+    files = [one_case(file, reference) for file in files]
     if not any(role in files[0].values for role in RISES):
         missing = "head, pressure ratio or discharge pressure"
         raise InputError(f"{spec.file} has no column of {missing}. Title one head [kJ/kg].")
@@ -133,7 +138,7 @@ def tabular_map(read: Callable[[str], bytes], reference: Reference) -> tuple[Com
         fitted = _from_peaks(columns, reference, basis or "isentropic", notes)
     except InputError as error:
         raise InputError(" ".join([str(error), *doubts])) from None
-    return replace(fitted, warnings=(*doubts, *fitted.warnings)), basis
+    return replace(fitted, warnings=(*doubts, *fitted.warnings), vanes=vanes), basis
 
 
 def _along_lines(columns: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -184,7 +189,7 @@ def _fitted(columns: Columns, reference: Reference, basis: Basis, notes: list[st
         if sum(np.isfinite(usable[role]).sum() for role in group) < 3:
             raise InputError(f"{spec.file} needs the {name} at three or more flows along a speed line.")
     points = _points(usable, reference, basis)
-    if len(speed_lines(points.speed)) == 1:
+    if len(speed_lines(points.speed)) == 1 and not isinstance(reference.actuator, FixedSpeed):
         notes = [*notes, "There is one speed line, so other speeds follow from the fan laws."]
     try:
         fitted = fit_map(*points, basis, notes=notes)

@@ -37,7 +37,7 @@ def past_choke(fitted: CompressorMap, surge_margin: float, speeds: tuple[float, 
         return []
     return [
         f"The control line, {100 * surge_margin:.3g} % right of surge, is past choke: at "
-        f"{speed[width.argmin()] / RPM:.0f} rpm choke is only {100 * width.min():.3g} % right of surge. "
+        f"{fitted.label(speed[width.argmin()])} choke is only {100 * width.min():.3g} % right of surge. "
         "Check the surge margin, and that each speed line is given from surge to choke."
     ]
 
@@ -47,6 +47,9 @@ def past_lines(fitted: CompressorMap, speeds: tuple[float, float]) -> list[str]:
     head, surge = (2 * 100 * float(doubt.max()) for doubt in fitted.doubt(np.array(speeds)))
     if surge < 2 * 100 * SLIGHT:
         return []
+    if fitted.vanes:
+        lines = " to ".join(map(fitted.label, fitted.speed_range))
+        return [f"guide_vanes reaches past the map's {lines}, where it is a guess. Add lines, or narrow it."]
     ends = (dict.fromkeys(own) for own in (speeds, fitted.speed_range))
     ranges = (" to ".join(f"{end / RPM:.0f}" for end in own) for own in ends)
     return [

@@ -19,10 +19,12 @@ def table(header=HEADER, columns=POINTS.T):
     return "\n".join((header, *rows)) + "\n"
 
 
-def load(content, *, gas=None, others=None, basis="isentropic", **keys):
+def load(content, *, gas=None, others=None, basis="isentropic", actuator=None, **keys):
     files = {"k.csv": content, **(others or {})}
     files = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
-    return load_map(MapSpec(file="k.csv", basis=basis, **keys), ".", gas, read=files.__getitem__)
+    return load_map(
+        MapSpec(file="k.csv", basis=basis, **keys), ".", gas, read=files.__getitem__, actuator=actuator
+    )
 
 
 def assert_is_the_machine(fitted, rtol=1e-5):
