@@ -6,7 +6,15 @@ from typing import Any
 from station_model import Station
 from supervisor.web.display import Display
 
-_SENSORS = ("flow", "speed", "suction_pressure", "discharge_pressure", "suction_temperature", "power")
+_SENSORS = (
+    "flow",
+    "speed",
+    "position",
+    "suction_pressure",
+    "discharge_pressure",
+    "suction_temperature",
+    "power",
+)
 
 
 def sensors(station: Station) -> list[str]:

@@ -8,9 +8,10 @@ import numpy as np
 from station_model import Station
 from station_model.gas import ANALYSER_PREFIX
 from station_model.operating_point import operating_points
+from station_model.running import runs
 from station_model.sections import Section
 from supervisor.messages import UnitInsight
-from supervisor.web.display import Display
+from supervisor.web.display import PLAIN, Display
 
 _CONDITIONS = ("suction_pressure", "suction_temperature", "discharge_pressure")
 _SPEED_LINES = 5
@@ -28,21 +29,31 @@ def _speed_line(display: Display, unit: Section, speed: float) -> list[list[floa
 
 
 def datasheet(display: Display, unit: Section) -> dict[str, Any]:
-    speeds = np.linspace(*unit.speed_range, _POINTS)
+    """A line for each of some settings. A throttle leaves the machine on one, so its edges are upright."""
+    actuator, speeds = unit.actuator, np.linspace(*unit.speed_range, _POINTS)
+    lines = np.unique(actuator.felt(np.linspace(*unit.speed_range, _SPEED_LINES))).tolist()
     surge = unit.map.surge_flow(speeds)
-    edges = {"surge": surge, "control": surge * (1 + unit.surge_margin), "choke": unit.map.choke_flow(speeds)}
-    return {name: pairs(display, flow, unit.map.head(flow, speeds)) for name, flow in edges.items()} | {
+    flows = {"surge": surge, "control": surge * (1 + unit.surge_margin), "choke": unit.map.choke_flow(speeds)}
+    heads = {name: unit.map.head(flow, speeds) for name, flow in flows.items()}
+    if len(lines) == 1:
+        heads = dict.fromkeys(flows, np.linspace(0.8 * heads["choke"][0], 1.1 * heads["surge"][0], _POINTS))
+    return {name: pairs(display, flow, heads[name]) for name, flow in flows.items()} | {
+        "setting_unit": actuator.shown_in,
         "speed_lines": [
-            {"speed": display.speed(speed), "points": _speed_line(display, unit, speed)}
-            for speed in np.linspace(*unit.speed_range, _SPEED_LINES).tolist()
-        ]
+            {
+                "speed": display.speed(actuator.shaft_speed(setting)),
+                "setting": PLAIN(actuator.shown(setting)),
+                "points": _speed_line(display, unit, setting),
+            }
+            for setting in lines
+        ],
     }
 
 
 def compared(
     display: Display, unit: Section, learned: Sequence[Sequence[float]], speed: float | None
 ) -> dict[str, Any]:
-    """What was learned, and the datasheet at the same speed."""
+    """What was learned, and the datasheet at the same setting."""
     if speed is None or not len(learned):
         return {"learned": [], "datasheet": []}
     flow, head = np.asarray(learned)[:, :2].T
@@ -50,7 +61,7 @@ def compared(
 
 
 def speed_of(unit: Section, insight: UnitInsight) -> float:
-    """The speed of its learned line: the one at which the datasheet gives the uncorrected head."""
+    """The setting of its learned line: the one at which the datasheet gives the uncorrected head."""
     low, high = unit.speed_range
     speeds = np.linspace(0.5 * low, 1.3 * high, 200)
     heads = unit.map.head(np.full_like(speeds, insight.flow), speeds)
@@ -59,7 +70,7 @@ def speed_of(unit: Section, insight: UnitInsight) -> float:
 
 def point_keys(station: Station, index: int) -> list[str]:
     """The signals that give the operating points of one unit's sections."""
-    names = ("speed", "flow", *_CONDITIONS, "power", "discharge_temperature")
+    names = ("speed", "position", "running", "flow", *_CONDITIONS, "power", "discharge_temperature")
     keys = [section.key(name) for section in station.shaft(index) for name in names]
     keys += [key for key in station.signals if key.startswith(ANALYSER_PREFIX)]
     return [key for key in dict.fromkeys(keys) if key in station.signals]
@@ -69,7 +80,7 @@ def flows_and_heads(station: Station, index: int, series: Mapping[str, np.ndarra
     """Suction flow and head, for each section of a unit. NaN where a signal is missing or it stands still."""
     shaft, values = station.shaft(index), {key: series[key] for key in point_keys(station, index)}
     states = np.array([values[section.key(name)] for section in shaft for name in _CONDITIONS])
-    good = (states > 0).all(axis=0) & (values[shaft[0].key("speed")] > 0.5 * shaft[0].speed_range[0])
+    good = (states > 0).all(axis=0) & np.isfinite(shaft[0].setting(values)) & runs(shaft, values)
     found = np.full((len(shaft), 2, len(good)), np.nan)
     if good.any():
         with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from station_model import Station, signal_key
+from station_model.running import runs
 from station_model.sections import Section
 from supervisor.accounting.statement import Statement, possible_now
 from supervisor.booking import Basis, Entry
@@ -74,7 +75,11 @@ def _describe_unit(station: Station, display: Display, i: int) -> dict[str, Any]
         }
         for section in station.shaft(i)
     ]
-    own = sections[0] | {"name": unit.name, "max_bias": display.bias(unit.max_bias)}
+    own = sections[0] | {
+        "name": unit.name,
+        "actuator": unit.actuator.words,
+        "max_bias": display.bias(unit.max_bias),
+    }
     return own | ({"sections": sections, "splits_power": station.splits_power(i)} if unit.sections else {})
 
 
@@ -170,8 +175,9 @@ def _unit(
     advises: bool,
 ) -> dict[str, Any]:
     unit, shaft = station.compressors[i], station.shaft(i)
-    speed = good.get(signal_key(unit.name, "speed"), math.nan)
-    stopped = good.get(signal_key(unit.name, "running")) == 0 or speed < 0.5 * unit.speed_range[0]
+    stopped = not runs(shaft, good)
+    setting = shaft[0].setting(good) if shaft[0].setting_key in good else math.nan
+    speed = good.get(signal_key(unit.name, "speed"), 0.0 if stopped else unit.actuator.shaft_speed(setting))
     series = {key: np.array([good.get(key, math.nan)]) for key in maps.point_keys(station, i)}
     learned = insight.units[i] if insight and not stopped else None
 
@@ -181,7 +187,7 @@ def _unit(
         # A figure that is shared has its vendor's own zero and scale, so it cannot be set against our margin.
         distance = None if station.shares == "surge_distance" else good.get(section.key("surge_distance"))
         if distance is None and math.isfinite(flow[0]):
-            distance = flow[0] / section.map.surge_flow(speed) - 1
+            distance = flow[0] / section.map.surge_flow(setting) - 1
         learned_at = maps.speed_of(section, own) if own else None
         return {
             "name": section.name,
@@ -208,6 +214,8 @@ def _unit(
         "name": unit.name,
         "stopped": stopped,
         "speed": display.speed(speed),
+        "position": PERCENT(good.get(signal_key(unit.name, "position"))),
+        "setting": PLAIN(unit.actuator.shown(setting)),
         "shared": None if stopped else display.bias(np.min(shared)),
         "bias": display.bias(status.biases[i]) if status else None,
         "advised_bias": display.bias(insight.best_biases[i]) if insight and advises else None,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from station_model import Station, signal_key
+from station_model import Station, running, signal_key
 from supervisor.accounting.statement import Statement
 from supervisor.booking import Basis
 from supervisor.historian import History
@@ -42,9 +42,8 @@ def read_series(
     unseen = np.isnan(series["demand"]) & np.isnan(series["delivered"])
     for name in biases:
         series[name][unseen] = np.nan
-    for unit in station.compressors:  # a mean over a start or a stop is no point on a map
-        key = signal_key(unit.name, "speed")
-        series[key][trend.low[key] < 0.5 * unit.speed_range[0]] = np.nan
+    for shaft in map(station.shaft, range(len(biases))):  # a mean over a start or a stop is no point on a map
+        series[shaft[0].setting_key][~running.runs(shaft, trend.low)] = np.nan
     for run in runs:
         if (run.shares, run.bias_kind) != (station.shares, station.bias_kind):  # so in another unit
             for name in biases:

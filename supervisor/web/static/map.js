@@ -30,7 +30,8 @@ function drawMap(box, name, sheet, measures, now, height) {
   const place = (point) => [x(point[0]), y(point[1])];
   const draw = (kind, points, layer = svg) => path(layer, kind, through((points ?? []).map((point) => point && place(point))));
 
-  draw("envelope", outline, under);
+  const oneLine = sheet.speed_lines.length === 1;
+  if (!oneLine) draw("envelope", outline, under);
   for (const each of sheet.speed_lines) draw("speed-line", each.points);
   for (const kind of ["choke", "control", "surge"]) draw(kind, sheet[kind]);
   const along = (text, points, share, above) => {
@@ -43,8 +44,9 @@ function drawMap(box, name, sheet, measures, now, height) {
   along("surge", sheet.surge, 0.85, true);
   along("choke", sheet.choke, 0.85, false);
   const [slowest, fastest] = [sheet.speed_lines[0], sheet.speed_lines.at(-1)];
-  along(withUnit(fastest.speed, measures.speed), fastest.points, 0.5, true);
-  along(withUnit(slowest.speed, measures.speed), slowest.points, 0.4, false);
+  const named = ({ setting }) => withUnit(setting, sheet.setting_unit, sheet.setting_unit === "rpm" ? undefined : 0);
+  along(oneLine ? withUnit(fastest.speed, measures.speed) : named(fastest), fastest.points, 0.5, true);
+  if (!oneLine) along(named(slowest), slowest.points, 0.4, false);
 
   for (const point of now.cloud ?? []) mark(svg, "trail", ...place(point), 0.5);
   if (now.joined) draw("wake", now.trail);

@@ -32,9 +32,12 @@ function shaftRows(station, i, status) {
   const limits = [-about.max_bias, about.max_bias];
   const bias = (name, value) => [name, gauge(value, limits, 0, 0), withUnit(value, measures.bias, decimals, "+")];
   const advisory = station.mode === "advisory" || status.state === "disabled";
+  const positioned = station.shares === "position" || station.units.some((each) => each.actuator !== "speed");
+  const angle = about.map.setting_unit === "deg" && unit.setting != null ? element("span", "range", ` ${fixed(unit.setting, 0)}°`) : null;
   return [
     ["Speed", null, withUnit(unit.speed, measures.speed, decimalsFor(about.map.speed_lines[0].speed))],
-    station.shares !== "speed" && [station.shares === "surge_distance" ? "Plant's own surge figure" : `Shared: ${spaced(station.shares)}`, null, withUnit(unit.shared, measures.bias, decimals)],
+    positioned && ["Position", null, withUnit(unit.position, "%", 0), angle],
+    !["speed", "position"].includes(station.shares) && [station.shares === "surge_distance" ? "Plant's own surge figure" : `Shared: ${spaced(station.shares)}`, null, withUnit(unit.shared, measures.bias, decimals)],
     bias("Bias", unit.bias),
     advisory && bias("Advised bias", unit.advised_bias),
     station.demo && bias("True best bias", status.demo?.best_biases[i]),
