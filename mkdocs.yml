@@ -21,9 +21,9 @@ validation:
 nav:
   - index.md
   - Walk-throughs: [worth-it.md, connect-it.md, use-the-library.md]
-  - Describe a station: [station-file.md, maps.md, gas.md, assess.md]
+  - Describe a station: [station-file.md, maps.md, gas.md, assess.md, plan.md]
   - Run it: [commissioning.md, opcua.md, faults.md, web.md, trial.md, records.md, deployment.md, changelog.md]
   - Simulate: [demo.md, simulator.md, scenarios.md, bench.md]
-  - Methods: [method.md, rto.md, rto-papers.md]
+  - Methods: [method.md, learning.md, rto.md, rto-papers.md]
   - Reference: [figures.md, reference/commands.md, reference/keys.md, reference/python.md]
   - Develop: [contributing.md, architecture.md]

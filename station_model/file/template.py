@@ -63,7 +63,7 @@ _UNIT = """
 [[compressor]]
 name = "{name}"
 map = {{ file = "{map}", basis = "isentropic" }}  # or "polytropic"; `loadshare map FILE` plots it
-speed_range = ["3000 rpm", "5200 rpm"]
+{actuator}
 surge_margin = "10 %"  # the anti-surge control line, in flow, right of the surge line
 {setpoints}max_bias = "{max_bias}"  # the same as in the plant's gate
 # max_bias_rate = "{rate}"  # by default {usual_rate}
@@ -71,12 +71,11 @@ surge_margin = "10 %"  # the anti-surge control line, in flow, right of the surg
 # max_discharge_temperature = "120 degC"
 # Which of these limits do the unit's own controls enforce? loadshare keeps a reserve to the others.
 # limit_controllers = ["max_power"]
-# critical_speeds = [["3900 rpm", "4050 rpm"]]
-# driver = {{ kind = "electric", efficiency = "96 %", price = "80 EUR/MWh" }}
+{critical}# driver = {{ kind = "electric", efficiency = "96 %", price = "80 EUR/MWh" }}
 # For a flow in mbar: flow_element = {{ dp = "250 mbar", flow = "20000 m3/h", density = "34 kg/m3" }}
 
 [compressor.signals]
-speed               = {{ node = "s={name}.Speed", unit = "rpm" }}
+{setting:19} = {{ node = "s={name}.{node}", unit = "{setting_unit}" }}
 flow                = {{ node = "s={name}.Flow", unit = "m3/h" }}  # at suction, with recycle; or a mass flow
 suction_pressure    = {{ node = "s={name}.Ps", unit = "barg" }}  # barg is gauge; bar and bara are absolute
 discharge_pressure  = {{ node = "s={name}.Pd", unit = "barg" }}
@@ -90,6 +89,14 @@ power               = {{ node = "s={name}.Power", unit = "kW" }}{no_meter}
 # applied_bias      = {{ node = "s={name}.AppliedBias", unit = "{unit}" }}  # what the gate lets through
 """
 
+ACTUATORS = {
+    "speed": 'speed_range = ["3000 rpm", "5200 rpm"]',
+    "guide_vanes": 'fixed_speed = "4500 rpm"\n'
+    'guide_vanes = ["60 deg", "0 deg"]  # the map\'s angles at positions of 0 and 100 %',
+    "suction_throttle": 'fixed_speed = "4500 rpm"\n'
+    "suction_throttle = true  # suction_pressure must be the machine's own, behind the valve",
+}
+_CRITICAL = '# critical_speeds = [["3900 rpm", "4050 rpm"]]\n'
 _MASTER_SPEED = """\
 master_speed = { node = "s=Station.MasterOut", unit = "rpm" }  # or "%" of each unit's speed range"""
 _MASTER_OUTPUT = """\
@@ -122,16 +129,25 @@ _LINE = [
 ]
 
 
-def sample_map() -> str:
+def sample_map(actuator: str = "speed") -> str:
+    # Each line's label, and its flow, head and efficiency against `_LINE`.
+    if actuator == "guide_vanes":
+        first = "IGV angle [deg]"
+        lines = [(a, 1.5 - a / 150, 2.25 - a / 120, 1 - (a / 200) ** 2) for a in (60, 40, 20, 0)]
+    else:
+        first, speeds = "speed [rpm]", (3000, 3700, 4500, 5200) if actuator == "speed" else (4500,)
+        lines = [(rpm, rpm / 3000, (rpm / 3000) ** 2, 1.0) for rpm in speeds]
     rows = [
-        f"{rpm},{flow * rpm / 3000:.0f},{head * (rpm / 3000) ** 2:.1f},{efficiency:g}\n"
-        for rpm in (3000, 3700, 4500, 5200)
+        f"{label},{flow * by_flow:.0f},{head * by_head:.1f},{efficiency * by_efficiency:.3g}\n"
+        for label, by_flow, by_head, by_efficiency in lines
         for flow, head, efficiency in _LINE
     ]
-    return "speed [rpm],flow [m3/h],head [kJ/kg],efficiency [%]\n" + "".join(rows)
+    return f"{first},flow [m3/h],head [kJ/kg],efficiency [%]\n" + "".join(rows)
 
 
-def template(units: int, layout: str, map_name: str, shares: str = "speed") -> str:
+def template(units: int, layout: str, map_name: str, shares: str = "speed", actuator: str = "speed") -> str:
+    if actuator not in ACTUATORS:
+        raise InputError(f"--actuator must be one of {', '.join(ACTUATORS)}, not {actuator!r}")
     if layout not in LAYOUTS:
         raise InputError(f"--layout must be parallel or serial, not {layout!r}")
     topology = Topology.of(layout, units)
@@ -139,53 +155,64 @@ def template(units: int, layout: str, map_name: str, shares: str = "speed") -> s
     if shares not in kinds:
         raise InputError(f"--shares {shares}: units {topology.words} can share {', '.join(kinds)}")
     sharing, controls = SHARINGS[shares], Topology.usual_controls(layout)
+    if actuator != "speed" and not sharing.serves_fixed_speed:
+        raise InputError(f"--shares {shares}: units of fixed speed share position, or have a sharing loop")
     head = _STATION.format(
         layout=layout,
         shares=shares,
         controls=controls,
         demand="t/h" if controls == "flow" else "barg",
-        master=_MASTER_OUTPUT if sharing.trims or sharing.frees_speed else _MASTER_SPEED,
+        master=_MASTER_OUTPUT if sharing.name != "speed" else _MASTER_SPEED,
     )
-    return head + "".join(_compressor(f"K{number + 1}", map_name, sharing) for number in range(units)) + _END
+    tables = (_compressor(f"K{number + 1}", map_name, sharing, actuator) for number in range(units))
+    return head + "".join(tables) + _END
 
 
-def _compressor(name: str, map_name: str, sharing: Sharing) -> str:
+def _compressor(name: str, map_name: str, sharing: Sharing, actuator: str) -> str:
     size, unit = sharing.bias_example.split()
-    by_speed = not (sharing.trims or sharing.frees_speed)
+    by_speed = sharing.name == "speed"
+    setting, setting_unit = ("speed", "rpm") if actuator == "speed" else ("position", "%")
     if sharing.trims:
         enters, usual_rate = f"holds {sharing.name} less this equal", "max_bias in a minute"
     else:
         enters = f"adds it to {'master_speed' if by_speed else 'master_output'}"
-        usual_rate = "0.2 % of top speed a second"
+        usual_rate = "0.2 % of the top setpoint a second"
     shared = _SHARED.format(
         signal=sharing.name, name=name, node=sharing.name.title().replace("_", ""), unit=unit
     )
     return _UNIT.format(
         name=name,
         map=map_name,
+        actuator=ACTUATORS[actuator],
+        critical=_CRITICAL * (actuator == "speed"),
+        setting=setting,
+        node=setting.title(),
+        setting_unit=setting_unit,
         setpoints=f'{sharing.setpoint_range} = ["70 %", "103 %"]  # at a master_output of 0 and of 100 %\n'
         * sharing.frees_speed,
         max_bias=sharing.bias_example,
         rate=f"{float(size) / _RAMP:.3g} {unit}/s",
         usual_rate=usual_rate,
         no_meter="  # or discharge_temperature, with no meter" * (sharing.name != "power"),
-        shared=shared * (f"\n{sharing.name} " not in _UNIT),
+        shared=shared * (f"\n{sharing.name} " not in _UNIT and sharing.name != setting),
         bias="speed_bias" if by_speed else "bias",
         unit=unit,
         enters=enters,
     )
 
 
-def write_template(path: Path, units: int, layout: str, shares: str = "speed") -> tuple[Path, Path]:
+def write_template(
+    path: Path, units: int, layout: str, shares: str = "speed", actuator: str = "speed"
+) -> tuple[Path, Path]:
     """Writes both files and returns their paths. A sample map that is already there is used again."""
     try:
         if path.is_dir() or not (path.suffix or path.exists()):
             path = path / "station.toml"
-        points = sample_map().encode()
+        points = sample_map(actuator).encode()
         names = (f"sample-map{f'-{number}' if number > 1 else ''}.csv" for number in itertools.count(1))
         places = (path.parent / name for name in names if name != path.name)
         map_path = next(p for p in places if not p.exists() or (p.is_file() and p.read_bytes() == points))
-        text = template(units, layout, map_path.name, shares)
+        text = template(units, layout, map_path.name, shares, actuator)
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as stream:
             stream.write(text)

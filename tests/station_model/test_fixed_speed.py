@@ -1,0 +1,53 @@
+import math
+
+import pytest
+
+from station_model import RPM, InputError, load_station
+from station_model.file.template import sample_map, template, write_template
+from tests.station_model.station_files import in_k1, station
+
+THROTTLED = {
+    "text": template(2, "parallel", "k.csv", "position", "suction_throttle"),
+    "files": {"k.csv": sample_map("suction_throttle").encode()},
+}
+
+
+@pytest.mark.parametrize("shares", ["position", "surge_distance"])
+@pytest.mark.parametrize(
+    ("actuator", "shut"), [("guide_vanes", (13000 * 1.1, 26.7 * 1.75)), ("suction_throttle", (19500, 60.1))]
+)
+def test_init_writes_a_station_whose_map_answers_the_position(tmp_path, shares, actuator, shut):
+    ridge = load_station(write_template(tmp_path, 2, "parallel", shares, actuator)[0])
+    ridge.require_live()
+    section = ridge.sections[1]
+    for position, (flow, head) in ((0.0, shut), (1.0, (19500, 60.1))):
+        setting = section.setting({"K2.position": position})
+        assert section.map.head(flow / 3600, setting) == pytest.approx(1e3 * head, rel=0.01)
+        assert section.actuator.shaft_speed(setting) == pytest.approx(4500 * RPM)
+    assert section.map.warnings == ()
+
+
+def test_a_position_needs_no_speed_signal_and_its_bias_is_of_the_travel():
+    ridge = station(**THROTTLED)
+    assert ridge.signals["K1.position"].required and "K1.speed" not in ridge.signals
+    assert (ridge.master_line(0), ridge.compressors[0].max_bias) == ((0, 1), pytest.approx(0.2))
+    assert math.isclose(ridge.signals[ridge.bias_key(0)].to_si(5), 0.05)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (("suction_throttle = true", ""), "needs one of guide_vanes"),
+        (in_k1('guide_vanes = ["60 deg", "0 deg"]'), "needs one of guide_vanes"),
+        (("suction_throttle = true", 'guide_vanes = ["5°", "5 deg"]'), "two different angles"),
+        (("suction_throttle = true", "guide_vanes = [60, 0]"), "needs a unit"),
+        (('fixed_speed = "4500 rpm"', ""), "needs fixed_speed"),
+        (in_k1('critical_speeds = [["1 rpm", "2 rpm"]]'), "whose speed varies"),
+        (('shares = "position"', 'shares = "turbine_speed"'), 'needs shares = "position"'),
+        (("position            =", "# "), "missing; add position"),
+        (('"20 %"', '"120 %"'), "above the top setpoint"),
+    ],
+)
+def test_a_wrong_actuator_is_named_with_its_line(change, words):
+    with pytest.raises(InputError, match=rf"line \d+, compressor K1.*{words}"):
+        station(change, **THROTTLED)
