@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from statistics import fmean
 from typing import NamedTuple
 
+from station_model.actuators.kind import TRAVEL
 from station_model.sharing import SHARINGS, Sharing, UnitState
 from station_model.signals import UNIT_SIGNALS, signal_key
 from station_model.station import Station
@@ -44,6 +45,8 @@ def agreements(
         free = [i for i, state in states.items() if _is_free(station, i, sharing, readings, state)]
         if len(free) < 2 or not (sharing.in_series or station.topology.divides_flow):
             continue
+        if not sharing.serves_fixed_speed and any(station.compressors[i].fixed_speed for i in free):
+            continue  # fixed speeds are equal under any rule
         keys = {i: station.shared_key(i, sharing.name) for i in free}
         kinds = {station.signals[key].kind for key in keys.values() if key in readings}
         measured = all(key in readings for key in keys.values())
@@ -54,6 +57,7 @@ def agreements(
             continue
         mean = abs(fmean(values.values()))
         size = max(mean, 1.0) if UNIT_SIGNALS[sharing.name].kinds == ("fraction",) else mean
+        size /= TRAVEL if sharing.name == "position" else 1.0  # the same allowance in load
         share = _BY_ESTIMATE if not measured else _BY_LOOP if sharing.trims else _BY_SETPOINT
         noise = max((doubts or {}).get(key, 0.0) for key in keys.values()) * mean
         if allowed := share * size + noise:

@@ -298,7 +298,7 @@ class UnitReader:
                     speed_range=speeds,
                     atmosphere=self.atmosphere,
                     read=self.read,
-                    **({"actuator": fixed} if isinstance(fixed, GuideVanes) else {}),  # type: ignore[arg-type]
+                    actuator=fixed,
                 )
         return spec, self._maps.get(key)
 
