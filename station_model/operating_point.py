@@ -20,7 +20,7 @@ class OperatingPoint:
 
     section: Section
     gas: LocalGas
-    speed: Any
+    speed: Any  # its actuator's setting
     ratio: Any
     suction_temperature: Any
     mass_flow: Any  # through the machine, recycle included
@@ -91,7 +91,7 @@ def operating_points(
     """
     states = [section.conditions(values) for section in shaft]
     gases = [gas.local(*state, gas.analysis(values)) for state in states] if isinstance(gas, Gas) else gas
-    speed, power = values[shaft[0].key("speed")], values.get(shaft[0].key("power"), np.nan)
+    speed, power = shaft[0].setting(values), values.get(shaft[0].key("power"), np.nan)
     points: list[OperatingPoint] = []
     for section, local, (ps, ts, pd), mass in zip(
         shaft, gases, states, mass_flows(shaft, gases, values), strict=True

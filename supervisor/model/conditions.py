@@ -108,6 +108,7 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
         discharge_temperature=v.discharge_temperature,
         net_flow=net[topology.unit_of],
         speed=np.where(evidence.running, v.speed, [sum(s.speed_range) / 2 for s in station.sections]),
+        found_speed=v.speed,
         kink=const.KINK_WIDTH,
         air=evidence.air,
         price=_prices(station, window.mean),
@@ -184,6 +185,7 @@ def assumed(
         discharge_temperature=HOT,  # at which `cooler_outlet` holds
         net_flow=duty.flow * (share if topology.divides_flow else rows),
         speed=speeds,
+        found_speed=speeds,
         kink=const.KINK_WIDTH,
         air=USUAL_AIR if ambient is None else ambient,
         price=_prices(station, values),

@@ -28,6 +28,8 @@ WITNESS_ERROR = 0.01  # of a discharge temperature that only checks the power: t
 WITNESS_NOISE = 0.003  # of its rise, in every window: nobody waits for its thermowell
 METER_DRIFT_TIME = 365 * 86400.0  # s in which a meter's error may become what it was unknown at the start
 MOST_METER_ERROR = 0.05  # fraction: a larger one is a fault, and nothing to learn
+MOST_ROUNDS = 6  # of reconciling a window; two are enough unless a guess is far off
+RECONCILED = 0.002  # fraction by which a pressure may still move in the last of them
 SURPRISE = 5.0  # standard deviations that noise alone all but never reaches
 SUSPECT = 3.0  # standard deviations from which an equation shares the blame for a surprise
 SHARE_OF_BLAME = 0.6  # of the worst unit's surprise, from which another unit is learned anew too
@@ -92,6 +94,8 @@ LEAST_HEAD = 1.0  # J/kg: keeps a trial speed far off a map from giving no numbe
 SPEED_STEPS = 3  # of Newton's method for a unit's speed; in logarithms the fan laws are all but straight
 LONGEST_SPEED_STEP = 0.3  # in the logarithm of speed
 LEAST_HEAD_SLOPE = 0.5  # of log head against log speed; the fan laws give 2
+# The same three at a fixed speed, where head is far from straight in the setting, and flat near wide open.
+FIXED_STEPS, LONGEST_FIXED_STEP, LEAST_FIXED_SLOPE = 2, 0.06, 0.03  # the first is a multiple of SPEED_STEPS
 MOST_STEPS = 40  # of Newton's method for the station
 LONGEST_STEP = 0.2  # in load
 STEP_SIZES = (1.0, 0.5, 0.2, 0.05)  # tried in turn, until one lowers the error

@@ -30,6 +30,7 @@ SOME_PRESSURE = 10e5  # Pa, for properties of the gas that need only be rough
 USUAL_AIR = 288.15  # K
 LOSS_HEAD = 50e3  # J/kg; pipes are sized for the gas's velocity, whatever head the machine makes
 _RIPPLE = 0.0012
+_BESIDE_A_VALVE = 0.05
 _LEAST_LOSS = 0.001
 _OWN_LOSS = 0.03  # a valve in the line can take a tenth of the pressure, which is about 0.25
 _SHARED_LOSS = 0.07  # pipework is much alike within a station, whatever its size
@@ -60,6 +61,7 @@ class Corrections(Columns):
     twist = Column()
     air = Column()
     speed = Column()
+    valve = Column(4)  # of the curve of an actuator's valve; only a station with one has these
 
     @property
     def has_relation(self) -> bool:
@@ -70,7 +72,9 @@ MACHINE_WIDTH = Corrections.centre.index
 
 
 def width(station: Station) -> int:
-    return Corrections.width if any(station.sharing.uncertainty) else MACHINE_WIDTH
+    if any(unit.actuator.valve_spread for unit in station.compressors):
+        return Corrections.width
+    return Corrections.valve.index.start if any(station.sharing.uncertainty) else MACHINE_WIDTH
 
 
 def zeros(station: Station) -> Corrections:
@@ -122,6 +126,8 @@ def spread(station: Station) -> Corrections:
     sd = wear(station)
     sd.suction_loss, sd.discharge_loss = _OWN_LOSS * _loss_sizes(station)
     for section in station.sections:
+        if is_throttled(station, section):
+            sd.valve[section.index] = section.actuator.valve_spread
         if (accuracy := section.map.accuracy) is not None:  # a bound that 19 machines in 20 keep
             row = sd[section.index]
             row.head *= accuracy / 2 / row.head[LEVEL]
@@ -134,7 +140,10 @@ def spread(station: Station) -> Corrections:
 def overhaul(station: Station) -> Corrections:
     """Standard deviations of a sudden change. The pipes stay much as they were."""
     usual = wear(station)
-    return spread(station).changed(suction_loss=usual.suction_loss, discharge_loss=usual.discharge_loss)
+    sd = spread(station)
+    return sd.changed(
+        suction_loss=np.minimum(sd.suction_loss, usual.suction_loss), discharge_loss=usual.discharge_loss
+    )
 
 
 def wear(station: Station) -> Corrections:
@@ -158,6 +167,9 @@ def wear(station: Station) -> Corrections:
         doubt = station.sharing.uncertainty
         sd.slope, sd.bend, sd.twist, sd.air, sd.speed = doubt[:5]
         sd.offset = 0.05  # about where it was first seen
+    for section in station.sections:
+        if is_throttled(station, section):
+            sd.valve[section.index] = 0.1 * np.array(section.actuator.valve_spread)
     return sd
 
 
@@ -183,7 +195,8 @@ def _loss_sizes(station: Station) -> np.ndarray:
     for section in station.sections:
         ratio = gas.pressure_ratio(section.map.head(*section.design_point), USUAL_AIR, 1.0, "isentropic")
         sizes.append(float(ratio) ** (2 - 2 * gas.sigma))
-    return np.array([np.ones(len(sizes)), sizes])
+    valves = [is_throttled(station, section) for section in station.sections]  # whose curves take in the pipe
+    return np.array([np.where(valves, _BESIDE_A_VALVE, 1.0), sizes])
 
 
 def drift(station: Station) -> Corrections:
@@ -212,6 +225,11 @@ def plausible(corrections: Corrections, station: Station) -> Corrections:
         if result.has_relation:
             row.slope = max(row.slope, _LEAST_RESPONSE)
     return result
+
+
+def is_throttled(station: Station, section: Section) -> bool:
+    """Whether its unit's actuator takes pressure just ahead of it."""
+    return bool(section.actuator.valve_spread) and bool(station.topology.is_first[section.index])
 
 
 def shows_line(station: Station, section: Section) -> bool:

@@ -19,7 +19,7 @@ class Variables(Columns):
     `power` is its own part of that.
     """
 
-    speed = Column()
+    speed = Column()  # its actuator's setting
     flow = Column()
     suction_pressure = Column()
     discharge_pressure = Column()
@@ -74,6 +74,7 @@ _LOOSENESS = Equations.zeros(1).changed(
     through=5e-4,
 )
 _BALANCE_LOOSENESS = 5e-4
+_SMALL_DROP, USUAL_DROP = 0.01, 0.05  # of the pressure, over a valve
 
 
 class VariableVector:
@@ -132,13 +133,17 @@ def build(station: Station) -> Kernel:
                 for other in topology.by_section.upstream(k):
                     before = ca.if_else(running[other], rows[other].discharge_pressure, before)
                     hot = ca.if_else(running[other], rows[other].discharge_temperature, hot)
-                error.inlet = (before - machine.link_loss(gas, net, before, ts)) / ps - 1
+                arriving = before - machine.link_loss(gas, net, before, ts)
                 slip = machine.learned.cooler_slip * (hot - corrections.HOT)
                 error.cooler = (100 * machine.learned.cooler_outlet + slip) / ts - 1
                 error.through = (net - (headers.flow if in_a_chain else nets[0])) / mass
             else:
-                error.inlet = (headers.suction - machine.suction_loss(gas, net, headers.suction, ts)) / ps - 1
+                arriving = headers.suction - machine.suction_loss(gas, net, headers.suction, ts)
                 delivered += running[k] * net
+            if corrections.is_throttled(station, machine.section):
+                error.inlet = _valve(arriving, ps, machine.valve_loss(gas, net, ts, whole.speed))
+            else:
+                error.inlet = arriving / ps - 1
             if not in_a_chain and k == shaft[-1]:
                 outlet = headers.discharge + machine.discharge_loss(gas, net, headers.discharge, ts)
                 error.outlet = outlet / pd - 1
@@ -159,6 +164,12 @@ def build(station: Station) -> Kernel:
         [learned, variables, gases, running, air],
         [everything, ca.jacobian(everything, ca.vec(learned.T)), ca.jacobian(everything, variables)],
     )
+
+
+def _valve(before: Any, behind: Any, expected: Any) -> Any:
+    """Nearly in logarithms, since a valve's loss is at first known only to a factor of several."""
+    measured, expected = ((before / behind) ** 2 - 1) / 2, expected / before**2
+    return USUAL_DROP * (ca.asinh(measured / _SMALL_DROP) - ca.asinh(expected / _SMALL_DROP))
 
 
 def _machine(machine: Machine, gas: LocalGas, v: Variables, speed: Any, mass: Any, power: Any) -> Equations:

@@ -14,8 +14,15 @@ from station_model.plausibility import USUAL_EFFICIENCY
 from station_model.sections import mass_flows
 from station_model.signals import SECTION_SIGNALS
 from supervisor.model import constants as const
-from supervisor.model.corrections import USUAL_AIR, shows_line
-from supervisor.model.equations import SIGNALS, Equations, EquationVector, Variables, VariableVector
+from supervisor.model.corrections import USUAL_AIR, is_throttled, shows_line
+from supervisor.model.equations import (
+    SIGNALS,
+    USUAL_DROP,
+    Equations,
+    EquationVector,
+    Variables,
+    VariableVector,
+)
 from supervisor.model.play import Play
 from supervisor.model.stated import at_limits
 from supervisor.model.window import Window
@@ -90,9 +97,11 @@ def variable_keys(station: Station) -> list[str | None]:
         ]
         if not shows_line(station, section):
             names.remove("surge_distance")
-        keys += [section.key(name) if name in names else "" for name in SIGNALS]
+        own = {name: section.key(name) for name in names}
+        own |= {"speed": section.setting_key} if "speed" in own else {}
+        keys += [own.get(name, "") for name in SIGNALS]
         keys += [""] * (Variables.width - len(SIGNALS))
-    total = "delivered" if station.controls == "flow" and "delivered" in station.signals else "station_flow"
+    total = next((key for key in station.master.measuring("flow") if key in station.signals), "station_flow")
     keys += ["suction_header", "discharge_header", total]
     return [key if key in station.signals else None for key in keys]
 
@@ -119,6 +128,9 @@ def gather(
     )
     v = value.units
     v.array[~running] = np.nan
+    zero, one = np.array([[s.actuator.setting(x) for s in station.sections] for x in (0.0, 1.0)])
+    for vector, offset in ((value, zero), (error, 0.0), (scatter, 0.0)):
+        vector.units.speed = offset + (one - zero) * vector.units.speed
     measured = VariableVector(np.isfinite(value.flat))
     known = measured.units
     witness = known.power & known.flow & (topology.first == topology.last)[topology.unit_of]
@@ -265,9 +277,10 @@ def _find_setpoints(station: Station, window: Window, evidence: Evidence, play: 
         offset, gain = np.array([station.master_line(i) for i in units]).T
         low, high = np.array([station.setpoint_range(i) for i in units]).T
         master = window.mean.get(station.master_key, np.nan)
+        scales = np.array([station.bias_scale(i) for i in units])
         setpoint = np.clip(offset + gain * master + window.biases, low, high)
         error = gain * window.error.get(station.master_key, 0.0)
-        following = np.array(window.free) & (np.abs(shared - setpoint) < const.NOT_FOLLOWING * high)
+        following = np.array(window.free) & (np.abs(shared - setpoint) < const.NOT_FOLLOWING * scales)
         following &= evidence.limited == 0
         if play is not None:
             setpoint, error = play.corrected(window, setpoint, error, following)
@@ -303,8 +316,9 @@ def _guess_the_rest(station: Station, evidence: Evidence, mass: np.ndarray) -> N
     value, error, running = evidence.value, evidence.error.flat, evidence.running
     v, net, pipes = value.units, mass - value.units.recycle, station.topology.by_section
     total = sum(net[chain].mean() for chain in pipes.running_chains(running))
+    throttled = np.mean([is_throttled(station, station.sections[k]) for k in pipes.inlets(running)])
     guesses = (
-        v.suction_pressure[pipes.inlets(running)].mean(),
+        v.suction_pressure[pipes.inlets(running)].mean() * (1 + USUAL_DROP * throttled),
         v.discharge_pressure[pipes.outlets(running)].mean(),
         total,
     )

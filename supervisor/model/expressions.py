@@ -28,7 +28,8 @@ class Given(Columns):
     suction_temperature = Column()
     discharge_temperature = Column()
     net_flow = Column()
-    speed = Column()
+    speed = Column()  # its actuator's setting, from which the one that its load needs is sought
+    found_speed = Column()
     kink = Column()  # how round the corner at the control line is
     air = Column()
     price = Column()  # money/J of what its driver takes
@@ -88,6 +89,7 @@ class Expressions:
     units: Operating  # the row of each one's first section
     rates: Any
     shortfalls: Any  # of each unit's head, as a logarithm: zero at the speed that its load needs
+    least_slopes: list[float]  # of those, against the logarithm of speed
 
     @property
     def speeds(self) -> Any:
@@ -98,13 +100,13 @@ class Expressions:
         """While the speeds follow the `inputs`. For a model of no steps, at speeds that are the answer."""
         slopes = ca.jacobian(self.shortfalls, self.speeds)
         for i in range(slopes.size1()):
-            slopes[i, i] = ca.fmin(slopes[i, i], -const.LEAST_HEAD_SLOPE / self.speeds[i])
+            slopes[i, i] = ca.fmin(slopes[i, i], -self.least_slopes[i] / self.speeds[i])
         following = ca.solve(slopes, ca.jacobian(self.shortfalls, inputs))
         return ca.jacobian(outputs, inputs) - ca.jacobian(outputs, self.speeds) @ following
 
 
 class _Duty(NamedTuple):
-    suction_pressure: Any
+    suction_pressure: Any  # ahead of any valve
     discharge_pressure: Any
     suction_temperature: Any
     net_flow: Any
@@ -165,14 +167,21 @@ def build(station: Station, steps: int) -> Expressions:
             row.cost, row.taken, row.electricity = own.objective, own.electricity + own.fuel, drawn
     sections = Operating(ca.vertcat(*(row.array for rows in by_unit for row in rows)))
     units = Operating(ca.vertcat(*(rows[0].array for rows in by_unit)))
-    first = station.topology.first.tolist()
+    first, slopes = station.topology.first.tolist(), [shaft[0].machine.least_slope for shaft in shafts]
     return Expressions(
-        first, loads, learned, table.array, sections, units, ca.sum2(rates), ca.vertcat(*shortfalls)
+        first, loads, learned, table.array, sections, units, ca.sum2(rates), ca.vertcat(*shortfalls), slopes
     )
 
 
 def _gas(found: Given) -> LocalGas:
     return LocalGas(*ca.horzsplit(found.gas))
+
+
+def _ahead_of_valve(part: _Part) -> Any:
+    """The pressure that was found there."""
+    machine, found = part
+    state = _gas(found), found.at_flanges * found.net_flow, found.suction_temperature, found.found_speed
+    return machine.before_valve(found.suction_pressure, *state)
 
 
 def _side_by_side(station: Station, shafts: list[_Shaft], loads: Any, steps: int) -> list[_Solved]:
@@ -183,7 +192,7 @@ def _side_by_side(station: Station, shafts: list[_Shaft], loads: Any, steps: int
     for shaft in shafts:
         (first, inlet), (last, outlet) = shaft[0], shaft[-1]
         share, net = inlet.coupled / coupled, inlet.net_flow
-        gas, ps, ts = _gas(inlet), inlet.suction_pressure, inlet.suction_temperature
+        gas, ps, ts = _gas(inlet), _ahead_of_valve(shaft[0]), inlet.suction_temperature
         loss = first.suction_loss(gas, net, ps + first.suction_loss(gas, net, ps, ts), ts)
         suction += share * (ps + inlet.at_flanges * loss)
         gas, pd, ts = _gas(outlet), outlet.discharge_pressure, outlet.suction_temperature
@@ -211,6 +220,7 @@ def _in_a_chain(station: Station, shafts: list[_Shaft], loads: Any, steps: int) 
         first, found = shaft[0]
         ts = found.suction_temperature + found.coupled * first.learned.cooler_slip * warmer
         ps = before - upstream * first.link_loss(_gas(found), net, before, ts)
+        ps += (1 - upstream) * (_ahead_of_valve(shaft[0]) - found.suction_pressure)
         before = before * (outlet / inlet) ** (loads[i] * found.weight)
         rows.append(_operate(station, shaft, _Duty(ps, before, ts, net), steps))
         warmer = rows[-1].rows[-1].discharge_temperature - shaft[-1].found.discharge_temperature
@@ -222,8 +232,10 @@ def _operate(station: Station, shaft: _Shaft, duty: _Duty, steps: int) -> _Solve
     """A shaft's sections, at the speed at which together they meet the duty."""
     (first, found), trial = shaft[0], ca.SX.sym("log_speed")
     _, shortfall = _at_speed(shaft, duty, ca.exp(trial))
-    step = shortfall / ca.fmax(-ca.jacobian(shortfall, trial), const.LEAST_HEAD_SLOPE)
+    step = shortfall / ca.fmax(-ca.jacobian(shortfall, trial), first.least_slope)
     log_speed, longest = ca.log(found.speed), const.LONGEST_SPEED_STEP
+    if first.is_fixed:
+        steps, longest = const.FIXED_STEPS * steps, const.LONGEST_FIXED_STEP
     for _ in range(steps):
         log_speed += (
             ca.fmax(ca.fmin(ca.substitute(step, trial, log_speed), longest), -longest) * found.running
@@ -250,6 +262,7 @@ def _at_speed(shaft: _Shaft, duty: _Duty, speed: Any) -> tuple[list[Operating], 
     Also the logarithm of the head that this needs over the head that the maps give.
     """
     ps, pd, ts, net = duty
+    ps = shaft[0].machine.behind_valve(ps, _gas(shaft[0].found), net, ts, speed)
     outlet, rows, needed, made = ca.fmax(pd, 1.001 * ps), list[Operating](), 0, 0
     for k, (machine, found) in enumerate(shaft):
         gas, last = _gas(found), k == len(shaft) - 1

@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 
 from station_model import CompressorMap, Driver, LocalGas, Station
+from station_model.actuators import FixedSpeed
 from station_model.sections import Section
 from station_model.sharing import Sharing, UnitState
 from supervisor.model import constants as const
@@ -45,7 +46,7 @@ class Machine:
 
     def __init__(self, section: Section, row: Any) -> None:
         self.section = section
-        self.basis = section.map.basis
+        self.basis, self.actuator = section.map.basis, section.actuator
         self.learned = Corrections(row, single=True)
         low, self.top_speed = section.speed_range
         self.design_speed = (low + self.top_speed) / 2
@@ -53,6 +54,8 @@ class Machine:
         choke = float(section.map.choke_flow(self.design_speed))
         self.design_flow = (surge + choke) / 2
         self._half_width = (choke - surge) / 2
+        self.is_fixed = isinstance(self.actuator, FixedSpeed)
+        self.least_slope = const.LEAST_FIXED_SLOPE if self.is_fixed else const.LEAST_HEAD_SLOPE
 
     def corrected(self, flow: Any, speed: Any) -> tuple[Any, Any]:
         """Head and efficiency."""
@@ -62,9 +65,13 @@ class Machine:
 
     def factors(self, flow: Any, speed: Any) -> tuple[Any, Any]:
         """Logarithms of head and efficiency over the datasheet's."""
-        x = (flow * self.design_speed / speed - self.design_flow) / self._half_width
+        if self.is_fixed:  # no fan law says how its lines move
+            surge, choke = (edge(speed) for edge in _edges(self.section.map))
+            x = (2 * flow - surge - choke) / (choke - surge)
+        else:
+            x = (flow * self.design_speed / speed - self.design_flow) / self._half_width
         terms = shape_terms(x, self._speed_position(speed))
-        angles = 2 * math.pi * speed / self.top_speed / ca.DM(RIPPLE_PERIODS).T
+        angles = 2 * math.pi * self.actuator.felt(speed) / self.top_speed / ca.DM(RIPPLE_PERIODS).T
         waves, learned = ca.horzcat(ca.sin(angles), ca.cos(angles)), self.learned
         return (
             ca.dot(terms, learned.head) + ca.dot(waves, learned.head_ripple),
@@ -114,13 +121,30 @@ class Machine:
         tilt = self.learned.link_tilt * ca.log(density / USUAL_DENSITY)
         return self._loss(self.learned.suction_loss + tilt, net_flow, density)
 
+    def valve_loss(self, gas: LocalGas, net_flow: Any, t: Any, speed: Any) -> Any:
+        """What its actuator's valve takes, as a pressure drop times the pressure."""
+        return (
+            self.actuator.valve(speed, self.learned.valve) * gas.zr * t * (net_flow / self.design_flow) ** 2
+        )
+
+    def behind_valve(self, p: Any, *state: Any) -> Any:
+        """The pressure that is left of `p`, which is never all gone. `state` is as for `valve_loss`."""
+        return p * p / ca.sqrt(p * p + 2 * self.valve_loss(*state)) if self.actuator.valve_spread else p
+
+    def before_valve(self, p: Any, *state: Any) -> Any:
+        """The inverse of `behind_valve`."""
+        if not self.actuator.valve_spread:
+            return p
+        return ca.sqrt(p * (p + ca.sqrt(p * p + 8 * self.valve_loss(*state))) / 2)
+
     def _loss(self, coefficient: Any, net_flow: Any, density: Any) -> Any:
         flow = net_flow / density / self.design_flow
         # Square law, but with a slope at zero flow, so that speed always says how much a unit delivers.
         return coefficient * density * LOSS_HEAD * flow * ca.sqrt(flow**2 + 0.01)
 
     def _speed_position(self, speed: Any) -> Any:
-        return (speed - self.design_speed) / max(self.top_speed - self.design_speed, 0.1 * self.top_speed)
+        felt = self.actuator.felt(speed) - self.actuator.felt(self.design_speed)
+        return felt / max(self.top_speed - self.design_speed, 0.1 * self.top_speed)
 
 
 def machines(station: Station, corrections: Any) -> list[Machine]:
@@ -133,7 +157,8 @@ def section_state(
     """`inlet` is the suction pressure and temperature."""
     surge = _edges(section.map)[0](speed) if isinstance(speed, ca.SX) else section.map.surge_flow(speed)
     distance = mass / gas.density(*inlet) / surge - 1
-    return UnitState(speed, section.meter.reading(mass, gas, *inlet), power, distance)
+    reading = section.meter.reading(mass, gas, *inlet)
+    return UnitState(speed, reading, power, distance, section.actuator.position(speed))
 
 
 def shaft_state(states: Sequence[UnitState], offsets: Sequence[Any]) -> UnitState:

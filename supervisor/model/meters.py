@@ -27,7 +27,7 @@ def meter_error(station: Station, signal: Signal) -> float:
 
 def gross_error(station: Station, signal: Signal) -> float:
     """The usual size of the error of a meter that has gone off, as a fraction of its reading."""
-    if signal.name == "surge_distance":  # no meter, but the controller's own figure
+    if signal.kind == "fraction" and signal.name != "flow":  # no meter, but a controller's own figure
         return 0.0
     return const.GROSS_ERRORS.get(signal.kind, const.GROSS_ERROR) * _order(station, signal)
 

@@ -58,16 +58,19 @@ class Reconciler:
 
     def fit(self, bank: KalmanBank, evidence: Evidence) -> Fit:
         unknowns, point = bank.mean, evidence.value.flat
-        for _ in range(2):  # the second time round about the answer, as guesses can be far off
+        pressures = _pressures(len(point))
+        for turn in range(const.MOST_ROUNDS):  # each about the last one's answer, as guesses can be far off
             fit = self.observe(evidence, unknowns, point)
             if not np.isfinite(fit.seen.value).all():
                 return fit
             found = bank.weigh(fit.seen)
-            unknowns = found.unknowns
+            unknowns, before = found.unknowns, point
             point = evidence.value.flat + evidence.error.flat**2 * (fit.by_variable.T @ found.weights)
             point[self.metered] -= self.scales(evidence) * unknowns[self.size : -1]
             point -= _temperatures(evidence) * unknowns[-1]
             point[self.metered] -= evidence.scatter.flat[self.metered] * found.slow
+            if turn and np.abs(point[pressures] / before[pressures] - 1).max() < const.RECONCILED:
+                break
         reconciled, topology = VariableVector(point), self._topology
         reconciled.units.speed = reconciled.units.speed[topology.first][topology.unit_of]
         return fit._replace(found=found, reconciled=reconciled)
@@ -119,6 +122,12 @@ def _temperatures(evidence: Evidence) -> np.ndarray:
     only.units.suction_temperature = v.suction_temperature
     only.units.discharge_temperature = v.discharge_temperature
     return only.flat
+
+
+def _pressures(count: int) -> np.ndarray:
+    """Where they are among so many variables. The equations are least linear in them."""
+    places = VariableVector(np.arange(count))
+    return np.append(places.units.suction_pressure, places.headers.suction)
 
 
 def _compact(matrix: np.ndarray) -> Any:
