@@ -56,7 +56,15 @@ class TrueCosts:
             running=tuple(map(bool, running)),
             prices=self.station.energy.of(duty.values),
         )
-        found = self._optimum.solve(conditions)
+        own = self._steady.solve(conditions)
+        # Units that all recycle take the least that they can, and the search for better is then very slow.
+        recycling = all(
+            own.units[i].net_flow < 0.999 * own.units[i].mass_flow for i in np.flatnonzero(running)
+        )
+        settled = (
+            recycling and (conditions.prices.electricity or 0.0) >= 0 and self.station.topology.divides_flow
+        )
+        found = (own, own) if settled else self._optimum.solve(conditions)
         return [state if self._allowed(state, running, ambient) else None for state in found]
 
     def cost(self, duty, running):

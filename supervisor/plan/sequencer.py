@@ -13,8 +13,8 @@ class Sequencer:
     def __init__(self, outlook: Outlook, rules: Rules, start: Start | None, spare: float) -> None:
         self._outlook, self._demand, self._rules, self._spare = outlook, outlook.demand, rules, spare
         count, self._begun = len(rules.least_run), start is not None
-        self._running, since = start or (np.zeros(count, dtype=bool), np.full(count, np.inf))
-        self._switched_at = outlook.edges[0] - since
+        start = start or Start(np.zeros(count, dtype=bool), np.full(count, np.inf))
+        self._running, self._switched_at = start.running, outlook.edges[0] - start.since
         self._lineups: list[np.ndarray] = []
         self._splits: list[Splits] = []
 
