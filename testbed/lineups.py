@@ -58,13 +58,12 @@ class TrueCosts:
         )
         own = self._steady.solve(conditions)
         # Units that all recycle take the least that they can, and the search for better is then very slow.
-        recycling = all(
-            own.units[i].net_flow < 0.999 * own.units[i].mass_flow for i in np.flatnonzero(running)
-        )
+        units = zip(own.units, self.station.compressors, running, strict=True)
+        recycling = all(point.surge_distance < unit.surge_margin + 1e-6 for point, unit, on in units if on)
         settled = (
             recycling and (conditions.prices.electricity or 0.0) >= 0 and self.station.topology.divides_flow
         )
-        found = (own, own) if settled else self._optimum.solve(conditions)
+        found = (own, own) if settled or not own.meets_demand else self._optimum.solve(conditions)
         return [state if self._allowed(state, running, ambient) else None for state in found]
 
     def cost(self, duty, running):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import LinearConstraint
 
 from supervisor.plan import constants as const
+from supervisor.plan.program import Program
 
 
 class Start(NamedTuple):
@@ -24,12 +25,6 @@ class Start(NamedTuple):
 class Commitment(NamedTuple):
     chosen: np.ndarray  # each period's line-up, by its place among the line-ups
     gap: float  # no schedule costs less by more than this amount
-
-
-class _Solution(NamedTuple):
-    x: np.ndarray | None
-    cost: float
-    bound: float
 
 
 @dataclass(frozen=True)
@@ -56,58 +51,32 @@ def commit(
         [costs[period, lineup] - least[period], np.zeros(shape).ravel(), np.tile(rules.start_cost, shape[0])]
     )
     objective = np.append(objective, np.abs(least).sum()) / scale
-    constraints = _constraints(period, lineups[lineup], times, rules, start)
-    low, high = np.zeros(len(objective)), np.ones(len(objective))
-    runs = slice(len(period), len(period) + shape[0] * shape[1])
-    low[-1] = 1.0
+    low, high, whole = np.zeros(len(objective)), np.ones(len(objective)), np.zeros(len(objective))
+    weights, runs = slice(len(period)), slice(len(period), len(period) + shape[0] * shape[1])
+    low[-1] = whole[runs] = 1.0
     if start is not None:
         kept = _kept(np.isfinite(costs), lineups, times, rules, start)
         low[runs], high[runs] = (kept & start.running).ravel(), ~(kept & ~start.running).ravel()
+    program = Program(objective, _constraints(period, lineups[lineup], times, rules, start), low, high, whole)
 
-    relaxed = milp(objective, constraints=constraints, bounds=Bounds(low, high))
-    if relaxed.x is None:
+    if (relaxed := program.relaxed(period)) is None:
         return None
-    x, bound, whole = relaxed.x, relaxed.fun, np.zeros(len(objective))
-    whole[runs] = 1
+    x, bound = relaxed.x, relaxed.bound
     if (split := (np.abs(x - x.round()) > 1e-6)[runs].reshape(shape).any(axis=1)).any():
         # Far from where the relaxation runs part of a unit, it is right already.
         reach = 2 * max(rules.least_run.max() + rules.least_rest.max(), const.NEAR)
         near = np.searchsorted(times[split], times - reach) < np.searchsorted(times[split], times + reach)
         free = np.concatenate([near[period], np.tile(np.repeat(near, shape[1]), 2), [False]])
-        found = _solved(objective, constraints, whole, np.where(free, low, x), np.where(free, high, x))
-        if near.all():
-            bound = found.bound
-        elif found.cost - bound > const.WIDEST_GAP * objective[-1]:
-            found = _solved(objective, constraints, whole, low, high)
-            bound = found.bound
-        if found.x is None:
+        found = program.solved(free & relaxed.tried, x)
+        if (gap := found.cost - bound) > const.WIDEST_GAP * objective[-1]:
+            free = np.ones(len(x), dtype=bool)
+            free[weights] = relaxed.reduced <= gap  # any other line-up costs more than what was found
+            better = program.solved(free, np.zeros(len(x)))
+            found, bound = min(better, found, key=lambda each: each.cost), max(bound, better.bound)
+        if np.isinf(found.cost):
             return None
         x = found.x
-    return Commitment(lineup[x[: len(period)] > 0.5], max(float(objective @ x) - bound, 0.0) * scale)
-
-
-def _solved(
-    objective: np.ndarray, constraints: LinearConstraint, whole: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> _Solution:
-    """The solver gets only the variables that are not fixed, and the last: it copies all that it gets."""
-    free = np.append((low < high)[:-1], True)
-    x, matrix = np.where(free, 0.0, low), sparse.csc_array(constraints.A)
-    taken, matrix = matrix @ x, matrix[:, free].tocsr()
-    rows, part = np.diff(matrix.indptr) > 0, objective[free]
-    part[-1] += objective @ x
-    found = milp(
-        part,
-        integrality=whole[free],
-        bounds=Bounds(low[free], high[free]),
-        constraints=LinearConstraint(
-            matrix[rows], (constraints.lb - taken)[rows], (constraints.ub - taken)[rows]
-        ),
-        options={"mip_rel_gap": const.GAP, "time_limit": const.MOST_SOLVING},
-    )
-    if found.x is None:
-        return _Solution(None, np.inf, np.inf)
-    x[free] = found.x
-    return _Solution(x, found.fun, found.mip_dual_bound)
+    return Commitment(lineup[x[weights] > 0.5], max(float(objective @ x) - bound, 0.0) * scale)
 
 
 def _kept(
@@ -154,10 +123,14 @@ def _constraints(
             [None, -same, _since(run_from), None],  # one that has just started runs
             [None, rested, _since(rest_from), had],  # one that ran a short while ago does not start
         ],
-        format="csc",
+        format="csr",
     )
     high = np.concatenate([np.ones(count), np.zeros(3 * size), np.ones(size)])
-    return LinearConstraint(matrix, np.where(np.arange(len(high)) < count + size, high, -np.inf), high)
+    low = np.where(np.arange(len(high)) < count + size, high, -np.inf)
+    binds = np.concatenate(
+        [np.ones(count + 2 * size, dtype=bool), (run_from < now).ravel(), (rest_from < now).ravel()]
+    )
+    return LinearConstraint(matrix[binds], low[binds], high[binds])
 
 
 def _since(first: np.ndarray) -> sparse.coo_array:

@@ -15,7 +15,8 @@ DEVIATIONS = 1.65  # standard deviations by which a gain, or the room to meet a 
 
 # A schedule
 GAP = 1e-5  # of the cost: the solver stops once it has proved this
-WIDEST_GAP = 2e-4  # of the cost: an answer near the relaxation's that is proved this closely is taken
+CHOICES = 16  # line-ups of each period that the solver is given at a time
+WIDEST_GAP = 1e-4  # of the cost: an answer near the relaxation's that is proved this closely is taken
 NEAR = 6 * 3600.0  # s: a choice bears on others at least this far away
 MOST_SOLVING = 120.0  # s, after which it gives the best that it has, with the gap that is left
 LEAST_START_COST = 1e-4  # of a usual period's cost, so that like units are not swapped for nothing
