@@ -153,11 +153,17 @@ class Result:
     def as_csv(self) -> str:
         flow, amount, file = self.forecast.flow, self.amount, io.StringIO(newline="")
         header = [*CSV_START, f"demand [{flow.label}]", f"shortfall [{flow.label}]", f"cost [{amount.label}]"]
-        own = (
-            ("flow_kg_s", f"flow [{flow.label}]", flow.size),
-            ("speed_rpm", "speed [rpm]", 1),
-            ("power_w", "power [kW]", 1e3),
-        )
+        own = [
+            (unit.name, *column)
+            for unit in self.plan.station.compressors
+            for column in (
+                ("flow_kg_s", f"flow [{flow.label}]", flow.size),
+                ("position_percent", "position [%]", 1)
+                if unit.fixed_speed
+                else ("speed_rpm", "speed [rpm]", 1),
+                ("power_w", "power [kW]", 1e3),
+            )
+        ]
         rows = []
         for period in self._periods:
             row = [period["time"][:19].replace("T", " "), *(" + ".join(period[key]) for key in CSV_START[1:])]
@@ -166,13 +172,9 @@ class Result:
                 period["shortfall_kg_s"] / flow.size,
                 period["cost"] / amount.size,
             ]
-            figures += [
-                period["units"].get(name, {}).get(key, 0.0) / size
-                for name in self.names
-                for key, _, size in own
-            ]
+            figures += [period["units"].get(name, {}).get(key, 0.0) / size for name, key, _, size in own]
             rows.append(row + [float(f"{figure:.6g}") for figure in figures])
-        write_csv(file, header + [f"{name} {title}" for name in self.names for _, title, _ in own], rows)
+        write_csv(file, header + [f"{name} {title}" for name, _, title, _ in own], rows)
         return file.getvalue()
 
     @cached_property
@@ -180,9 +182,14 @@ class Result:
         plan, schedule, topology = self.plan, self.plan.schedule, self.plan.station.topology
         at, first = plan.points.states.sections, topology.first
         recycle = np.maximum.reduceat(np.maximum(-at.clearance, 0.0), first, axis=1)
+        settings = [
+            (unit.actuator, at.speed[:, row])
+            for unit, row in zip(plan.station.compressors, first, strict=True)
+        ]
         by_unit = {
             "flow_kg_s": at.net_flow[:, first],
-            "speed_rpm": at.speed[:, first] / RPM,
+            "speed_rpm": np.transpose([a.shaft_speed(x) for a, x in settings]) / RPM,
+            "position_percent": 100 * np.transpose([a.position(x) for a, x in settings]),
             "power_w": at.power[:, first],
             "pressure_ratio": at.discharge_pressure[:, topology.last] / at.suction_pressure[:, first],
             "recycle_percent": 100 * recycle,

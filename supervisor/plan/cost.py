@@ -59,9 +59,11 @@ def points(machines: Machines, duties: Sequence[Duty], running: np.ndarray, spli
     excess, names = limits.excess(states)[:, 0], np.array([*limits.names, "max_electricity", None])
     supply = np.where(machines.motors, states.totals.electricity / machines.most_drawn - 1, -1.0)
     nearest = np.dstack([excess, supply, np.full(supply.shape, -const.AT_A_LIMIT)]).argmax(axis=-1)
-    return Points(
-        States(*(column[:, 0] for column in states)), names[np.where(running, nearest, -1)].tolist()
-    )
+    limited = names[np.where(running, nearest, -1)]
+    limited[
+        (limited == "speed_range") & [bool(unit.fixed_speed) for unit in machines.station.compressors]
+    ] = "position"
+    return Points(States(*(column[:, 0] for column in states)), limited.tolist())
 
 
 def forecast_of(
