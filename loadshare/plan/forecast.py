@@ -163,7 +163,9 @@ class _Reader:
 
     def _times(self, stamps: np.ndarray, rows: np.ndarray, zone: str | None) -> np.ndarray:
         self._refuse(
-            np.isnat(stamps), rows, "its time cannot be read. Write a date and a time, as 2027-03-16 06:00."
+            np.isnat(stamps),
+            rows,
+            "its time cannot be read. Write it as 2027-03-16 06:00, or remove the row.",
         )
         times = seconds(stamps, zone)
         skipped = f"the clocks of {zone} skip its time. Remove the row, or give the right --time-zone."
@@ -210,7 +212,8 @@ class _Reader:
         values, worded = chunk.numbers[i].copy(), chunk.worded[i]
         units, volumes = np.full(len(values), self._table.units[i] or "", dtype=object), np.zeros(len(values))
         if worded.any():  # such as "52 bar"
-            values[worded], units[worded] = chunk.quantities[i]
+            values[worded], own = chunk.quantities[i]
+            units[worded] = [self._whole_unit(unit, self._table.units[i]) for unit in own]
         remedy = (
             "Write a number." if number.required else "Write a number, or nothing for the station file's."
         )
@@ -226,6 +229,12 @@ class _Reader:
         unlikely = (values < number.low) | (values > number.high) | np.isinf(values)
         self._refuse(unlikely, chunk.rows, f"no station has such a {name}. Check the number, and its unit.")
         return np.array([values, volumes])
+
+    @staticmethod
+    def _whole_unit(own: str, titled: str | None) -> str:
+        """A cell that is formatted as money has only the currency of a price's unit."""
+        bought = (titled or "").partition("/")[2]
+        return f"{own}/{bought}" if bought and "/" not in own and currency_of(own) else own
 
     def _duties(self, numbers: dict[str, np.ndarray], edges: np.ndarray, rows: np.ndarray) -> Sequence[Duty]:
         (demand, volumes), station = numbers["demand"], self._station
