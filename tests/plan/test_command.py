@@ -88,7 +88,7 @@ def test_a_spreadsheets_forecast_reads_as_a_clean_one(read):
         "",
         "Date;Time;Demand (kg/h);Suction_Pressure (kPa);DISCHARGE PRESSURE;Suction temperature (°C);"
         "Electricity price (€/kWh);Unavailable;Remark",
-        "16.03.2027;00:15;1600000;5100;68 bar;12;0,06 €;gt1 + E5;late",
+        "16.03.2027;00:15;1600000;5100;68 bar;12;0,06 EUR;gt1 + E5;late",
         ";;;;;;;;",
         "16.03.2027;00:00;1500500;5100;68 bar;12;-0,0085;-;",
     )
