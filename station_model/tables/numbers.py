@@ -15,7 +15,7 @@ _MARKS = {"point": (".", ","), "comma": (",", ".")}  # decimal, thousands
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _QUANTITY = (
     r"^\s*(?P<number>[-+−]?[\d.,'’ \x{a0}\x{202f}]*\d(?:[eE][-+]?\d+)?)[\s\x{a0}\x{202f}]*"
-    r"(?P<unit>[\pL°℃℉\[(].{0,20}|1/min)$"
+    r"(?P<unit>[\pL\p{Sc}°℃℉\[(].{0,20}|1/min)$"
 )
 
 
@@ -83,6 +83,7 @@ class NumberReader:
         self, cells: pa.Array, column: Hashable, rows: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The numbers and the units of cells such as "8.9 MW"; NaN and "" for other cells."""
+        cells = pc.replace_substring_regex(cells, r"^\s*([-+−]?)(\p{Sc})[\s\x{a0}]*(.*\d)$", r"\1\3 \2")
         number, unit = (part.fill_null("") for part in pc.extract_regex(cells, _QUANTITY).flatten())
         return self.read(number, column, rows), unit.to_numpy(zero_copy_only=False)
 

@@ -252,3 +252,10 @@ def test_the_two_year_history_reads_as_pandas_reads_it(shared_data):
     (chunk,) = open_table(path).chunks(expected.columns, time=0)
     np.testing.assert_allclose(np.column_stack(list(chunk.numbers.values())), expected, rtol=1e-12)
     np.testing.assert_array_equal(chunk.time, expected.index.to_numpy())
+
+
+def test_cells_with_a_unit_or_a_currency():
+    (chunk,) = open_table("t;x\n1;€62\n2;-$8,50\n3;1.062,5 €\n4;Bad\n5;7\n6;8,9 MW\n".encode()).chunks(["x"])
+    amounts, units = chunk.quantities["x"]
+    np.testing.assert_array_equal(amounts, [62, -8.5, 1062.5, np.nan, 8.9])
+    assert units.tolist() == ["€", "$", "€", "", "MW"]
