@@ -118,18 +118,17 @@ class _Test:
         return signal_key(self._station.compressors[i].name, name)
 
     def _step_for(self, i: int, share: float | None) -> float:
-        """Towards more load and so away from surge, unless the unit is near its top speed or power."""
+        """Towards more load and so away from surge, unless the unit is near its top or its power limit."""
         station, unit, values = self._station, self._station.compressors[i], self._reading.values
         most = min(unit.max_bias, self._link.bias_limits().get(i, math.inf))
         size = min(most, share * unit.max_bias if share else _STEP * station.bias_scale(i))
-        speed = values.get(self._key(i, "speed"), 0.0)
-        limit = unit.power_limit(None, speed) or math.inf
+        setting = station.shaft(i)[0].setting(values)
+        limit = unit.power_limit(None, unit.actuator.shaft_speed(setting)) or math.inf
         limit = min(limit, values.get(self._key(i, "available_power"), math.inf))
-        low, top = unit.speed_range
         full = values.get(self._key(i, "power"), 0.0) > _NEAR_LIMIT * limit or values.get(
             self._key(i, "at_limit")
         )
-        fast = top > low and speed > low + _NEAR_LIMIT * (top - low)
+        fast = unit.actuator.position(setting) > _NEAR_LIMIT
         return size * station.direction * (-1 if full or fast else 1)
 
     async def _step(self, i: int, step: float) -> Trace:

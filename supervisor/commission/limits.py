@@ -60,7 +60,10 @@ def check_limits_in_service(station: Station, values: Values, running: list[int]
         except KeyError:
             continue
         densities = [station.gas.local(*state).density(*state[:2]) for state in states]
-        limit, most = unit.power_limit(None, unit.speed_range[1]), _most_power(unit, densities)
+        limit, most = (
+            unit.power_limit(None, unit.actuator.shaft_speed(unit.speed_range[1])),
+            _most_power(unit, densities),
+        )
         if limit is not None and not most / _FAR**2 < limit < _FAR * most:
             text = (
                 f"{limit / 1e6:.3g} MW, on a machine that takes at most {most / 1e6:.3g} MW; check its unit"

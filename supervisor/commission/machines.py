@@ -1,5 +1,6 @@
 """What one set of readings says of the machines: which run, whether they fit their maps, and if not, why."""
 
+import math
 from collections.abc import Collection, Iterator
 
 from station_model import Station, signal_key
@@ -7,7 +8,15 @@ from station_model.sections import NOT_TOLD_APART
 from supervisor.commission.causes import explain
 from supervisor.commission.findings import Finding, Level
 from supervisor.commission.limits import check_limits_in_service
-from supervisor.commission.physics import Comparison, Values, compare, off_line, running_units, unit_states
+from supervisor.commission.physics import (
+    Comparison,
+    Values,
+    compare,
+    measured_turning,
+    off_line,
+    running_units,
+    unit_states,
+)
 from supervisor.commission.sharing import check_sharing
 from supervisor.model.meters import FLOW_BACK_OFF, flow_doubt
 
@@ -17,13 +26,13 @@ _ALWAYS_SHOWN = ("flow", "head", "efficiency by power", "efficiency by discharge
 
 
 def stopped_units(station: Station, values: Values) -> set[int]:
-    """A unit whose speed cannot be read is neither running nor stopped, unless its flag says so."""
+    """A unit whose readings do not tell is neither running nor stopped, unless its flag says so."""
     running = running_units(station, values)
     return {
         i
-        for i, unit in enumerate(station.compressors)
+        for i in range(len(station.compressors))
         if i not in running
-        and (signal_key(unit.name, "speed") in values or _flag(station, values, i) is False)
+        and (not math.isnan(measured_turning(station, i, values)) or _flag(station, values, i) is False)
     }
 
 
@@ -62,7 +71,7 @@ def check_machines(
     compared = compared_units(station, values, left_out)
     unknown = [i for i in range(len(station.compressors)) if i not in compared and i not in stopped]
     for i in unknown:
-        why = "it is not on line yet" if i in running else "it has no speed"
+        why = "it is not on line yet" if i in running else "nothing shows whether it runs"
         yield Finding("warning", station.compressors[i].name, f"not compared with its map: {why}")
     values = {key: value for key, value in values.items() if value.signal.unit_index not in unknown}
     running = sorted([*compared, *unknown])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from station_model import RPM, InputError, Signal, Station
+from station_model import InputError, Signal, Station
 from station_model.file.reader import parse_toml
 from station_model.station import LIMIT_KEYS
 from supervisor.commission.findings import Finding
@@ -29,6 +29,7 @@ _NOTES = {
     "state": "a code, from the manual's table of states",
     "fault": "a code, from the manual's table of faults; 0 for none",
 }
+_ACTUATOR_KEYS = ("speed_range", "turbine_speed_range", "fixed_speed", "guide_vanes", "suction_throttle")
 _LIMIT_KEYS = (*LIMIT_KEYS, "critical_speeds", "limit_controllers")
 
 
@@ -63,6 +64,8 @@ def _range(station: Station, signal: Signal) -> tuple[float, float] | None:
     unit = station.compressors[signal.unit_index]
     if signal.is_bias or signal.name in ("applied_bias", "advised_bias"):
         return -unit.max_bias, unit.max_bias
+    if signal.name == "position":
+        return unit.position_range
     return (0.0, unit.speed_range[1]) if signal.name in ("speed", "speed_setpoint") else None
 
 
@@ -88,12 +91,7 @@ def settings(station: Station) -> Iterator[tuple[str, str, str]]:
                 yield row(key, document.get(name, {}), default, f"[{name}]")
     label, size = station.bias_unit
     for unit, table in zip(station.compressors, document["compressor"], strict=True):
-        yield row(
-            "speed_range",
-            table,
-            "{:.0f} to {:.0f} rpm".format(*(n / RPM for n in unit.speed_range)),
-            unit.name,
-        )
+        yield from (row(key, table, "", unit.name) for key in _ACTUATOR_KEYS if key in table)
         yield row("max_bias", table, f"{unit.max_bias / size:.6g} {label}", unit.name)
         yield row("max_bias_rate", table, f"{unit.max_bias_rate / size:.4g} {label}/s", unit.name)
         yield from (row(key, table, "none", unit.name) for key in _LIMIT_KEYS)

@@ -18,6 +18,7 @@ from station_model.gas import ANALYSER_PREFIX
 from station_model.meters import FlowMeter
 from station_model.operating_point import OperatingPoint, operating_points
 from station_model.plausibility import LEARNABLE, NO_SENSE, POSSIBLE, USUAL, excess
+from station_model.running import turning
 from station_model.sections import Section
 from station_model.sharing import UnitState
 
@@ -33,6 +34,7 @@ _SHUT, _WIDE_OPEN = 0.02, 0.5  # of a recycle valve's travel
 # Between one meter and another: the usual limits, and the possible ones.
 _SAME_HEADER = (-0.011, 0.011), (-0.2, 0.2)  # of the other units' pressure
 _PIPE_LOSS = (-0.005, 0.06), (-0.022, 0.25)  # of the pressure at the other end
+_VALVE_LOSS = (-0.005, 0.4), (-0.022, 0.7)  # with a throttle in the pipe
 _SAME_GAS = (-8.0, 8.0), (-80.0, 80.0)  # K from the nearest other unit's suction
 _DELIVERY = (0.95, 1.05), (0.5, 2.0)  # of the demand
 _FAR_SHORT = 10.0
@@ -84,23 +86,29 @@ def _as_read(section: Section, values: Values) -> Section:
     return replace(section, meter=FlowMeter(flow.signal.kind, section.flow_element))
 
 
+def measured_turning(station: Station, i: int, values: Values) -> float:
+    """`turning`, but not by the run flag, which is checked against this."""
+    shaft = [_as_read(section, values) for section in station.shaft(i)]
+    si = {key: value.si for key, value in values.items() if value.signal.name != "running"}
+    with np.errstate(all="ignore"):
+        return float(turning(shaft, si))
+
+
 def running_units(station: Station, values: Values) -> list[int]:
-    """By the measurements, not by the flags: those are checked against this."""
+    """Also one that delivers though it seems to stand, since its speed may be in a wrong unit."""
     running = []
     for i, unit in enumerate(station.compressors):
         first = _as_read(station.shaft(i)[0], values)
-        speed, flow, ps, pd, flag = (
-            values.get(first.key(name))
-            for name in ("speed", "flow", "suction_pressure", "discharge_pressure", "running")
-        )
-        if speed is None:
+        names = ("flow", "suction_pressure", "discharge_pressure", "running")
+        flow, ps, pd, flag = (values.get(first.key(name)) for name in names)
+        if math.isnan(share := measured_turning(station, i, values)):
             continue
         least = 0.3 * unit.map.surge_flow(unit.speed_range[0])
         if first.meter.density_order and ps and ps.si and pd:
             gas = station.gas.local(abs(ps.si), 300.0, abs(pd.si))
             least = first.meter.reading(least * gas.density(abs(ps.si), 300.0), gas, abs(ps.si), 300.0)
         delivers = flow is not None and flow.si > least and (flag is None or flag.si > 0)
-        if speed.si > 0.8 * unit.speed_range[0] or delivers:
+        if share > POSSIBLE.speed.low or delivers:
             running.append(i)
     return running
 
@@ -151,20 +159,11 @@ def _unit(station: Station, i: int, own: tuple[Value, ...]) -> _OnMap:
     unit, shaft = station.compressors[i], [_as_read(section, values) for section in station.shaft(i)]
     si, power = {key: value.si for key, value in values.items()}, signal_key(unit.name, "power")
     metered = all(section.meter.kind for section in shaft)
-    needed = ["speed", "suction_pressure", "discharge_pressure", "suction_temperature"]
+    needed = [unit.actuator.signal, "suction_pressure", "discharge_pressure", "suction_temperature"]
     needed += [] if metered else ["power", "discharge_temperature"]
     if any(s.key(name) not in si for s in shaft for name in (*needed, *(["flow"] if s.meter.kind else []))):
         return _OnMap([], None)
-    speed, (low, high) = si[shaft[0].key("speed")], unit.speed_range
-    found = [
-        Comparison(
-            unit.name,
-            "speed",
-            excess(speed, USUAL.speed.limits(low, high), POSSIBLE.speed.limits(low, high)),
-            f"{speed / RPM:.0f} rpm, in a range of {low / RPM:.0f} to {high / RPM:.0f}",
-        ),
-        *(comparison for section in shaft for comparison in _inlet(section, si)),
-    ]
+    found = [*_drive(shaft[0], si), *(comparison for section in shaft for comparison in _inlet(section, si))]
     # Without a flow meter the power gives the flow, and can tell nothing more.
     by_power = power in si and metered
     heated = [section for section in shaft if section.key("discharge_temperature") in si]
@@ -192,7 +191,9 @@ def _unit(station: Station, i: int, own: tuple[Value, ...]) -> _OnMap:
         )
     distances = tuple(at.surge_distance for at in points)
     spent = si.get(power, sum(at.mass_flow * at.work_by_heat for at in points))
-    state = UnitState(speed, points[0].flow, spent, min(distances))
+    state = UnitState(
+        points[0].speed, points[0].flow, spent, min(distances), unit.actuator.position(points[0].speed)
+    )
     return _OnMap(found, min(at.mass_flow for at in points), state, distances)
 
 
@@ -200,6 +201,18 @@ def _head_doubt(at: OperatingPoint, values: Values) -> float:
     """As a share. It is much where the pressure ratio is low."""
     ps, _, pd = at.section.conditions(values)
     return min(_doubt(ps, pd) / math.log(at.ratio), 0.1)
+
+
+def _drive(section: Section, si: Mapping[str, float]) -> Iterator[Comparison]:
+    low, high = map(section.actuator.shaft_speed, section.speed_range)
+    if (speed := si.get(section.key("speed"))) is not None:
+        stated = (
+            f"in a range of {low / RPM:.0f} to {high / RPM:.0f}" if low < high else f"not {low / RPM:.0f}"
+        )
+        beyond = excess(speed, USUAL.speed.limits(low, high), POSSIBLE.speed.limits(low, high))
+        yield Comparison(section.unit_name, "speed", beyond, f"{speed / RPM:.0f} rpm, {stated}")
+    if (position := si.get(section.key("position"))) is not None:
+        yield Comparison(section.unit_name, "position", excess(position, *_TRAVEL), f"{100 * position:.4g} %")
 
 
 def _inlet(section: Section, si: Mapping[str, float]) -> Iterator[Comparison]:
@@ -237,7 +250,7 @@ def _flow(at: OperatingPoint) -> Comparison:
         "flow",
         excess(at.flow, USUAL.flow.limits(*edges), POSSIBLE.flow.limits(*edges)),
         f"{at.flow * 3600:.0f} m3/h at suction; "
-        f"at this speed the map runs from {surge * 3600:.0f} to {choke * 3600:.0f}",
+        f"at this {at.section.actuator.words} the map runs from {surge * 3600:.0f} to {choke * 3600:.0f}",
     )
 
 
@@ -273,19 +286,22 @@ def _efficiency(at: OperatingPoint, work: float, doubt: float, source: str) -> C
 
 
 def _follows_master(station: Station, i: int, values: Values) -> Iterator[Comparison]:
-    """The master sets the unit's speed or its gas generator's. A sharing loop may trim it by any amount."""
+    """The master sets the unit's actuator or its gas generator. A sharing loop may trim it by any amount."""
     unit, sharing = station.compressors[i], station.sharing
-    name = sharing.name if sharing.frees_speed else "speed"
+    name = unit.actuator.signal if sharing.trims else sharing.name
     master, own = values.get(station.master_key), values.get(signal_key(unit.name, name))
     automatic = values.get(signal_key(unit.name, "automatic"))
     if master is None or own is None or (automatic and not automatic.si):
         return
-    low, high = station.setpoint_range(i)
+    low, high = unit.position_range if name == "position" else station.setpoint_range(i)
     asked = low + (high - low) * master.si if master.signal.kind == "fraction" else master.si
+    if name == "position" and master.signal.kind == "speed":
+        asked = unit.actuator.position(master.si)
     held = min(max(asked, low), high) if LEARNABLE.speed.holds(asked, low, high) else asked
-    usual = (high - low if sharing.trims else unit.max_bias) + _OFF_SETPOINT * high
-    possible = max(usual + _FAR_OFF_SETPOINT * high, high - low)  # it may be in manual, or held by a limit
-    label, size = station.bias_unit if sharing.frees_speed else ("rpm", RPM)
+    scale = high if sharing.trims else station.bias_scale(i)
+    usual = (high - low if sharing.trims else unit.max_bias) + _OFF_SETPOINT * scale
+    possible = max(usual + _FAR_OFF_SETPOINT * scale, high - low)  # it may be in manual, or held by a limit
+    label, size = ("rpm", RPM) if name == "speed" else ("%", 0.01)
     yield Comparison(
         unit.name,
         f"master {name.replace('_', ' ')}",
@@ -334,9 +350,11 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
         own = values.get(ends[i].key(f"{side}_pressure"))
         if own is None:
             continue
+        throttled = {j for j in running if sign > 0 and _behind_valve(ends[j])}
         if header and (parallel or i == running[place]):
-            yield _drop(ends[i].name, f"{side} against header", own, header, sign, f"the {side} header")
-        keys = [ends[j].key(f"{side}_pressure") for j in running if j != i]
+            where = f"the {side} header"
+            yield _drop(ends[i].name, f"{side} against header", own, header, sign, where, i in throttled)
+        keys = [ends[j].key(f"{side}_pressure") for j in running if j != i and throttled.isdisjoint((i, j))]
         if parallel and (others := [values[key].si for key in keys if key in values]):
             typical = statistics.median([*others, _nearest(others, own.si)])
             apart = own.si / typical - 1 if typical else math.inf
@@ -350,19 +368,27 @@ def _pressures(station: Station, i: int, values: Values, running: Sequence[int])
     for before, after in pairwise(in_turn):
         own, source = values.get(after.key("suction_pressure")), values.get(before.key("discharge_pressure"))
         if own and source and after.unit_index == i:
-            yield _drop(
-                after.name, "suction against upstream", own, source, 1, f"the discharge of {before.name}"
-            )
+            where = f"the discharge of {before.name}"
+            throttled_here = before.unit_index != i and _behind_valve(after)
+            yield _drop(after.name, "suction against upstream", own, source, 1, where, throttled_here)
+
+
+def _behind_valve(section: Section) -> bool:
+    return bool(section.actuator.valve_spread)
 
 
 def _nearest(others: Sequence[float], own: float) -> float:
     return min(others, key=lambda other: abs(other - own))
 
 
-def _drop(unit: str, what: str, own: Value, other: Value, sign: int, where: str) -> Comparison:
+def _drop(
+    unit: str, what: str, own: Value, other: Value, sign: int, where: str, throttled: bool
+) -> Comparison:
     loss = sign * (other.si - own.si) / other.si if other.si > 0 else math.inf
     text = f"{own.si / _BAR:.4g} bar absolute, and {other.si / _BAR:.4g} at {where}"
-    return Comparison(unit, what, excess(loss, *_PIPE_LOSS, _doubt(own, other)), text)
+    return Comparison(
+        unit, what, excess(loss, *(_VALVE_LOSS if throttled else _PIPE_LOSS), _doubt(own, other)), text
+    )
 
 
 def _suction_temperature(

@@ -14,7 +14,7 @@ _BY_HAND = (ua.StatusCodes.GoodLocalOverride, ua.StatusCodes.GoodEdited)
 # The plant acts on these as they stand, whoever has set them.
 _SETTINGS = (*SETPOINTS, *MASTERS, "clock")
 # These reach an end in normal work, and are then still true.
-_MAY_SATURATE = ("recycle_valve", "applied_bias")
+_MAY_SATURATE = ("recycle_valve", "applied_bias", "position")
 
 
 def quality_of(status: ua.StatusCode, signal: Signal, *, at_rest: bool) -> Quality:

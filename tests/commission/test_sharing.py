@@ -51,7 +51,7 @@ def test_a_rule_whose_signal_is_not_mapped_is_asked_for():
     values = values | {"K1.flow": values["K1.flow"]._replace(si=1.1 * values["K1.flow"].si)}  # a larger unit
     signals = {key: signal for key, signal in station.signals.items() if signal.name != "turbine_speed"}
     found = shares(replace(station, shares="speed", signals=signals), {key: values[key] for key in signals})
-    assert found.level == "warning" and "or turbine_speed if" in found.text
+    assert found.level == "warning" and "or turbine_speed or position if" in found.text
 
 
 def test_units_that_a_bias_holds_apart_are_not_judged():
