@@ -30,9 +30,8 @@ class SuctionThrottle(FixedSpeed):
         return self.speed * (1 + beyond * beyond / (beyond + 0.005))
 
     def chart(self, fitted: CompressorMap) -> CompressorMap:
-        return _OneLine(
-            **vars(fitted) | {"fingerprint": f"{fitted.fingerprint}@{self.speed:.5g}"}, throttle=self
-        )
+        fields: dict[str, Any] = vars(fitted) | {"fingerprint": f"{fitted.fingerprint}@{self.speed:.5g}"}
+        return _OneLine(**fields, throttle=self)
 
     def valve(self, setting: Any, learned: Any) -> Any:
         f, shut = functions_for(setting, learned[0]), _MIDDLE - self.position(setting)

@@ -11,6 +11,7 @@ ASSUMPTIONS = (
 )
 SLOW_NOISE_TIME = 180.0  # s: a few windows, so that alike windows do not count as independent ones
 SCORE_MEMORY = 0.98  # kept of a filter's score at each window, so that another can take over within hours
+HOPELESS = 30.0  # log odds behind the best, from which a filter rests
 ABSENCE = 86400.0  # s assumed between a save and a restart: the core has no calendar
 
 # The estimator

@@ -29,6 +29,7 @@ USUAL_DENSITY = 35.0  # kg/m3
 SOME_PRESSURE = 10e5  # Pa, for properties of the gas that need only be rough
 USUAL_AIR = 288.15  # K
 LOSS_HEAD = 50e3  # J/kg; pipes are sized for the gas's velocity, whatever head the machine makes
+_SHARED_FUEL = 0.045  # the heating value, the air and the site are the same for all turbines
 _RIPPLE = 0.0012
 _BESIDE_A_VALVE = 0.05
 _LEAST_LOSS = 0.001
@@ -159,7 +160,7 @@ def wear(station: Station) -> Corrections:
         cooler_outlet=0.4,
         cooler_slip=0.35,
         offset=0.003,
-        fuel=0.05,
+        fuel=0.02,
         head_ripple=_RIPPLE,
         efficiency_ripple=_RIPPLE,
     )
@@ -186,6 +187,7 @@ def prior_covariance(station: Station) -> np.ndarray:
     losses = Corrections.suction_loss.index, Corrections.discharge_loss.index
     for loss, sizes in zip(losses, _loss_sizes(station), strict=True):
         covariance[loss::size, loss::size] += _SHARED_LOSS**2 * np.outer(sizes, sizes)
+    covariance[Corrections.fuel.index :: size, Corrections.fuel.index :: size] += _SHARED_FUEL**2
     return covariance
 
 

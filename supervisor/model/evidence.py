@@ -5,6 +5,7 @@ What is not measured gets a guess with a wide error, and the equations settle it
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class Evidence:
         power = v.power - topology.is_first * (topology.total(v.power)[topology.unit_of] - v.power)
         works, ratios = power / self.flows(station, variables)[0], v.discharge_pressure / v.suction_pressure
         rows = zip(station.sections, self.gases, ratios, v.suction_temperature, works, strict=True)
-        return power, np.array([LocalGas(*gas).efficiency(*at, s.map.basis) for s, gas, *at in rows])
+        return power, np.array([LocalGas(*gas).efficiency(r, t, w, s.map.basis) for s, gas, r, t, w in rows])
 
     def readings(self, station: Station, mass: np.ndarray, ps: np.ndarray, ts: np.ndarray) -> np.ndarray:
         """The variable `flow` that goes with these mass flows."""
@@ -88,6 +89,7 @@ class Evidence:
         return value
 
 
+@lru_cache(maxsize=8)
 def variable_keys(station: Station) -> list[str | None]:
     """The signal behind each variable, where the station file maps one."""
     keys: list[str] = []

@@ -94,6 +94,7 @@ class KalmanBank:
             for assumed in const.ASSUMPTIONS
         ]
         self._best = self._filters[0]
+        self._resting: list[tuple[_Filter, float]] = []  # each with the score by which it is behind
         self._strangeness, self.time = strangeness, 0.0
         self.checkpoints: list[Checkpoint] = []  # the oldest first
         self.return_to(Checkpoint(0.0, mean, covariance))
@@ -164,8 +165,8 @@ class KalmanBank:
             variance[:size] += np.minimum(each.drift * self._drift * seconds, room)
 
     def shift(self, change: np.ndarray) -> None:
-        for each in (*self._filters, *self.checkpoints):
-            each.mean[: self._size] += change
+        for mean in [each.mean for each in self._filters] + [each.mean for each in self.checkpoints]:
+            mean[: self._size] += change
 
     def widen(self, variance: np.ndarray) -> None:
         for each in self._filters:
@@ -209,6 +210,22 @@ class KalmanBank:
             each.covariance -= gain.T @ gain
             each.score = const.SCORE_MEMORY * each.score - 0.5 * error @ error - np.log(np.diag(root)).sum()
         self._best = max(self._filters, key=lambda each: each.score + each.odds)
+        self._rest_the_hopeless()
+
+    def _rest_the_hopeless(self) -> None:
+        """A filter far behind costs time for nothing. Once that has faded, it starts again from the best."""
+        best = self._best
+        resting = [(each, const.SCORE_MEMORY * behind) for each, behind in self._resting]
+        for each in self._filters:
+            if (behind := best.score - each.score) > const.HOPELESS:
+                resting.append((each, behind))
+        self._filters = [each for each in self._filters if best.score - each.score <= const.HOPELESS]
+        self._resting = [(each, behind) for each, behind in resting if behind > const.HOPELESS]
+        for each, behind in resting:
+            if behind <= const.HOPELESS:
+                each.mean[:], each.covariance[:], each.score = best.mean, best.covariance, best.score - behind
+                np.einsum("ii->i", each.covariance)[: self._size] += each.strange * self._strangeness
+                self._filters.append(each)
 
     def learn_upper_bound(self, index: int, bound: float) -> None:
         """One unknown is below `bound`: keep the mean and variance of its truncated distribution."""
