@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs loadshare outside the checkout, from a wheel and then from a git URL, and runs a whole demo from each.
+# Installs loadshare outside the checkout, from a wheel and then from a git URL, and runs a demo and a plan from each.
 # The wheel is built from the working tree; the git URL gives the last commit.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
@@ -30,6 +30,20 @@ if missed := [target for target, met in targets.items() if not met]:
 PYTHON
 }
 
+plans_a_day() {
+    cp -r "$checkout/examples/plan" .
+    venv/bin/loadshare plan plan/station.toml plan/tomorrow.csv --json --out plan.html >plan.json
+    test -s plan.html
+    venv/bin/python - <<'PYTHON'
+import json
+from pathlib import Path
+
+plan = json.loads(Path("plan.json").read_text())
+assert 0 < plan["cost"] < plan["baseline_cost"], plan
+assert not any(period["shortfall_kg_s"] for period in plan["periods"]), plan
+PYTHON
+}
+
 echo "From a wheel:"
 pip wheel --no-deps --wheel-dir dist "$checkout"
 pip install --constraint "$checkout/constraints.txt" dist/loadshare-*.whl
@@ -37,8 +51,10 @@ for package in station_model lowlevel station_sim opcua_server supervisor loadsh
     ls venv/lib/python*/site-packages/$package/py.typed >/dev/null
 done
 demo_meets_its_targets parallel
+plans_a_day
 
 echo "From a git URL:"
 pip uninstall --yes loadshare
 pip install "git+$(venv/bin/python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$checkout")"
 demo_meets_its_targets serial
+plans_a_day

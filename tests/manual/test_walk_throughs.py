@@ -78,7 +78,7 @@ def test_is_it_worth_it(loadshare):
 
 
 def test_connect_it(loadshare, tmp_path):
-    (simulate, _), init, browse, check, advise, close, trial, verified = steps("connect-it.md")
+    (simulate, _), init, browse, check, advise, bump, close, trial, verified = steps("connect-it.md")
     # A start costs seconds, so the trial's run stands for closed loop too. tests/web runs it with the page.
     assert close[0] == [*trial[0][:-1], "--web", "8080"]
 
@@ -101,11 +101,14 @@ def test_connect_it(loadshare, tmp_path):
         loadshare([endpoint if word.startswith("opc.tcp") else word for word in browse[0]], browse[1])
         loadshare(*check)
         supervise(*advise)
+        loadshare(*bump)
         supervise(trial[0], close[1] + trial[1], done=enough_blocks, pause=3)
         assert plant.press_ctrl_c() == 0
     metered, _, low, high = numbers("The meters show", loadshare(*verified))
     assert metered > 0 and low - 1 < numbers("The meters show", verified[1])[0] < high + 1  # only four pairs
-    assert Path("trial.html").exists()
+    assert Path("trial.html").exists() and "it answered a step" in Path("check.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_use_the_library(tmp_path, monkeypatch, capsys):
