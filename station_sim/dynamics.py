@@ -85,7 +85,7 @@ class Dynamics:
     def step(
         self, torques: Sequence[float], valves: Sequence[float], conditions: Conditions, dt: float
     ) -> None:
-        """A torque for each unit, and a recycle valve for each section."""
+        """Each drive's effort, which is usually a torque, and a recycle valve for each section."""
         c = conditions
         around = c.source, c.sink, c.offtake, c.temperature, c.heavier
         self._advance([*torques, *c.fouling, *c.running, *valves, *around], dt)
@@ -130,7 +130,7 @@ class Dynamics:
         states = [_Section(*ca.vertsplit(x[_STATES * k : _STATES * (k + 1)])) for k in range(m)]
         suction = x[_STATES * m + n] if network.upstream_loss else source
         discharge = x[_STATES * m + n + 1] if network.downstream_loss else sink
-        inflows, outflows = self._pipe_flows(states, suction, discharge)
+        inflows, outflows = self._pipe_flows(states, x[_STATES * m :], suction, discharge)
         rates, accelerations, points, leaving = list[Any](), [], list[Any](), list[Any]()
         for i, train in enumerate(network.trains):
             torque, fouling, running = (u[k * n + i] for k in range(3))
@@ -161,7 +161,8 @@ class Dynamics:
                 leaving.append(train.cooled(machine, point.discharge_temperature))
             load = power / ca.fmax(speed, 1e-3 * train.compressor.speed_range[1])
             coasting = (1 - running) * (torque <= 0) * speed / COAST_TIME
-            accelerations.append((torque - load) / self.inertias[i] - coasting)
+            free = (torque - load) / self.inertias[i] - coasting
+            accelerations.append(network.drives[i].acceleration(torque, speed, free))
         rates += accelerations
         taken = sum(inflows[chain[0]] for chain in pipes.chains)
         sent = sum(outflows[chain[-1]] for chain in pipes.chains)
@@ -179,10 +180,13 @@ class Dynamics:
         return rates, [suction, discharge, taken, sent, *points]
 
     def _pipe_flows(
-        self, states: list[_Section], suction: Any, discharge: Any
+        self, states: list[_Section], speeds: Any, suction: Any, discharge: Any
     ) -> tuple[list[Any], list[Any]]:
         """The flow into and out of each section. Each has a check valve on its discharge."""
         machines, topology = self.network.machines, self.network.topology.by_section
+        losses = [machine.suction_loss for machine in machines]
+        for i, train in enumerate(self.network.trains):
+            losses[self.network.topology.shafts[i][0]] = train.suction_loss(speeds[i])
         inflows: list[Any] = []
         outflows: list[Any] = []
         for i, machine in enumerate(machines):
@@ -190,14 +194,14 @@ class Dynamics:
             if before := topology.upstream(i):
                 inflows.append(outflows[before[-1]])
             else:
-                inflows.append(_through(suction - ps, machine.suction_loss, machine.rated_suction))
+                inflows.append(_through(suction - ps, losses[i], machine.rated_suction))
             beyond, loss = discharge, machine.discharge_loss
             if after := topology.downstream(i):
-                beyond, loss = states[after[0]].suction_pressure, loss + machines[after[0]].suction_loss
+                beyond, loss = states[after[0]].suction_pressure, loss + losses[after[0]]
             outflows.append(ca.fmax(_through(pd - beyond, loss, machine.rated_discharge), 0))
         return inflows, outflows
 
 
-def _through(drop: Any, loss: float, pressure: float) -> Any:
+def _through(drop: Any, loss: Any, pressure: float) -> Any:
     """The square-root law of a valve, rounded off at zero, where its slope would be infinite."""
     return drop / ca.sqrt(loss * ca.sqrt(drop**2 + (5e-5 * pressure) ** 2))

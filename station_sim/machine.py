@@ -12,7 +12,6 @@ from station_sim.spec import Wear
 
 _SHUT_OFF_DROP = 0.25  # of the head at surge, lost at zero flow
 _WINDAGE = 0.4  # of the surge flow: the least that the impeller works on
-_LOWEST_SPEED = 0.5  # of the lowest running speed; below it the map is scaled by the fan laws
 _STANDING_RESISTANCE = 5.0
 _FOULING_SHARE = 0.5  # of the efficiency lost to fouling, lost in head and in flow capacity too
 _RIPPLE_PERIOD = 0.2  # of the top speed: a chart's lines lie above and below the fan laws in turn
@@ -23,7 +22,7 @@ RECYCLE_CAPACITY = 2.0  # of the surge flow, fully open
 class Point(NamedTuple):
     """Where a machine runs. The fields are floats, or casadi symbols while a model is built."""
 
-    speed: Any
+    speed: Any  # at a fixed speed, the actuator's setting
     mass_flow: Any  # through the machine
     flow: Any  # the same, in m3/s at suction
     suction_pressure: Any
@@ -78,6 +77,7 @@ class Machine:
     suction_loss: float
     discharge_loss: float
     cooling: float  # effectiveness of the cooler that follows it
+    slowest_on_map: float  # below this speed the map is scaled by the fan laws
 
     def control_flow(self, speed: Any, ps: Any, ts: Any, fouling: Any, heavier: Any = 1.0) -> Any:
         """The mass flow on the control line."""
@@ -94,7 +94,7 @@ class Machine:
         gas = self._gas(heavier)
         density = gas.density(ps, ts)
         flow = mass_flow / density
-        on_map = ca.fmax(speed, _LOWEST_SPEED * self.compressor.speed_range[0])
+        on_map = ca.fmax(speed, self.slowest_on_map)
         turning = ca.fmax(speed, 0) / on_map
         like_new = flow / self._capacity(fouling) / ca.fmax(turning, 0.05)
         surge, choke = _traced(self.map)[0](on_map)
@@ -138,7 +138,10 @@ class Machine:
             height = ca.exp(-(((along - bump.at) / bump.width) ** 2) / 2)
             head, efficiency = head + bump.head * height, efficiency + bump.efficiency * height
         if wear.ripple:
-            turns = speed / (_RIPPLE_PERIOD * self.compressor.speed_range[1]) + wear.ripple_phase
+            turns = (
+                self.compressor.actuator.felt(speed) / (_RIPPLE_PERIOD * self.compressor.speed_range[1])
+                + wear.ripple_phase
+            )
             head += wear.ripple * ca.sin(2 * math.pi * turns)
             efficiency += wear.ripple * ca.sin(2 * math.pi * turns + math.pi * along)
         new_head, new_efficiency = _traced(self.map)[1](flow, speed)

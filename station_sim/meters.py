@@ -25,6 +25,8 @@ def unit_meters(network: Network, i: int) -> dict[str, Callable[[Point], Any]]:
 
     def meter(name: str, k: int | None) -> Callable[[Point], Any]:
         read: Callable[[Point], Any] = attrgetter(name)
+        if name == "speed":
+            return lambda p: network.drives[i].shaft_speed(p.speed)
         if name == "fuel":
             return lambda p: c0 + (c1 + c2 * p.power) * p.power
         if name == "surge_distance" and k is None and len(shaft) > 1:  # that of the section nearest to surge

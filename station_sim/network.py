@@ -93,6 +93,9 @@ class Network:
         self.limits = [Limits(compressor) for compressor in self.station.compressors]
         self.lines = tuple(self.station.master_line(i) for i in range(len(self.trains)))
         self.setpoint_ranges = tuple(self.station.setpoint_range(i) for i in range(len(self.trains)))
+        if self.station.shares == "position":  # the drives take their setpoints as settings
+            self.setpoint_ranges = tuple(unit.speed_range for unit in self.station.compressors)
+            self.lines = tuple((low, high - low) for low, high in self.setpoint_ranges)
         ends = [
             (setpoint - a) / c
             for (a, c), setpoints in zip(self.lines, self.setpoint_ranges, strict=True)
@@ -107,12 +110,10 @@ class Network:
 
     @cached_property
     def drives(self) -> tuple[Drive, ...]:
-        kind, scenario = drive_kind(self.station), self.scenario
+        station, scenario = self.station, self.scenario
         return tuple(
-            kind(compressor, truth, rating, scenario.settings)
-            for compressor, truth, rating in zip(
-                self.station.compressors, scenario.units, self.ratings, strict=True
-            )
+            drive_kind(station, i)(compressor, scenario.units[i], self.ratings[i], scenario.settings)
+            for i, compressor in enumerate(station.compressors)
         )
 
     def bypassed(self, unit: int) -> bool:
@@ -204,7 +205,7 @@ class Network:
         shaft, top = self.station.shaft(i), units[i].speed_range[1]
         heads = list(accumulate(float(s.map.head(s.map.surge_flow(top), top)) for s in shaft))
         pressures = [inlet, *(inlet * (outlet / inlet) ** (head / heads[-1]) for head in heads[:-1]), outlet]
-        machines = []
+        machines, kind = [], drive_kind(self.station, i)
         for k, (section, (ps, pd)) in enumerate(zip(shaft, pairwise(pressures), strict=True)):
             truth, state = scenario.sections[section.index], (ps, headers.temperature, pd)
             if around and scenario.units[i].running:
@@ -223,6 +224,11 @@ class Network:
                     truth.suction_loss * ps / flow**2,
                     truth.discharge_loss * pd / flow**2,
                     truth.intercooler,
+                    kind.slowest_on_map * units[i].speed_range[0],
                 )
             )
-        return Train(units[i], tuple(machines), self.coolant)
+
+        def valve(setting: Any) -> Any:
+            return kind.valve(units[i].actuator, scenario.units[i], setting) * inlet / flow**2
+
+        return Train(units[i], tuple(machines), self.coolant, valve)

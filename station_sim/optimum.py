@@ -108,7 +108,7 @@ class _Problem:
             through = [
                 net + x[1 + 2 * n + j] * self._rated[k] for j, own in enumerate(self._owners) if own == k
             ]
-            ps = inlet - train.first.suction_loss * net**2
+            ps = inlet - train.suction_loss(speed) * net**2
             point = train.point(through, net, speed, ps, ts, fouling, heavier)
             reached = point.discharge_pressure - train.last.discharge_loss * net**2
             if not divides:

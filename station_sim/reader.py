@@ -88,9 +88,9 @@ def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: st
     units = tuple(entry.truth for entry in truth.compressor)
     if not any(unit.running for unit in units):
         raise InputError(f"{source}: [compressor.truth] running: at least one unit must run at the start")
-    for unit, compressor in zip(units, station.compressors, strict=True):
+    for i, compressor in enumerate(station.compressors):
         with at_place(source, f"{compressor.name} truth"):
-            drive_kind(station).check(compressor, unit)
+            drive_kind(station, i).check(compressor, units[i])
     sections = tuple(own.truth for entry in truth.compressor for own in entry.section or (entry,))
     for own, section in zip(sections, station.sections, strict=True):
         with at_place(source, f"{section.name} truth.map"):
@@ -183,7 +183,8 @@ def _with_tags(unit: Mapping[str, Any], settings: Settings, shares: str) -> dict
         merged({"signals": section_tags(settings, shares, unit, section)}, {**section, "truth": None})
         for section in table_list(unit, "section")
     ]
-    tagged = merged({"signals": unit_tags(settings, shares, unit)}, {**unit, "truth": None})
+    dropped = ("truth", "speed_range") if "fixed_speed" in unit else ("truth",)  # its base's speed may vary
+    tagged = merged({"signals": unit_tags(settings, shares, unit)}, {**unit, **dict.fromkeys(dropped)})
     return tagged | ({"section": sections} if sections else {})
 
 
@@ -252,7 +253,7 @@ def _instruments(truth: TruthTables, station: Station) -> dict[str, Instrument]:
     meters = {name: name for name in STATION_METERS}
     for i, unit in enumerate(station.compressors):
         meters |= {key: name for key, (name, _) in unit_transmitters(station, i).items()}
-        meters |= {signal_key(unit.name, name): name for name in drive_kind(station).meters}
+        meters |= {signal_key(unit.name, name): name for name in drive_kind(station, i).meters}
     meters |= {loop.measured: _LIKE[loop.controls] for loop in station.master.overrides}
     if unmeasured := [
         key for key, s in station.signals.items() if s.name in DRIVE_METERS and key not in meters

@@ -137,6 +137,11 @@ class TurbineTruth(Table):
     best_speed: Speed | None = None
 
 
+class ThrottleTruth(Table):
+    open_loss: Loss = 0.008  # of the suction pressure, at the rated flow
+    least_area: Annotated[float, between("2 %", "50 %", "fraction")] = 0.09  # at a position of 0
+
+
 class SurgeFigure(Table):
     """The plant's own figure for the distance to surge is `offset + scale * distance`."""
 
@@ -161,6 +166,7 @@ class UnitTruth(SectionTruth):
     fouling_rate: Annotated[float, amount("fraction_rate")] = 0.0
     governor: GovernorTruth = GovernorTruth()
     turbine: TurbineTruth = TurbineTruth()
+    throttle: ThrottleTruth = ThrottleTruth()
     running: StrictBool = True
 
 

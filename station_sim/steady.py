@@ -139,7 +139,7 @@ class SteadySolver:
 def _settled_unit(train: Train) -> Compiled:
     net, speed, inlet, ts, fouling, heavier = inputs = [ca.SX.sym(name) for name in "mwptfg"]
     point = train.point(
-        None, net, speed, after_loss(inlet, train.first.suction_loss, net), ts, fouling, heavier
+        None, net, speed, after_loss(inlet, train.suction_loss(speed), net), ts, fouling, heavier
     )
     return Compiled(inputs, [x for section in point.sections for x in section])
 

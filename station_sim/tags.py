@@ -53,6 +53,7 @@ _UNIT = {
     "surge_distance": ("SurgeDistance", "%"),
     "turbine_speed": ("TurbineSpeed", "%"),
     "bias": ("Bias", "rpm"),
+    "position": ("Position", "%"),
     "at_limit": ("AtLimit", None),
     "available_power": ("AvailablePower", "kW"),
     "available": ("Available", None),
@@ -127,6 +128,10 @@ def unit_tags(settings: Settings, shares: str, compressor: Mapping[str, Any]) ->
     tags = _own(compressor) | {
         name: (_UNIT[name][0], unit) for name in ("bias", "applied_bias", "advised_bias")
     }
+    if "fixed_speed" in compressor:
+        names.add("position")
+    elif shares != "position":
+        names.discard("position")
     if "max_power" not in compressor:
         names.discard("available_power")
     if not compressor.get("limit_controllers"):

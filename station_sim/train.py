@@ -1,6 +1,6 @@
 """One shaft: its sections in the order of flow, each with its own recycle and a cooler after it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -60,6 +60,10 @@ class Train:
     compressor: Compressor
     machines: tuple[Machine, ...]
     coolant: float
+    valve: Callable[[Any], Any]  # by the setting: the loss of a throttle ahead of it, as a machine's losses
+
+    def suction_loss(self, speed: Any) -> Any:
+        return self.first.suction_loss + self.valve(speed)
 
     @property
     def first(self) -> Machine:
@@ -111,5 +115,5 @@ class Train:
         )
 
 
-def after_loss(pressure: Any, loss: float, flow: Any) -> Any:
+def after_loss(pressure: Any, loss: Any, flow: Any) -> Any:
     return ca.fmax(pressure - loss * flow**2, _LEAST_PRESSURE * pressure)

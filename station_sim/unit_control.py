@@ -62,7 +62,7 @@ class UnitControl:
         self.governor = network.drives[i].governor(start, conditions.ambient, running, rating)
         self.setpoint = self.governor.actual(start.speed)
         self._limiter = LimitController(self.setpoint, _RESET_TIME * settings.slowness)
-        self._linkage = Linkage(network.scenario.units[i].governor, self._range[1], self.setpoint)
+        self._linkage = Linkage(network.scenario.units[i].governor, self._drive.play_scale, self.setpoint)
         self.torque = start.power / start.speed if running else 0.0
         self.recycles = [
             _Recycle(machine.margin, gain, section, running)

@@ -49,14 +49,15 @@ class Wiring:
             plant.outflow,
             conditions.ambient,
         ]
-        for unit, meters, point in zip(self._controls.units, self._meters, plant.units, strict=True):
+        each = zip(self._controls.units, plant.network.drives, self._meters, plant.units, strict=True)
+        for unit, drive, meters, point in each:
             if unit.running or unit.starting:
                 values += [read(point) for read in meters.values()]
             else:
                 values += [
                     WHEN_STOPPED.get(key.rpartition(".")[2], read(point)) for key, read in meters.items()
                 ]
-            values += unit.governor.readings()
+            values += drive.readings(unit.governor, point.speed)
         return values + overridden
 
     def mapped(self, values: dict[str, float], clock: float, prices: Prices | None) -> dict[str, float]:

@@ -1,15 +1,28 @@
-"""What turns a shaft. Each kind is one file, listed here by the key of its range of setpoints."""
+"""What turns a shaft and sets its load. Each kind is listed here, by its actuator or by its setpoint."""
 
 from station_model import Station
+from station_model.actuators import Actuator, GuideVanes, SuctionThrottle
 from station_sim.drives.base import Drive, Governor, LoadLine
-from station_sim.drives.speed import SpeedDrive
+from station_sim.drives.fixed import FixedSpeedDrive, ThrottledDrive
+from station_sim.drives.speed import SpeedByPosition, SpeedDrive
 from station_sim.drives.turbine import TwoShaftTurbine
 
 __all__ = ["DRIVE_METERS", "Drive", "Governor", "LoadLine", "drive_kind"]
 
-DRIVES: dict[str, type[Drive]] = {"speed_range": SpeedDrive, "turbine_speed_range": TwoShaftTurbine}
-DRIVE_METERS = {name for kind in DRIVES.values() for name in kind.meters}
+_BY_ACTUATOR: dict[type[Actuator], type[Drive]] = {
+    GuideVanes: FixedSpeedDrive,
+    SuctionThrottle: ThrottledDrive,
+}
+_BY_SETPOINT: dict[str, type[Drive]] = {
+    "speed_range": SpeedDrive,
+    "position_range": SpeedByPosition,
+    "turbine_speed_range": TwoShaftTurbine,
+}
+DRIVE_METERS = {
+    name for kinds in (_BY_ACTUATOR, _BY_SETPOINT) for kind in kinds.values() for name in kind.meters
+}
 
 
-def drive_kind(station: Station) -> type[Drive]:
-    return DRIVES[station.sharing.setpoint_range or "speed_range"]
+def drive_kind(station: Station, i: int) -> type[Drive]:
+    varying = _BY_SETPOINT[station.sharing.setpoint_range or "speed_range"]
+    return _BY_ACTUATOR.get(type(station.compressors[i].actuator), varying)

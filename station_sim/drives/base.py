@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from station_model import Compressor
+from station_model.actuators import Actuator
 from station_sim.machine import Point, Rating
 from station_sim.spec import Settings, UnitTruth
 
@@ -22,7 +23,7 @@ class Governor(ABC):
     def update(
         self, setpoint: float, speed: float, max_power: float | None, air: float, running_up: bool, dt: float
     ) -> float:
-        """The torque on the shaft. `air` is the ambient temperature."""
+        """The drive's effort, which is usually the torque on the shaft. `air` is the ambient temperature."""
 
     @abstractmethod
     def trip(self, dt: float) -> None:
@@ -32,16 +33,13 @@ class Governor(ABC):
     def actual(self, speed: float) -> float:
         """The present value of what the setpoint sets."""
 
-    def readings(self) -> tuple[float, ...]:
-        """The true values of the drive's `meters`."""
-        return ()
-
 
 class Drive(ABC):
     """A drive at a steady state. Where an argument is Any, it may be a casadi symbol."""
 
     meters: ClassVar[tuple[str, ...]] = ()  # the signals that it adds to a unit's
     lag = 0.0  # s that it adds to the plant that the master sees, at a slowness of one
+    slowest_on_map = 0.5  # of the lowest running speed; below it the map is scaled by the fan laws
 
     def __init__(self, compressor: Compressor, truth: UnitTruth, rating: Rating, settings: Settings) -> None:
         self.compressor, self.settings = compressor, settings
@@ -49,6 +47,27 @@ class Drive(ABC):
     @staticmethod  # noqa: B027 - most drives have nothing to check
     def check(compressor: Compressor, truth: UnitTruth) -> None:
         """Raises InputError for a truth that this kind cannot run with."""
+
+    @staticmethod
+    def valve(actuator: Actuator, truth: UnitTruth, setting: Any) -> Any:
+        """The share of the suction pressure that a valve ahead of the machine takes, at the rated flow."""
+        return 0.0
+
+    @property
+    def play_scale(self) -> float:
+        """The change of setpoint of which its play is a share."""
+        return self.compressor.speed_range[1]
+
+    def shaft_speed(self, setting: Any) -> Any:
+        return setting
+
+    def readings(self, governor: Governor, speed: float) -> tuple[float, ...]:
+        """The true values of its `meters`."""
+        return ()
+
+    def acceleration(self, effort: Any, speed: Any, free: Any) -> Any:
+        """The rate of change of `speed`. `free` is that of a shaft on which the effort is a torque."""
+        return free
 
     @abstractmethod
     def setpoint(self, point: Point, air: Any) -> Any:

@@ -27,6 +27,15 @@ class SpeedDrive(Drive):
         return _Governor(self, shaft, start.power / start.speed if running else 0.0)
 
 
+class SpeedByPosition(SpeedDrive):
+    """It shows its setting as a share of its range."""
+
+    meters = ("position",)
+
+    def readings(self, governor: Governor, speed: float) -> tuple[float, ...]:
+        return (max(self.compressor.actuator.position(speed), 0.0),)
+
+
 class _Governor(Governor):
     def __init__(self, drive: Drive, shaft: Rating, torque: float) -> None:
         self._loop = SpeedLoop(shaft.inertia, _RESPONSE * drive.settings.slowness, torque)

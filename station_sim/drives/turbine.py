@@ -55,6 +55,13 @@ class TwoShaftTurbine(Drive):
     def _torque_per_watt(self, speed: Any) -> Any:
         return (2 - speed / self._best_speed) / self._best_speed
 
+    @property
+    def play_scale(self) -> float:
+        return (self.compressor.turbine_speed_range or (1.0,))[-1]
+
+    def readings(self, governor: Governor, speed: float) -> tuple[float, ...]:
+        return (governor.actual(speed),)
+
     def setpoint(self, point: Point, air: Any) -> Any:
         return self.generator_speed(point.power / point.speed, point.speed, air)
 
@@ -108,9 +115,6 @@ class _Governor(Governor):
 
     def actual(self, speed: float) -> float:
         return self._generator
-
-    def readings(self) -> tuple[float, ...]:
-        return (self._generator,)
 
     def _burn(self, fuel: float, dt: float) -> None:
         self._generator += (fuel - self._generator) * dt / (self._rotor_lag + dt)

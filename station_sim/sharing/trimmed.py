@@ -85,9 +85,10 @@ class TrimmedSharing(DirectSharing):
     def _gain(self, i: int, point: Point, conditions: Conditions) -> float:
         """The change in a unit's reading for a unit change of its speed, as if it did not recycle."""
         train = self.network.trains[i]
-        around = point.suction_pressure, point.suction_temperature, conditions.fouling[i]
+        around = point.suction_temperature, conditions.fouling[i]
+        ahead = point.suction_pressure + train.valve(point.speed) * point.mass_flow**2  # of any throttle
         here, faster, fuller = (
-            train.without_recycle(flow, speed, *around)
+            train.without_recycle(flow, speed, ahead - train.valve(speed) * flow**2, *around)
             for flow, speed in (
                 (point.mass_flow, point.speed),
                 (point.mass_flow, point.speed * (1 + _STEP)),

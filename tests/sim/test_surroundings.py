@@ -48,7 +48,7 @@ def test_a_highest_pressure_takes_the_station_from_flow_control_and_gives_it_str
     assert max(truth.discharge_header for truth in seen) < 65.4e5
     held = 2200 * T_H * (7.2 / 8) ** 0.5  # the pipeline's square law
     assert [seen[-1].flow, *(state.delivered for state in simulator.optimum())] == pytest.approx([held] * 3)
-    back = run(simulator, 90)[-1]
+    back = run(simulator, 100)[-1]  # the setpoint's ramp takes 45 s of them
     assert back.delivered == pytest.approx(back.demand, rel=2e-3)
     assert simulator.measure().values["override1_active"] == 0
 
