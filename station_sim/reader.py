@@ -95,7 +95,9 @@ def read_tables(document: Mapping[str, Any], folder: Path, source: str, text: st
     for own, section in zip(sections, station.sections, strict=True):
         with at_place(source, f"{section.name} truth.map"):
             known: dict[str, Any] = {"speed_range": section.speed_range, "atmosphere": station.atmosphere}
-            maps.append(load_map(own.map, folder, station.gas, **known) if own.map else section.map)
+            known["actuator"] = station.compressors[section.unit_index].fixed_speed
+            true = own.map and section.actuator.chart(load_map(own.map, folder, station.gas, **known))
+            maps.append(true or section.map)
     return Contents(
         truth,
         station,

@@ -28,7 +28,7 @@ def draw_driver(
     least, most = (power / 1e6 for power in powers)
     limit = most / dice.between(min(_LEAST_LOAD * most / least, 1), 1)
     table: dict[str, Any]
-    if traits.drivers == "motors" or (traits.drivers == "mixed" and i % 2):
+    if traits.has_motor(i):
         efficiency = amount(round(dice.between(94, 97), 1), "%")
         table = {"max_power": amount(limit, "MW"), "driver": {"kind": "electric", "efficiency": efficiency}}
     else:

@@ -17,7 +17,7 @@ _STATED_FROM = 0.05  # a user who knows of a datasheet error this large says so
 
 
 class Frame(NamedTuple):
-    """A bundled map, and its speed range in rpm."""
+    """A bundled map, and its lines at the least and the most load: in rpm, or degrees of its vanes."""
 
     name: str
     low: float = 3000
@@ -34,6 +34,13 @@ class Frame(NamedTuple):
 
 # Unlike machines have ranges over which they make about the same head.
 _UNLIKE = [Frame("7", 3600), Frame("6", 3600), Frame("7-second", 3600), Frame("1", 4340, 6400)]
+_FIXED_SPEED = "4320 rpm"
+_BY_ACTUATOR = {
+    "guide_vanes": Frame("7-vanes", 60, -15),
+    "suction_throttle": Frame("7-line", 4320, 4320),
+    "speed": Frame("7", 3300, 4700),  # beside either
+}
+_THROTTLED = 0.94  # of the suction pressure, behind the valve at the rated point
 
 
 @cache
@@ -64,7 +71,9 @@ def draw_design(traits: Traits, dice: Dice) -> Design:
         """The true flow and head, and the ratio of pressures that is left after the pipes."""
         flow, head = frame.at(share, along)
         head *= 1 + head_error - 0.035 * traits.wear
-        return flow * (1 + flow_error), head, (1 + _EXPONENT * head / _ZRT) ** (1 / _EXPONENT) * (1 - loss)
+        left = _THROTTLED if frame == _BY_ACTUATOR["suction_throttle"] else 1.0
+        ratio = (1 + _EXPONENT * head / _ZRT) ** (1 / _EXPONENT) * (1 - loss)
+        return flow * (1 + flow_error) * left, head, ratio * left
 
     density = suction * (1 - loss / 2) / _ZRT
     if parallel:
@@ -80,7 +89,7 @@ def draw_design(traits: Traits, dice: Dice) -> Design:
         flows, heads = np.full(traits.units, flow), np.full(traits.units, head)
     powers = (flows * heads * traits.sections / 0.78).tolist()
     units = [
-        _unit(traits, dice, f"K{i + 1}", frame, losses[i], flow_error)
+        _unit(traits, dice, i, frame, losses[i], flow_error)
         | {"max_bias": _max_bias(traits, dice, frame, duty(frames[0])[0], powers[0])}
         for i, frame in enumerate(frames)
     ]
@@ -88,6 +97,8 @@ def draw_design(traits: Traits, dice: Dice) -> Design:
 
 
 def _side_by_side(traits: Traits, dice: Dice) -> list[Frame]:
+    if traits.actuator != "speed":
+        return [_BY_ACTUATOR[traits.actuator_of(i)] for i in range(traits.units)]
     if traits.alike:
         return [Frame("7" if traits.sections > 1 else dice.pick({"7": 2, "6": 1}))] * traits.units
     # Nobody gives a large and a small machine the same flow or power.
@@ -111,6 +122,7 @@ def _max_bias(traits: Traits, dice: Dice, frame: Frame, flow: float, power: floa
     wide = dice.between(0.6, 1)
     return {
         "speed": amount(round(wide * 0.115 * frame.high), "rpm"),
+        "position": percent(round(wide * 0.3, 2)),
         "turbine_speed": percent(round(wide * 0.08, 3)),
         "surge_distance": percent(round(wide * 0.4, 2)),
         "flow": amount(round(wide * 0.27 * flow * 3600, -2), "m3/h"),
@@ -118,36 +130,39 @@ def _max_bias(traits: Traits, dice: Dice, frame: Frame, flow: float, power: floa
     }[traits.shares]
 
 
-def _unit(
-    traits: Traits, dice: Dice, name: str, frame: Frame, loss: float, flow_error: float
-) -> dict[str, Any]:
+def _unit(traits: Traits, dice: Dice, i: int, frame: Frame, loss: float, flow_error: float) -> dict[str, Any]:
     def casing(chart: str) -> dict[str, Any]:
         table: dict[str, Any] = {"map": {"file": f"maps/gaslib-{chart}.csv", "basis": "isentropic"}}
         if abs(traits.datasheet_error) >= _STATED_FROM:
             table["map"]["accuracy"] = percent(math.ceil(abs(traits.datasheet_error) / 0.05 + 2) * 0.05)
         if traits.flow_meter == "orifice":
-            flow = amount(round(3600 * Frame(chart).at(1, 1)[0], -3), "m3/h")
+            flow = amount(round(_lines(chart)[..., 1].max(), -3), "m3/h")
             table["flow_element"] = {"dp": "250 mbar", "flow": flow, "density": "37.5 kg/m3"}
         figure = {"offset": percent(dice.around(0.04)), "scale": round(dice.between(0.85, 1.25), 2)}
         return table | {"truth": {"wear": _wear(traits, dice, flow_error), "surge_figure": figure}}
 
+    actuator = traits.actuator_of(i)
+    play = traits.play if actuator == "speed" else 0.003 + 4 * traits.play  # of a vane's or a valve's travel
     suction_share = dice.between(0.25, 0.75)
     each = max(loss / traits.sections, 0.005)
-    truth = {
+    truth: dict[str, Any] = {
         "suction_loss": percent(each * suction_share),
         "discharge_loss": percent(each * (1 - suction_share)),
         "intercooler": percent(round(dice.between(0.8, 0.95), 2)),
         "governor": {
-            "play": percent(traits.play),
-            "stiction": percent(traits.play * dice.between(0, 0.1)),
+            "play": percent(play),
+            "stiction": percent(play * dice.between(0, 0.1)),
             "dead_time": amount(round(dice.between(0, 1), 1) * bool(traits.play), "s"),
         },
     }
-    unit: dict[str, Any] = {
-        "name": name,
-        "speed_range": [amount(frame.low, "rpm"), amount(frame.high, "rpm")],
-        "surge_margin": "10 %",
-    }
+    unit: dict[str, Any] = {"name": f"K{i + 1}", "surge_margin": "10 %"}
+    if actuator == "speed":
+        unit["speed_range"] = [amount(frame.low, "rpm"), amount(frame.high, "rpm")]
+    elif actuator == "guide_vanes":
+        unit |= {"fixed_speed": _FIXED_SPEED, actuator: [amount(frame.low, "deg"), amount(frame.high, "deg")]}
+    else:
+        unit |= {"fixed_speed": _FIXED_SPEED, actuator: True}
+        truth["throttle"] = {"open_loss": percent(dice.between(0.005, 0.012))}
     if traits.sections > 1:
         sections = [{"name": "LP"} | casing("7"), {"name": "HP"} | casing("7-second")]
         return unit | {"truth": truth, "section": sections}

@@ -66,6 +66,8 @@ def draw_instruments(traits: Traits, dice: Dice) -> dict[str, Any]:
         tables["delivered"] = {"noise": percent(noise / 8), "slow_noise": percent(slow / 8)}
     if traits.shares == "turbine_speed":
         tables["turbine_speed"] = {"noise": "0.03 %"}
+    if traits.actuator != "speed":
+        tables["position"] = {"noise": "0.1 %", "slow_noise": "0 %"}
     error = _METER_ERRORS[traits.meters]
     for i in range(traits.units):
         tables[f"K{i + 1}.power"] = {"bias": percent(dice.around(error))}

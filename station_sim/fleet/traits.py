@@ -34,6 +34,15 @@ class Traits:
     bad_meter: str | None  # the name of a signal that goes off in one unit
     prices: str  # fixed; or changing every half hour, by a tariff or a signal
     override: str | None  # what a loop controls that can take the station from the main one
+    actuator: str  # speed; or guide_vanes or suction_throttle, on its motors
+
+    def has_motor(self, i: int) -> bool:
+        return self.drivers == "motors" or (self.drivers == "mixed" and i % 2 == 1)
+
+    def actuator_of(self, i: int) -> str:
+        """Among unlike units under a sharing loop, every other one keeps a variable speed."""
+        varies = not (self.alike or self.shares == "position") and i % 2 == 0
+        return self.actuator if self.has_motor(i) and not varies else "speed"
 
 
 def fleet_traits(seed: int, number: int) -> Traits:
@@ -94,8 +103,15 @@ def fleet_traits(seed: int, number: int) -> Traits:
         bad_meter=bad_meter if mishaps.chance(0.12) else None,
         prices=mishaps.pick({"fixed": 30, "tariff": 35, "signal": 35}) if drivers == "mixed" else "fixed",
         override=None,
+        actuator="speed",
     )
     on_a_pipeline = controls != "flow" or traits.linepack_h
     if on_a_pipeline and Dice(seed, number, "selector").chance(0.2):
         traits = replace(traits, override="discharge_pressure" if controls == "flow" else "flow")
+    fixing = Dice(seed, number, "actuator")
+    share = {"motors": 0.5, "mixed": 0.25 * (shares != "speed"), "turbines": 0}[drivers]
+    if parallel and sections == 1 and fixing.chance(share):
+        actuator = fixing.pick({"guide_vanes": 55, "suction_throttle": 45})
+        by_position = shares == "speed" or (drivers == "motors" and fixing.chance(0.25))
+        traits = replace(traits, actuator=actuator, shares="position" if by_position else shares)
     return traits
