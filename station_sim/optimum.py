@@ -32,7 +32,23 @@ class Optimum:
             return equal, equal
         if conditions.running not in self._problems:
             self._problems[conditions.running] = _Problem(self._steady.sharing, conditions.running)
-        best = equal
+        found = [self._from(conditions, start) for start in self._starts(conditions, equal)]
+        best = min((state for state in found if state), key=lambda state: state.cost, default=equal)
+        # A unit that rests on the end of its speed range can be further from the master than any bias goes.
+        unbeaten = equal.cost < best.cost and self._within_limits(conditions, equal)
+        return equal, equal if unbeaten else best
+
+    def _starts(self, conditions: Conditions, equal: SteadyState) -> list[SteadyState]:
+        """No bias; and each unit whose cost is not convex, biased against all the others either way."""
+        drives, starts = self._steady.network.drives, [equal]
+        for i, drive in enumerate(drives):
+            if conditions.running[i] and not drive.convex:
+                apart = np.array([d.compressor.max_bias * (0.5 if d is drive else -0.5) for d in drives])
+                starts += [self._steady.solve(conditions, (sign * apart).tolist()) for sign in (1, -1)]
+        return starts
+
+    def _from(self, conditions: Conditions, start: SteadyState) -> SteadyState | None:
+        best = start
         for _ in range(3):  # the power limits depend a little on the speeds
             biases = self._problems[conditions.running].search(conditions, best)
             if biases is None:
@@ -42,9 +58,7 @@ class Optimum:
                 self._steady.network, conditions, best
             ):
                 break
-        # A unit that rests on the end of its speed range can be further from the master than any bias goes.
-        unbeaten = equal.cost < best.cost and self._within_limits(conditions, equal)
-        return equal, equal if unbeaten else best
+        return None if best is start else best
 
     def _within_limits(self, conditions: Conditions, state: SteadyState) -> bool:
         network = self._steady.network

@@ -39,6 +39,7 @@ class Drive(ABC):
 
     meters: ClassVar[tuple[str, ...]] = ()  # the signals that it adds to a unit's
     lag = 0.0  # s that it adds to the plant that the master sees, at a slowness of one
+    convex = True  # its cost in its load, so that the nearest optimum is the best one
     slowest_on_map = 0.5  # of the lowest running speed; below it the map is scaled by the fan laws
 
     def __init__(self, compressor: Compressor, truth: UnitTruth, rating: Rating, settings: Settings) -> None:

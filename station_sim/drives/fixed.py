@@ -43,6 +43,8 @@ class FixedSpeedDrive(SpeedByPosition):
 
 
 class ThrottledDrive(FixedSpeedDrive):
+    convex = False  # the first throttling saves least, so it pays to leave it all to one unit
+
     @staticmethod
     def valve(actuator: Actuator, truth: UnitTruth, setting: Any) -> Any:
         """A butterfly valve. The gas of other units passes round it while its own stands."""

@@ -29,6 +29,8 @@ def test_the_fleet_spans_its_stated_ranges():
     assert len({(t.layout, t.shares, t.controls) for t in fleet}) >= 26
     assert Counter(t.limit_controllers for t in fleet)[True] == pytest.approx(480, abs=30)
     assert {t.event for t in fleet} == {"none", "trip", "standstill"}
+    assert {t.actuator for t in fleet} == {"speed", "guide_vanes", "suction_throttle"}
+    assert {t.override for t in fleet} == {None, "flow", "discharge_pressure"}
     assert {t.prices for t in fleet} == {"fixed", "tariff", "signal"}
 
 
