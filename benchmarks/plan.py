@@ -78,8 +78,8 @@ def judged(station, hourly, running):
 
 
 def week(scenario, name, seed, folder, arguments, *options):
-    station, outlook = scenario.station, invented_outlook(168, seed)
-    hourly = true_hourly(scenario, outlook, (arguments.cache or folder) / f"{name}-{seed}.npy")
+    station, outlook = scenario.station, invented_outlook(arguments.hours, seed)
+    hourly = true_hourly(scenario, outlook, (arguments.cache or folder) / f"{name}-{seed}-{arguments.hours}.npy")
     names = np.array([unit.name for unit in station.compressors])
     file = folder / "station.toml" if options else EXAMPLE / "station.toml"
     found, seconds, _ = planned(file, outlook, folder, "--running", ",".join(names[RUNNING]), *options)
@@ -158,6 +158,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["week", "worn", "year", "twelve"])
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--hours", type=int, default=168)
     parser.add_argument("--pypsa")
     parser.add_argument("--cache", type=Path, help="keeps the true costs and the records for the next time")
     arguments = parser.parse_args()

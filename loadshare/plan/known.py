@@ -10,6 +10,7 @@ from station_model import Station
 from supervisor.model.corrections import lossless
 from supervisor.plan.bulk import Machines
 from supervisor.plan.commitment import Start
+from supervisor.plan.constants import PLANNED_DEVIATIONS
 from supervisor.plan.duty import Outlook
 
 _DATASHEETS = "The machines are their datasheets, with no pipe losses"
@@ -50,7 +51,11 @@ def from_records(station: Station, outlook: Outlook, data_dir: Path) -> Known:
     ]
     busiest = max(duties, key=lambda duty: duty.headers.flow)
     machines = doubted(
-        StationModel(station), Machines(station, estimator.corrections), estimator.covariance, busiest
+        StationModel(station),
+        Machines(station, estimator.corrections),
+        estimator.covariance,
+        busiest,
+        PLANNED_DEVIATIONS,
     )
     sentence = f"The machines are as learned from {estimator.windows:,} steady states. "
     sentence += "One that never ran is its datasheet, with more doubt."

@@ -53,7 +53,7 @@ class Alternatives:
         hopeful = np.flatnonzero((worth > 0) & (self.saving > const.LEAST_GAIN * self.scale))
         if not len(hopeful):
             return
-        wary = doubted(self._model, self._machines, self._covariance, self._duty)
+        wary = doubted(self._model, self._machines, self._covariance, self._duty, const.DEVIATIONS)
         hopeful = hopeful[
             Costs(wary, [self._duty]).of(self.lineups[hopeful]).sure[0]
             >= (1 + const.ROOM) * self._duty.headers.flow

@@ -14,6 +14,7 @@ MOST_UNITS = 12  # each further one doubles the line-ups
 DEVIATIONS = 1.65  # standard deviations by which a gain, or the room to meet a demand, stands clear of zero
 
 # A schedule
+PLANNED_DEVIATIONS = 1.0  # of room for a demand: less than live, since the live advice checks it on the day
 GAP = 1e-5  # of the cost: the solver stops once it has proved this
 CHOICES = 16  # line-ups of each period that the solver is given at a time
 WIDEST_GAP = 1e-4  # of the cost: an answer near the relaxation's that is proved this closely is taken

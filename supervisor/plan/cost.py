@@ -75,7 +75,9 @@ def forecast_of(
     return forecast, forecast.at(c.loads)
 
 
-def doubted(model: StationModel, machines: Machines, covariance: np.ndarray, duty: Duty) -> Machines:
+def doubted(
+    model: StationModel, machines: Machines, covariance: np.ndarray, duty: Duty, deviations: float
+) -> Machines:
     """With the doubt about each limited quantity, as it is with every unit hard at work near this duty."""
     everyone, unlimited = np.ones(len(model.scale), dtype=bool), replace(duty, held={})
     if machines.station.topology.divides_flow:
@@ -89,7 +91,7 @@ def doubted(model: StationModel, machines: Machines, covariance: np.ndarray, dut
     gradients = forecast.limit_gradients(point)
     deviation = np.sqrt(np.maximum(np.einsum("ijk,ijk->ij", gradients @ covariance, gradients), 0.0))
     relative = np.nan_to_num(deviation / np.maximum(np.abs(point.sections.limited), 1e-9))
-    return replace(machines, doubt=const.DEVIATIONS * relative)
+    return replace(machines, doubt=deviations * relative)
 
 
 def _loaded(

@@ -9,13 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 from playwright.sync_api import sync_playwright
 
 from loadshare.plan.forecast import read_forecast
 from station_model import InputError, load_station
 from station_model.tables import TableOptions
-from testbed.lineups import EXAMPLE
+from supervisor.model.conditions import Headers
+from supervisor.plan.duty import Duty
+from testbed.lineups import EXAMPLE, TrueCosts, example
 from tests.manual.test_walk_throughs import loadshare, numbers, page, steps  # noqa: F401
+from tests.plan.stations import lineup
 
 HEADER = "time,demand [t/h],suction pressure [bara],discharge pressure [bara],suction temperature [degC]"
 STATION = str(EXAMPLE / "station.toml")
@@ -88,7 +92,7 @@ def test_a_spreadsheets_forecast_reads_as_a_clean_one(read):
         "",
         "Date;Time;Demand (kg/h);Suction_Pressure (kPa);DISCHARGE PRESSURE;Suction temperature (°C);"
         "Electricity price (€/kWh);Unavailable;Remark",
-        "16.03.2027;00:15;1600000;5100;68 bar;12;0,06 EUR;gt1 + E5;late",
+        "16.03.2027;00:15;1600000;5100;68 bar;12;0,06 €;gt1 + E5;late",
         ";;;;;;;;",
         "16.03.2027;00:00;1500500;5100;68 bar;12;-0,0085;-;",
     )
@@ -146,3 +150,27 @@ def test_the_tariff_fills_in_through_both_changes_of_summer_time(read):
 def test_bad_input_gets_its_row_and_a_remedy(read, more, row, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(HEADER + more, "2027-03-16 00:00,1500,51,68,12" + "," * bool(more), row)
+
+
+def test_the_records_give_the_worn_machines_and_the_units_that_run(loadshare):  # noqa: F811
+    truths = [{}, {"wear": {"head": "-3 %", "efficiency": "-9 %"}}, {}, {}, {"running": False}]
+    run = {"duration": "6 min", "period": "2 s", "signals": ["suction_header", "discharge_header"]}
+    changes = {"scenario": run, "headers": {"flow": "3000 t/h"}}
+    scenario = example(changes | {"demand": [{"value": "3000 t/h"}]}, truths)
+    scenario.write_station(".")
+    Path("worn.toml").write_text(tomli_w.dumps(dict(scenario.document)))
+    loadshare(["demo", "worn.toml", "--fast", "--data-dir", "data"], "")
+    rows = [f"2090-03-{day} 00:00,2700,49,70,15,15" for day in (16, 17)]
+    Path("f.csv").write_text("\n".join([HEADER + ",ambient temperature [degC]", *rows]))
+    new, worn = (
+        json.loads(loadshare(["plan", "station.toml", "f.csv", "--json", *more], ""))
+        for more in ([], ["--data-dir", "data"])
+    )
+    assert (new["learned"], worn["learned"]) == (False, True)
+    assert "GT2" in new["periods"][0]["running"]
+    first = worn["periods"][0]
+    assert set(first["running"]) - set(first["start"]) | set(first["stop"]) == {"GT1", "GT2", "GT3", "E4"}
+    asked = Duty(Headers(49e5, 70e5, 288.15, 750.0))
+    true = 86400 * TrueCosts(scenario).cost(asked, lineup(*first["running"]))
+    assert worn["periods"][1]["cost"] == pytest.approx(true, rel=0.01)
+    assert new["periods"][1]["cost"] < 0.97 * true
