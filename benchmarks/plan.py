@@ -79,7 +79,9 @@ def judged(station, hourly, running):
 
 def week(scenario, name, seed, folder, arguments, *options):
     station, outlook = scenario.station, invented_outlook(arguments.hours, seed)
-    hourly = true_hourly(scenario, outlook, (arguments.cache or folder) / f"{name}-{seed}-{arguments.hours}.npy")
+    hourly = true_hourly(
+        scenario, outlook, (arguments.cache or folder) / f"{name}-{seed}-{arguments.hours}.npy"
+    )
     names = np.array([unit.name for unit in station.compressors])
     file = folder / "station.toml" if options else EXAMPLE / "station.toml"
     found, seconds, _ = planned(file, outlook, folder, "--running", ",".join(names[RUNNING]), *options)
