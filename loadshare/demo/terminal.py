@@ -13,7 +13,7 @@ from rich.text import Text
 from loadshare.demo.demo import Demo
 from loadshare.scorer import Standing
 from loadshare.serving import show_biases
-from station_model import RPM
+from station_model import Compressor, Station
 from station_sim.machine import Point
 from supervisor.messages import Output, Reading, Status
 from supervisor.report import trial
@@ -101,14 +101,14 @@ class Progress:
         ):
             facts.add_row(label, Text(text, no_wrap=True, overflow="ellipsis"))
         units = _table(
-            "Unit", f"Bias, {bias_unit}", "Speed", "True optimum", "Power", "From surge", "Recycle"
+            "Unit", f"Bias, {bias_unit}", "Setting", "True optimum", "Power", "From surge", "Recycle"
         )
         for i, (unit, point) in enumerate(zip(demo.station.compressors, ours.units, strict=True)):
             units.add_row(
                 Text(unit.name),
                 show_biases(demo.station, [ours.biases[i]]),
-                _speeds([point]),
-                _speeds([standing.optimum.units[i]]),
+                _setting(unit, point),
+                _setting(unit, standing.optimum.units[i]),
                 _power(point.power),
                 f"{100 * point.surge_distance:.0f} %" if ours.conditions.running[i] else "stopped",
                 f"{100 * ours.valves[i]:.0f} %",
@@ -127,13 +127,15 @@ def closing(demo: Demo, standing: Standing) -> RenderableType:
         "money": (f"Cost, {station.currency}", 1.0),
         "co2": ("CO2, t", 1e3),
     }[station.objective]
-    table = _table(f"After {_clock(score.duration)}", heading, "Saving", "Last power", "Last speeds, rpm")
+    table = _table(f"After {_clock(score.duration)}", heading, "Saving", "Last power", "Last settings")
     for name, total, saving, last in (
         (station.sharing.baseline.capitalize(), score.equal_speed_total, 0.0, standing.equal),
         ("loadshare", score.total, score.saved_percent, standing.ours),
         ("True optimum", score.optimum_total, score.available_percent, standing.optimum),
     ):
-        table.add_row(name, f"{total / scale:.3f}", _percent(saving), _power(last.power), _speeds(last.units))
+        table.add_row(
+            name, f"{total / scale:.3f}", _percent(saving), _power(last.power), _settings(station, last.units)
+        )
     captured = (
         "There was no saving to be had."
         if score.captured is None
@@ -162,8 +164,16 @@ def _clock(seconds: float) -> str:
     return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
 
 
-def _speeds(units: Iterable[Point]) -> str:
-    return " ".join(f"{unit.speed / RPM:5.0f}" for unit in units)
+def _setting(unit: Compressor, point: Point) -> str:
+    return f"{unit.actuator.shown(point.speed):z.0f} {unit.actuator.shown_in}"
+
+
+def _settings(station: Station, points: Iterable[Point]) -> str:
+    """A unit of measure that all have is given once."""
+    text = " ".join(map(_setting, station.compressors, points))
+    last = station.compressors[-1].actuator.shown_in
+    alike = all(unit.actuator.shown_in == last for unit in station.compressors)
+    return text.replace(f" {last} ", " ") if alike else text
 
 
 def _power(watts: float) -> str:

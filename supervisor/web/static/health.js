@@ -19,7 +19,7 @@ class Machines {
       element("th", "", name),
       element("td", "number", ...change(efficiency_change, "pt")),
       element("td", "number", ...change(head_change, "%")),
-      element("td", "number", wear_per_day == null ? NONE : estimated({ value: wear_per_day, low: wear_per_day, high: wear_per_day }, wear)[0]),
+      element("td", "number", withUnit(wear_per_day, wear, 0)),
       element("td", "changed", changes.length ? unbroken(changed(changes.at(-1))) : null))));
     this.trends.draw(health);
   }

@@ -1,10 +1,12 @@
-"""A master with an override, on the page and in the report."""
+"""A master with an override, and units of fixed speed, on the page and in the report."""
 
 import re
 from datetime import UTC
 
+import pytest
 from playwright.sync_api import expect
 
+from station_sim import Simulator, load_scenario
 from supervisor.historian import History, Recorder
 from supervisor.report.recorded import report_of
 from supervisor.web import Page
@@ -33,3 +35,19 @@ def test_the_loop_that_has_the_station_leads(visit, tmp_path):
         duty = "Discharge pressure69.90 baraThis override has the station.Setpoint70.00 baraDelivered324 t/h"
         expect(tab.locator("#duty")).to_contain_text(duty)
         expect(tab.locator("#plots .trend").nth(1)).to_contain_text(re.compile("override bara.*In control"))
+
+
+def test_vanes_and_a_throttle_are_drawn_in_their_own_terms(visit, tmp_path):
+    plant = Simulator(load_scenario("mixed-actuators"))
+    poll = reading(0, plant.measure()[0]), output(biases=(0.0,) * 3)
+    with (
+        Page(plant.station, tmp_path, 0, write=True) as page,
+        polling(page, lambda: poll),
+        visit(page.url) as tab,
+    ):
+        expect(tab.locator("#unit-0")).to_contain_text(re.compile(r"−15 deg60 deg.*Position\d+ % \d+°"))
+        expect(tab.locator("#unit-2 .speed-line")).to_have_count(1)
+        shown = tab.request.get(f"{page.url}api/status").json()["units"]
+    for unit, real in zip(shown, plant.truth.units, strict=True):
+        assert unit["point"] == pytest.approx([3600 * real.flow, real.head / 1e3], rel=0.04)
+    assert [unit["speed"] for unit in shown[::2]] == pytest.approx([4320, 4320], rel=0.01)
