@@ -290,3 +290,15 @@ def test_an_override_that_is_only_a_flag_names_the_table(loadshare, tmp_path):
     flag = {"override_active": {"node": "s=Limited"}}
     out = loadshare("check", write_station(tmp_path, "opc.tcp://127.0.0.1", displays=flag), "--offline")[1]
     assert "[[override]]" in out
+
+
+@pytest.mark.parametrize("name", ["vanes-worn", "throttle-worn", "mixed-actuators", "override"])
+def test_fixed_speeds_and_overrides_pass_and_their_mistakes_are_named(name):
+    station, values = simulated(name)
+    assert found(station, values, "problem") == {}
+    assert {f"{unit.name} head" for unit in station.compressors} <= {
+        f.subject for f in check_machines(station, values)
+    }
+    key = next((key for key in values if key.endswith(".position")), "K1.speed")
+    wrong = values | {key: values[key]._replace(si=100 * values[key].si)}
+    assert any(subject.startswith(values[key].signal.owner) for subject in found(station, wrong, "problem"))

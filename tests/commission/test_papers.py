@@ -53,7 +53,7 @@ def test_offline_it_gives_the_tags_the_settings_and_a_gate_that_works(loadshare,
     assert (len(gate["Applied"]), gate["Watchdog"], applied[1], applied[-1]) == (2, 6, RATE, MAX_BIAS)
 
 
-@pytest.mark.parametrize("name", ["surge-worn", "serial-worn"])
+@pytest.mark.parametrize("name", ["surge-worn", "vanes-worn"])
 def test_other_kinds_of_station_have_papers_too(name):
     station = load_scenario(name).station
     assert len(tag_list(station, {})) == len(station.signals) + len(station.displays)
