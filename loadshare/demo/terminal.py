@@ -155,7 +155,7 @@ def closing(demo: Demo, standing: Standing) -> RenderableType:
 
 
 def _table(first: str, *others: str) -> Table:
-    columns = (Column(Text(name), justify="right") for name in others)
+    columns = (Column(Text(name), justify="right", no_wrap=True) for name in others)
     return Table(first, *columns, box=None, pad_edge=False)
 
 
