@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from station_model.topology import Topology
 from supervisor.model.expressions import Given
 from supervisor.plan import constants as const
 from supervisor.plan.bulk import Limits, Machines, States
@@ -97,11 +98,22 @@ def _traced(
         np.minimum.reduceat(states.sections.mass_flow[:, 0], topology.first, axis=1), nan=1.0
     )
     beyond = corner[..., None] * const.FIRST_KNOTS
-    flow, excess = np.concatenate([flow, beyond], axis=2), np.concatenate([idle, at(beyond)[1]], axis=2)
+    states, excess = at(beyond)
+    corner = _corner(topology, corner, beyond, states)
+    flow, excess = np.concatenate([flow, beyond], axis=2), np.concatenate([idle, excess], axis=2)
     for count, overhang in zip(const.KNOTS, const.OVERHANG, strict=True):
         flow = _knots(*_likely_range(flow, excess), corner, count, overhang)
         states, excess = at(flow)
+        corner = _corner(topology, corner, flow, states)
     return flow, states, excess
+
+
+def _corner(topology: Topology, guess: np.ndarray, flow: np.ndarray, states: States) -> np.ndarray:
+    """The flow on the control line, as it is at the knot nearest to `guess`: a throttle moves it."""
+    clearance = np.maximum.reduceat(states.sections.clearance, topology.first, axis=2).swapaxes(1, 2)
+    nearest = np.abs(flow - guess[..., None]).argmin(axis=-1)[..., None]
+    flow, clearance = (np.take_along_axis(each, nearest, axis=-1)[..., 0] for each in (flow, clearance))
+    return np.divide(flow, 1 + clearance, out=guess.copy(), where=np.abs(clearance) < 0.5)
 
 
 def _knots(low: np.ndarray, high: np.ndarray, corner: np.ndarray, count: int, overhang: float) -> np.ndarray:

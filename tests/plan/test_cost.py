@@ -108,3 +108,13 @@ def test_units_in_series():
     assert np.isfinite(truth.cost(asked(0.99 * most), everyone)) and np.isinf(
         truth.cost(asked(1.01 * most), everyone)
     )
+
+
+@pytest.mark.parametrize("name", ["vanes-as-new", "throttle-as-new"])
+def test_units_at_a_fixed_speed(name):
+    scenario = without_losses(load_scenario(name))
+    headers, truth = scenario.headers, TrueCosts(scenario)
+    asked = Duty(Headers(headers.suction, headers.discharge, headers.temperature, 0.66 * scenario.rated_flow))
+    two = np.array([True, True, False])
+    assert split(scenario, asked, two).cost[0] == pytest.approx(truth.cost(asked, two), rel=2e-3)
+    assert point(scenario, asked, np.array([True, False, False]))[1].limits == [["position", None, None]]
