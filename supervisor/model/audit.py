@@ -3,6 +3,7 @@
 The filter follows a meter that drifts, and takes it for a machine that changes. An earlier state has not.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -79,19 +80,17 @@ class Audit:
         return replace(window, mean={**window.mean, **guesses})
 
     def hear(self, fit: Fit, *, sudden: bool) -> Finding | None:
-        """A window after a `sudden` change is put to every state.
-
-        Any other is put to one earlier state in turn, and to the same one while that suspects a meter.
-        """
+        """After a `sudden` change one window can convict a meter. Otherwise several on end must agree."""
         states = self._bank.checkpoints
         if sudden:
             return self._inquire(self._about_the_truth(fit), [*states, self._bank.present], sudden)
-        self._turn += self._suspect < 0
-        suspect = _culprit(self._verdict(fit, states[self._turn % len(states)], sudden))
+        if self._suspect < 0:  # a large station has time for only some of them at each window
+            self._turn, count = self._turn + 1, math.ceil(len(self._meters) / const.METERS_HEARD)
+            states = states[self._turn % count :: count]
+        finding = self._inquire(fit, states, sudden)
+        suspect = finding.meter if finding else -1
         self._suspect, self._hearings = suspect, self._hearings * (suspect == self._suspect) + 1
-        return (
-            self._inquire(fit, states, sudden) if suspect >= 0 and self._hearings >= const.HEARINGS else None
-        )
+        return finding if self._hearings >= const.HEARINGS else None
 
     def convict(self, finding: Finding) -> None:
         """Stops trusting the meter, and undoes what was learned from it."""
@@ -108,8 +107,8 @@ class Audit:
         """
         if (verdict := self._verdict(fit, self._bank.present, True)) is None:
             return np.zeros(len(self._meters)), False
-        gross = self._gross * self._reconciler.whole_readings(fit.evidence)
-        gained = verdict.chances * (verdict.sizes**2 + verdict.doubts**2) * gross**2
+        sizes = np.minimum(np.hypot(verdict.sizes, verdict.doubts) * self._gross, const.MOST_METER_ERROR)
+        gained = verdict.chances * (sizes * self._reconciler.whole_readings(fit.evidence)) ** 2
         return gained, verdict.chances.sum() > 0.5 and not verdict.worn
 
     def review(self, window: Window, fit: Fit) -> None:
@@ -135,14 +134,16 @@ class Audit:
                 self._bank.widen_checkpoints(variance)
 
     def _inquire(self, fit: Fit, states: list[Checkpoint], sudden: bool) -> Finding | None:
-        found = []
-        for state in states:
-            verdict = self._verdict(fit, state, sudden)
-            if verdict and (j := _culprit(verdict)) >= 0:
+        """Where these states convict just one meter: the last of them that it had not spoiled."""
+        verdicts = [(state, verdict) for state in states if (verdict := self._verdict(fit, state, sudden))]
+        culprits = {_culprit(verdict) for _, verdict in verdicts} - {-1}
+        if len(culprits) != 1:
+            return None
+        j, found = culprits.pop(), []
+        for state, verdict in verdicts:
+            if verdict.chances.argmax() == j:
                 share = min(verdict.sizes[j] * self._gross[j], 0.9)  # of the reading
                 found.append(Finding(j, share / (1 - share), state, verdict.others))
-        if len({finding.meter for finding in found}) != 1:
-            return None
         most = max(abs(finding.size) for finding in found)
         return next(each for each in reversed(found) if abs(each.size) >= const.UNSPOILED * most)
 
@@ -193,9 +194,8 @@ def _shows(station: Station, keys: list[str]) -> np.ndarray:
     return shows
 
 
-def _culprit(verdict: Verdict | None) -> int:
+def _culprit(verdict: Verdict) -> int:
     """The meter that is off beyond doubt, and by enough to matter; or -1."""
-    if verdict is None:
-        return -1
     j = int(verdict.chances.argmax())
-    return j if verdict.chances[j] > const.CONVICTED and abs(verdict.sizes[j]) > const.LEAST_GROSS else -1
+    sure = verdict.fits and verdict.chances[j] > const.CONVICTED
+    return j if sure and abs(verdict.sizes[j]) > const.LEAST_GROSS else -1

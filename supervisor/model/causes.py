@@ -29,13 +29,14 @@ class _Cause(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """By meter, but for the last two."""
+    """By meter, but for the last three."""
 
     chances: np.ndarray  # that it is the one that has gone off
     sizes: np.ndarray  # if so, by how much it reads higher, as a multiple of a gross error
     doubts: np.ndarray  # the standard deviations of those
     others: np.ndarray  # the variance, in each unknown, of the other causes in the best explanation
     worn: bool  # whether a change in a machine is among those
+    fits: bool  # whether that explanation leaves no more than noise
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,12 @@ class Causes:
         scores, sizes, doubts = (each[meters].reshape(-1, self._meters) for each in (scores, sizes, doubts))
         chances = special.softmax(np.append(scores, natural.score))[:-1].reshape(scores.shape)
         best = found.get(int(scores.argmax()), natural) if scores.max() > natural.score else natural
+        c = int(scores.argmax())
+        left = (
+            best.error
+            if c in best.causes or scores.max() <= natural.score
+            else self._with(best, c, 0.0).error
+        )
         others = [c for c in best.causes if self._meter[c] < 0]
         ways = self._ways[:, [c * _WAYS + w for c in others for w in range(_WAYS)]]
         likeliest = scores.argmax(axis=0), np.arange(self._meters)
@@ -116,6 +123,7 @@ class Causes:
             scale * doubts[likeliest],
             ways.power(2).sum(axis=1)[: self._unknowns],
             bool(self._is_wear[others].any()),
+            bool(left @ left < 2 * len(left) + const.SURPRISE**2),
         )
 
     def _completed(self, start: _Explanation, wash: np.ndarray) -> _Explanation:

@@ -49,7 +49,7 @@ PLAY_MEMORY = 0.99  # kept of it at each window: it shows only after some moves
 # Meters that go off
 GROSS_ERRORS = {"pressure": 0.012, "temperature": 0.012, "speed": 0.01}  # fractions: the usual size of one
 GROSS_ERROR = 0.03  # the same for flow, power and fuel
-LEAST_GROSS = 0.4  # of a gross error: less feigns no saving that matters
+LEAST_GROSS = 0.33  # of a gross error: less feigns no saving that matters
 METER_WANDER = 0.02  # of a gross error: what a sound meter may do between any two windows
 LINEAR_GROSS = 2.0  # gross errors, up to which the equations are near enough to linear
 METER_SIZES = ((0.0, 1.0), (-2.0, 6.0))  # log odds, and multiples of a gross error: a few are far larger
@@ -65,7 +65,8 @@ HEARINGS = 3  # windows on end that must agree to accuse a meter that drifts, or
 MENDED = 0.4  # of its worst error, or of a gross one if that is less: within this it reads true again
 UNSPOILED = 0.85  # of a meter's whole error, which a state must show for the estimate to go back to it
 CHECKPOINT_EVERY = 4  # windows
-CHECKPOINTS = 6  # earlier states that are kept, ever further apart
+CHECKPOINTS = 8  # earlier states that are kept: some of the first, some of the last, and a few between
+METERS_HEARD = 50  # up to so many, every window is put to every earlier state
 OLDEST_CHECKPOINT = 90 * 86400.0  # s: an older one knows too little of the machines
 
 # A window's variables

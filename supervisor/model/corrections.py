@@ -139,11 +139,13 @@ def spread(station: Station) -> Corrections:
 
 
 def overhaul(station: Station) -> Corrections:
-    """Standard deviations of a sudden change. The pipes stay much as they were."""
-    usual = wear(station)
-    sd = spread(station)
+    """Standard deviations of a sudden change. Any machine can foul, and the pipes stay much as they were."""
+    sd, usual = spread(station), wear(station)
     return sd.changed(
-        suction_loss=np.minimum(sd.suction_loss, usual.suction_loss), discharge_loss=usual.discharge_loss
+        head=np.maximum(sd.head, usual.head),
+        efficiency=np.maximum(sd.efficiency, usual.efficiency),
+        suction_loss=np.minimum(sd.suction_loss, usual.suction_loss),
+        discharge_loss=usual.discharge_loss,
     )
 
 

@@ -124,6 +124,9 @@ class Estimator:
             undone = bank.time - finding.since.time
             self.audit.convict(finding)
             fit = self._fit(window)
+        # Only now, or a filter that expects more noise would hide a meter's step.
+        if fit.surprising and (self._doubted or not self.windows) and bank.reconsider(fit.seen):
+            fit = self._reconciler.fit(bank, fit.evidence)
         update, fit = self._take_in(fit)
         if update.outcome in (Outcome.LEARNED, Outcome.RELEARNED):
             self.audit.review(window, fit)
@@ -146,16 +149,13 @@ class Estimator:
         distrusted = [each.key for each in self.audit.accused]
         evidence = gather(self.station, self.audit.mended(window), self._least_valve, self.play, distrusted)
         self._centre_relations(evidence)
-        fit = self._reconciler.fit(self.bank, evidence)
-        if fit.surprising and self.bank.reconsider(fit.seen):
-            return self._reconciler.fit(self.bank, evidence)
-        return fit
+        return self._reconciler.fit(self.bank, evidence)
 
     def _take_in(self, fit: Fit) -> tuple[Update, Fit]:
         evidence, outcome, changes = fit.evidence, Outcome.LEARNED, {}
         if fit.found is None:
             return Update(Outcome.REFUSED, evidence, evidence.value), fit
-        if self.windows:
+        if self.windows and not (self._doubted and fit.surprising):
             self._reconciler.misfit.see(evidence.holds.flat, fit.found.surprise, fit.found.spread)
         surprise = fit.by_equation(np.abs(fit.found.surprise))
         changed = tuple(np.unique(self.station.topology.unit_of[_implicated(surprise)]).tolist())
@@ -164,7 +164,7 @@ class Estimator:
             if self.windows and not self._doubted:
                 self._doubted = True
                 return Update(Outcome.DOUBTED, evidence, fit.reconciled, changed), fit
-            if (allowed := self._allow_for(fit, surprise)) is None:
+            if self._beyond_any_wear(fit) or (allowed := self._allow_for(fit, surprise)) is None:
                 return Update(Outcome.REFUSED, evidence, evidence.value, changed), fit
             fit, machines_changed = allowed
             if self.windows and machines_changed:
@@ -172,6 +172,15 @@ class Estimator:
         self.bank.learn(fit.seen)
         self._learn_from_shut_valves(evidence, fit.reconciled)
         return Update(outcome, evidence, fit.reconciled, changed, changes), fit
+
+    def _beyond_any_wear(self, fit: Fit) -> bool:
+        """Whether a machine's efficiency has jumped by more than fouling or an overhaul could make it."""
+        evidence = fit.evidence
+        jump = self._reconciler.errors(evidence, self.bank.mean, evidence.value).units.efficiency
+        variance = (
+            priors.overhaul(self.station).efficiency[:, LEVEL] ** 2 + self.variances.efficiency[:, LEVEL]
+        )
+        return bool(self.windows and (jump**2 > const.SUSPECT**2 * variance)[evidence.running].any())
 
     def _allow_for(self, fit: Fit, surprise: EquationVector) -> tuple[Fit, bool] | None:
         """Doubts what may have changed, until the window fits. Also says whether that took the machines."""
@@ -201,8 +210,8 @@ class Estimator:
         doubt.headers.flow = error.balance / 2
         shares = np.minimum(doubt.flat, const.MOST_METER_ERROR) * evidence.measured.flat
         meters = shares[self._reconciler.metered] * self._reconciler.whole_readings(evidence)
-        machines = priors.overhaul(self.station).array * _implicated(surprise)[:, None]
-        return np.append(machines, [*meters, 0.0]) ** 2
+        machines = (priors.overhaul if self.windows else priors.spread)(self.station).array
+        return np.append(machines * _implicated(surprise)[:, None], [*meters, 0.0]) ** 2
 
     def _accept_changes(self, fit: Fit, units: tuple[int, ...]) -> dict[int, float]:
         """The efficiency that each of these units has gained. Earlier states must allow for that too."""

@@ -117,11 +117,14 @@ class KalmanBank:
         return Checkpoint(self.time, self.mean, self.covariance)
 
     def remember(self) -> None:
-        """Keeps a checkpoint, and drops the one that its neighbours in age can best stand in for."""
+        """Keeps a checkpoint, and drops the one that its neighbours can best stand in for."""
         kept = [each for each in self.checkpoints if 0 < self.time - each.time < const.OLDEST_CHECKPOINT]
         if len(kept) >= const.CHECKPOINTS:
-            ages = np.log([self.time - each.time + 1.0 for each in kept])
-            del kept[1 + int(np.argmin(ages[:-2] - ages[2:]))]
+            times = np.array([each.time for each in kept])
+            places = np.log(
+                (times - times[0] + const.SLOW_NOISE_TIME) / (self.time - times + const.SLOW_NOISE_TIME)
+            )
+            del kept[1 + int(np.argmin(places[2:] - places[:-2]))]
         self.checkpoints = [*kept, Checkpoint(self.time, self.mean.copy(), self.covariance.copy())]
 
     def return_to(self, state: Checkpoint) -> None:

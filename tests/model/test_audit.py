@@ -113,6 +113,14 @@ def test_a_change_of_the_plant_is_blamed_on_no_meter(before, after, witnessed, w
     assert not watched.ever_accused
 
 
+@pytest.mark.parametrize("flows", [1.0, 0.8])
+def test_a_jump_that_neither_one_meter_nor_any_wear_explains_is_refused(flows):
+    watched = Watched(rig("worn"))
+    watched.see(8, {f"K{i}.{name}": x for i in (1, 2, 3) for name, x in (("power", 1.5), ("flow", flows))})
+    assert {update.outcome for update in watched.updates[-7:]} == {Outcome.REFUSED}
+    assert watched.see(1).outcome is Outcome.LEARNED and not watched.ever_accused
+
+
 def test_a_relearned_unit_is_named_with_the_efficiency_that_it_lost():
     watched = Watched(rig("worn"))
     watched.plant.change(fouling=(0.0, 0.04, 0.0))
