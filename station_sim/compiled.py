@@ -19,6 +19,7 @@ class Compiled:
         self._buffer.set_res(0, memoryview(self._out))  # type: ignore[arg-type]
 
     def __call__(self, values: Sequence[float]) -> list[float]:
-        self._in[:] = values
+        """Inputs beyond those given stay as they last were."""
+        self._in[: len(values)] = values
         self._evaluate()
         return self._out.tolist()

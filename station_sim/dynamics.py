@@ -21,6 +21,7 @@ COAST_TIME = 30.0  # of bearing friction, after a trip
 _GAMMA = 1 + 1 / math.sqrt(2)
 _TOLERANCE = 5e-3
 _MOST_HALVINGS = 8
+_CALM, _MOST_USES = 3e-4, 40  # the error up to which a matrix is used again, and how often
 
 
 class _Section(NamedTuple):
@@ -72,10 +73,9 @@ class Dynamics:
         state += [unit.speed for unit in start.units]
         state += [start.suction_header, start.discharge_header, 0.0]
         self._x = [value / scale for value, scale in zip(state, self._scales, strict=True)]
-        self._step, points = (
-            self._compile(),
-            len(self._x) + 5,
-        )  # after the error and the headers' four numbers
+        self._factor, self._step = self._compile()
+        self._uses_left, self._factored_for = 0, 0.0
+        points = len(self._x) + 5  # after the error and the headers' four numbers
         self._points = [
             slice(points + POINT_WIDTH * shaft[0], points + POINT_WIDTH * (shaft[-1] + 1))
             for shaft in network.topology.shafts
@@ -99,7 +99,7 @@ class Dynamics:
         return self._x[-1] * self._scales[-1]
 
     def _advance(self, inputs: list[float], dt: float, halvings: int = 0) -> None:
-        out, size = self._step([*self._x, *inputs, dt]), len(self._x)
+        out, size = self._tried([*self._x, *inputs, dt], dt), len(self._x)
         if out[size] < _TOLERANCE or (halvings == _MOST_HALVINGS and math.isfinite(out[size])):
             self._x, self._out = out[:size], out
         elif halvings == _MOST_HALVINGS:
@@ -108,7 +108,18 @@ class Dynamics:
             self._advance(inputs, dt / 2, halvings + 1)
             self._advance(inputs, dt / 2, halvings + 1)
 
-    def _compile(self) -> Compiled:
+    def _tried(self, values: list[float], dt: float) -> list[float]:
+        """One step. Any matrix will do for the method, so a calm plant keeps its last, at half the cost."""
+        self._uses_left -= 1
+        if self._uses_left > 0 and dt == self._factored_for:
+            out = self._step(values)
+            if out[len(self._x)] < _CALM:
+                return out
+        self._uses_left, self._factored_for = _MOST_USES, dt
+        return self._step(values + self._factor(values))
+
+    def _compile(self) -> tuple[Compiled, Compiled]:
+        """The factors of the step's matrix, and the step, which takes them after its other inputs."""
         x, dt = ca.SX.sym("x", len(self._x)), ca.SX.sym("dt")
         u = ca.SX.sym("u", 3 * len(self.network.trains) + len(self.network.machines) + 5)
         scales = ca.DM(self._scales)
@@ -116,11 +127,14 @@ class Dynamics:
         rates = ca.cse(ca.vertcat(*rates) / scales)
         f, g = ca.Function("f", [x, u], [rates]), ca.Function("g", [x, u], [ca.vertcat(*outputs)])
         jacobian = ca.jacobian(rates, x, {"allow_forward": False})  # each map has many inputs and few outputs
-        factors = ca.qr_sparse(ca.SX.eye(x.numel()) - _GAMMA * dt * jacobian, True)
+        *fresh, rows, columns = ca.qr_sparse(ca.SX.eye(x.numel()) - _GAMMA * dt * jacobian, True)
+        kept = [ca.SX.sym("kept", factor.nnz()) for factor in fresh]
+        factors = [*(ca.SX(f.sparsity(), k) for f, k in zip(fresh, kept, strict=True)), rows, columns]
         k1 = ca.qr_solve(rates, *factors)
         k2 = ca.qr_solve(f(x + dt * k1, u) - 2 * k1, *factors)
         after = x + dt * (1.5 * k1 + 0.5 * k2)
-        return Compiled([x, u, dt], [after, ca.norm_2(0.5 * dt * (k1 + k2)), g(after, u)])
+        step = Compiled([x, u, dt, *kept], [after, ca.norm_2(0.5 * dt * (k1 + k2)), g(after, u)])
+        return Compiled([x, u, dt], [factor.nz[:] for factor in fresh]), step
 
     def _equations(self, x: Any, u: Any) -> tuple[list[Any], list[Any]]:
         network, n, m = self.network, len(self.network.trains), len(self.network.machines)
