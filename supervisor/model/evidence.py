@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from station_model import LocalGas, Station
-from station_model.plausibility import USUAL_EFFICIENCY
-from station_model.sections import mass_flows
+from station_model.operating_point import operating_points
 from station_model.signals import SECTION_SIGNALS
 from supervisor.model import constants as const
 from supervisor.model.corrections import USUAL_AIR, is_throttled, shows_line
@@ -150,9 +149,8 @@ def gather(
     shut, limited = np.zeros(count, dtype=bool), np.zeros(len(window.running), dtype=int)
     evidence = Evidence(value, error, scatter, measured, holds, gases, running, shut, air, limited)
 
-    _guess_flows(station, window, evidence, stand_ins)
+    _guess_from_points(station, window, evidence, stand_ins)
     mass, density = evidence.flows(station, value)
-    _guess_powers(station, evidence, mass)
     if measured.headers.flow and station.signals[keys[-1] or ""].kind == "volume_flow":
         for vector in (value, error, scatter):
             vector.headers.flow *= density[topology.by_section.inlets(running)].mean()
@@ -183,39 +181,27 @@ def _stand_ins(station: Station, window: Window) -> np.ndarray:
     )
 
 
-def _guess_flows(station: Station, window: Window, evidence: Evidence, stand_ins: np.ndarray) -> None:
-    """Where no meter gives them. A stand-in's meter may be of another kind, so those are worked out too."""
-    v, known, mass = evidence.value.units, evidence.measured.units.flow, np.zeros(len(stand_ins))
-    if known.all():
-        return
-    for i in np.flatnonzero(window.running):
-        own = list(station.topology.shafts[i])
-        gases = [LocalGas(*gas) for gas in evidence.gases[own]]
-        mass[own] = mass_flows(station.shaft(int(i)), gases, window.mean)
-    v.flow = np.where(
-        known, v.flow, evidence.readings(station, mass[stand_ins], v.suction_pressure, v.suction_temperature)
-    )
+def _guess_from_points(station: Station, window: Window, evidence: Evidence, stand_ins: np.ndarray) -> None:
+    """Flows, powers and discharge temperatures that no meter gives.
 
-
-def _guess_powers(station: Station, evidence: Evidence, mass: np.ndarray) -> None:
-    """From the temperature rise where it is believed, or else the shaft's power shared as the heads are."""
+    A stand-in's flow meter may be of another kind, so its reading is worked out too.
+    """
     v, known, topology = evidence.value.units, evidence.measured.units, station.topology
-    gas, ratio, ts = (
-        LocalGas(*evidence.gases.T),
-        v.discharge_pressure / v.suction_pressure,
-        v.suction_temperature,
-    )
-    ideal = mass * gas.head(np.maximum(ratio, 1.001), ts, 1.0, "isentropic")
-    heat = np.where(
-        known.discharge_temperature,
-        mass * gas.work(ratio, ts, v.discharge_temperature),
-        ideal / USUAL_EFFICIENCY,
-    )
+    values = {key: np.nan for key, signal in station.signals.items() if signal.required} | dict(window.mean)
+    mass, work = np.zeros((2, len(stand_ins)))
+    for i in np.flatnonzero(window.running).tolist():
+        gases = [LocalGas(*evidence.gases[k].tolist()) for k in topology.shafts[i]]
+        for point in operating_points(station.shaft(i), gases, values):
+            mass[point.section.index], work[point.section.index] = point.mass_flow, point.work
+    mass, heat = mass[stand_ins], (mass * work)[stand_ins]
+    ps, ts = v.suction_pressure, v.suction_temperature
+    if not known.flow.all():
+        v.flow = np.where(known.flow, v.flow, evidence.readings(station, mass, ps, ts))
     total = topology.total(heat)
     shaft = np.where(known.power[topology.first], v.power[topology.first], total)
     own = heat * (shaft / total)[topology.unit_of]
     v.power = np.where(topology.is_first, shaft[topology.unit_of], own)
-    expected = gas.discharge_temperature(ratio, ts, own / mass)
+    expected = LocalGas(*evidence.gases.T).discharge_temperature(v.discharge_pressure / ps, ts, own / mass)
     v.discharge_temperature = np.where(known.discharge_temperature, v.discharge_temperature, expected)
 
 
