@@ -55,6 +55,7 @@ class Book:
         self._running: tuple[bool, ...] = ()
         self._shift, self._leverage = np.zeros(0), const.USUAL_LEVERAGE
         self._marks: deque[tuple[float, Amounts]] = deque(maxlen=const.MARKS)  # times, and the saving by then
+        self._has_biased = False
         self._time: float | None = None
         self._use = _NOTHING  # as last metered
         self._power = 0.0  # the same of the shafts, smoothed
@@ -145,8 +146,9 @@ class Book:
         found = _Judgement(Basis.UNBIASED, possible=possible)
         if best and possible:
             found = found._replace(possible_doubt=self._rates(best.doubt))
+        self._has_biased |= size >= const.NO_SHIFT
         if size < const.NO_SHIFT and not unseen:
-            return found
+            return found._replace(doubt=self._share_of_use(const.LEAST_DOUBT * self._has_biased))
         worth = lookup.worth(shift, self._power) if lookup else None
         if worth and worth.within_reach and not withheld:
             return found._replace(
@@ -155,11 +157,12 @@ class Book:
         if worth and worth.within_reach:
             doubt = self._rates(np.abs(worth.saved) + worth.doubt)
         else:
-            doubt = Amounts(
-                *(min(const.MOST_WORTH * size, const.MOST_COST) * abs(rate) for rate in self._use)
-            )
+            doubt = self._share_of_use(min(const.MOST_WORTH * size, const.MOST_COST))
         basis = Basis.UNSEEN if unseen else Basis.UNKNOWN
         return found._replace(basis=basis, doubt=doubt, why=self._why(blind=blind, unseen=unseen))
+
+    def _share_of_use(self, share: float) -> Amounts:
+        return Amounts(*(share * abs(rate) for rate in self._use))
 
     def _rates(self, per_watt: np.ndarray) -> Amounts:
         return Amounts(*(self._power * per_watt).tolist())

@@ -43,7 +43,7 @@ class Lookup:
         # What a unit of shift is seen to be worth here, and at least what it is worth at any station.
         sizes = np.linalg.norm(places[:, :-1], axis=1)
         seen = np.abs(values[:, 0]).max(axis=0) / max(sizes.max(), const.NO_SHIFT)
-        usual = np.abs(costs.of(knots[0].powers)) / shaft_power(knots[0].powers)
+        self._usual = usual = np.abs(costs.of(knots[0].powers)) / shaft_power(knots[0].powers)
         self._slope = np.maximum(seen, const.LEAST_WORTH * usual)
 
     def worth(self, shift: np.ndarray, power: float) -> Worth:
@@ -54,7 +54,10 @@ class Lookup:
         distances = np.linalg.norm(offsets - along[:, None] * steps, axis=1)
         k = distances.argmin()
         saved, deviation = self._values[k] + along[k] * self._changes[k]
-        doubt = np.hypot(half_interval(saved, deviation), self._slope * distances[k])
+        unnoticed = (const.UNNOTICED_DRIFT * size + const.LEAST_DOUBT) * self._usual
+        doubt = np.linalg.norm(
+            [half_interval(saved, deviation), self._slope * distances[k], unnoticed], axis=0
+        )
         return Worth(saved, doubt, bool(distances[k] <= max(size, const.SMALL_SHIFT)))
 
     def best(self, power: float) -> Worth:

@@ -19,6 +19,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 
 
 def _text(text: str) -> str:
+    """A control character becomes a space. In a tag, an unwritable backslash also becomes a slash."""
     return _CONTROL.sub(" ", text[:_LONGEST_TEXT])
 
 
