@@ -22,7 +22,7 @@ from supervisor.model.conditions import Headers
 from supervisor.plan.duty import Duty, Outlook
 
 MOST_ROWS = 36_000  # a year of quarter hours
-MOST_CHOICES = 1_200_000  # rows times line-ups
+MOST_CHOICES, MOST_IN_SERIES = 1_200_000, 80_000  # rows times line-ups
 _STEPS = (60.0, 32 * 86400.0)  # s: the shortest and the longest that a row may hold
 _ONLY_ROW = 3600.0  # s
 
@@ -136,7 +136,8 @@ class _Reader:
 
     def _chunks(self) -> list[Chunk]:
         table, units, found = self._table, len(self._station.compressors), list[Chunk]()
-        most = min(MOST_ROWS, MOST_CHOICES // 2**units)
+        topology = self._station.topology
+        most = min(MOST_ROWS, (MOST_CHOICES if topology.divides_flow else MOST_IN_SERIES) // 2**units)
         numbers = [i for name, i in self._at.items() if name in _NUMBERS]
         texts = [i for name, i in self._at.items() if name == "unavailable"]
         for chunk in table.chunks(numbers, texts=texts, time=self._time):
@@ -147,7 +148,7 @@ class _Reader:
             found.append(chunk)
             if sum(len(each.rows) for each in found) > most:
                 raise InputError(
-                    f"{table.name} has over {most:,} rows, the limit for {units} units. "
+                    f"{table.name} has over {most:,} rows, the limit for {units} units {topology.words}. "
                     "Plan a shorter time, or in longer steps."
                 )
         if not any(len(chunk.rows) for chunk in found):
