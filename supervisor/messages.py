@@ -91,6 +91,7 @@ class UnitInsight:
     learned_line: tuple[tuple[float, float, float], ...]  # (flow, head, efficiency) at the present speed
     later_sections: tuple["UnitInsight", ...] = ()
     wear_cost: Amounts = field(default_factory=Amounts)  # a second, of the efficiency that it lacks
+    step: tuple[float, float] | None = None  # of efficiency and head ratio, where they have just changed
 
     @property
     def sections(self) -> tuple["UnitInsight", ...]:

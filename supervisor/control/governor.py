@@ -1,9 +1,10 @@
 """A reference governor: how far towards its target each poll may take the biases.
 
-After Garone, Di Cairano and Kolmanovsky, Automatica 75 (2017). It starts each step from the present biases,
-and from its slowest pace after any pause, so nothing that held it up can make it rush.
+After Garone, Di Cairano and Kolmanovsky, Automatica 75 (2017). Each step starts from the present biases, so
+nothing that held it up can make it rush.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,108 +12,95 @@ import numpy as np
 
 from station_model import Station
 from supervisor.control import constants as const
-from supervisor.control.envelope import Envelope
+from supervisor.control import pace
+from supervisor.control.bounds import Bounds, Headroom
 from supervisor.control.response import Response, Settled
-from supervisor.control.throttle import Throttle
 from supervisor.guards import Sample
-from supervisor.model import constants as model
+from supervisor.model.constants import FASTEST_LOAD
 
 
-class Step(NamedTuple):
-    biases: Sequence[float]
-    arrived: bool = True  # at the target, or as near as the envelope allows
-    held_back: bool = False  # by delivery that strays
+class Order(NamedTuple):
+    target: tuple[float, ...] | None  # None to stay
+    within: float = math.inf  # process seconds by which to arrive, whatever delivery does
+    may_grow: bool = False  # only a plan makes a bias larger
 
 
 class Governor:
     def __init__(self, station: Station) -> None:
-        self._station = station
+        self._station, self._headroom = station, Headroom()
         self._rates = const.RATE_ROOM * np.array([unit.max_bias_rate for unit in station.compressors])
         self._most = np.array([unit.max_bias for unit in station.compressors])
-        self._throttle = Throttle(station)
+        self._scales = np.array([station.bias_scale(i) for i in range(len(self._most))])
+        self._led: np.ndarray | None = None  # the biases that a slow loop is being led to
+        self._rested = np.zeros(len(self._most))  # the biases before this move
+        self._play_at = np.zeros(len(self._most))  # the biases that leave each unit in the middle of its play
+        self.arrived = True  # at the last target, or as near as the limits allow
+
+    def let_go(self) -> None:
+        """The plant's biases are no longer the last that were asked for."""
+        self._led = None
 
     def step(
-        self,
-        sample: Sample,
-        target: Sequence[float],
-        pace: float,
-        envelope: Envelope,
-        response: Response | None,
-    ) -> Step:
-        """`pace` is the share of the gate's rate to keep up whatever delivery does."""
-        if target == sample.biases and envelope.contains(target):
-            self._throttle.rest(sample)
-            return Step(target)
-        present, low, high = np.array(sample.biases), np.array(envelope.low), np.array(envelope.high)
-        arrived, throttle = True, self._throttle.move(sample)
-        if response is None or not np.array_equal(response.units, np.flatnonzero(sample.free)):
-            response = Response.rough(self._station, sample.free)
-        back = np.array(envelope.paces) * self._rates * sample.dt
-        wanted = np.clip(np.clip(present, low, high), present - back, present + back)  # for units left out
-        if len(units := response.units):
-            present, low, high, goal = (
-                present[units],
-                low[units],
-                high[units],
-                np.clip(target, -self._most, self._most)[units],
-            )
-            if (outside := (present < low) | (present > high)).any():  # back in first, by the shortest way
-                pace, goal = max(pace, *np.array(envelope.paces)[units][outside]), present
-            step, arrived = self._along(
-                response, present, _inside(response, goal, low, high), throttle, pace, sample.dt
-            )
-            wanted[units] = np.clip(step, np.minimum(low, present), np.maximum(high, present))
-        return Step(wanted.tolist(), arrived, throttle <= const.SLOWEST)
+        self, sample: Sample, order: Order, bounds: Bounds | None, response: Response | None
+    ) -> Sequence[float]:
+        headroom, self.arrived = self._headroom, True
+        headroom.see(sample, bounds if any(sample.biases) or any(order.target or ()) else None)
+        if self._led is None and order.target in (None, sample.biases) and headroom.share(sample.biases) == 1:
+            self._rested[:] = sample.biases
+            return sample.biases
+        written = np.array(sample.biases)
+        present = written if self._led is None else self._led
+        if headroom.share(present.tolist()) < 1:  # back inside first, by the shortest way
+            order = Order(None, within=0.0)
+        goal = present if order.target is None else np.clip(order.target, -self._most, self._most)
+        shrunk = np.minimum(written, 0.0), np.maximum(written, 0.0)
+        if not order.may_grow and self._led is None:
+            goal = np.clip(goal, *shrunk)
+        goal = goal * headroom.share(goal.tolist())
+        if response is None or response.free != sample.free:
+            response = Response.rough(self._station, sample.running)
+        units, steps = response.units, self._rates * sample.dt
+        biases = np.clip(goal, present - steps, present + steps)  # a stopped unit feels none
+        if len(units) and not np.array_equal(present, goal):
+            biases[units] = self._along(sample, response, present[units], goal[units], order.within)
+        lead = self._lead(sample, biases, resting=np.array_equal(biases, goal))
+        if order.may_grow:
+            most = self._most
+        elif lead.any() and headroom.share(sample.felt) < 1:  # a slow loop holds a unit against a limit
+            most = np.maximum(np.abs(biases), np.abs(self._rested) / 2)
+        else:
+            biases, lead, most = np.clip(biases, *shrunk), 0 * lead, self._most
+        unwinding = self._led is not None and (np.abs(biases - written) > steps).any()
+        self._led = biases if lead.any() or unwinding else None
+        self.arrived = self._led is None and np.array_equal(biases, goal)
+        return np.clip(biases + lead, -most, most).tolist()
 
     def _along(
-        self,
-        response: Response,
-        present: np.ndarray,
-        goal: np.ndarray,
-        throttle: float,
-        pace: float,
-        dt: float,
-    ) -> tuple[np.ndarray, bool]:
-        """Loads move in a straight line, so their total stays and the master has nothing to correct."""
-        start, end = response.settle(present), response.settle(goal)
-        most = self._rates[response.units] * dt
+        self, sample: Sample, response: Response, present: np.ndarray, goal: np.ndarray, within: float
+    ) -> np.ndarray:
+        """Loads move in a straight line, so their total stays and the master has little to correct."""
+        start, end, dt = response.settle(present), response.settle(goal), sample.dt
 
         def at(share: float) -> np.ndarray:
+            loads = start.loads + share * (end.loads - start.loads)
             level = start.level + share * (end.level - start.level)
-            return (
-                goal
-                if share >= 1
-                else response.biases(Settled(start.loads + share * (end.loads - start.loads), level))
-            )
+            return goal if share >= 1 else response.biases(Settled(loads, level))
 
-        way = float(np.abs(end.loads - start.loads).max())
-        seconds = max(way / const.LOAD_PACE, abs(end.level - start.level) / response.level_pace)
-        share = 1.0 if seconds <= throttle * dt else throttle * dt / seconds
-        if dt > 0 and (used := float(np.max(np.abs(at(share) - present) / most))) > 0:
-            share = min(share * min(max(used, pace), 1.0), used) / used
-        if share * way > model.FASTEST_LOAD * dt:
-            share = model.FASTEST_LOAD * dt / way
-        return at(share), share >= 1
+        side = np.clip(present - self._play_at[response.units], -response.play, response.play)
+        self._play_at[response.units] = present - side
+        effort = response.effort(start, end, side * np.sign(goal - present) < response.play)
+        seconds = pace.seconds_for(self._station, sample, effort, response.flow_gain, within)
+        seconds = max(seconds, float(np.abs(end.loads - start.loads).max()) / FASTEST_LOAD)
+        step = at(1.0 if seconds <= dt else dt / seconds) - present
+        used = float(np.max(np.abs(step) / self._rates[response.units]))
+        return present + step * (dt / used) if used > dt else goal if seconds <= dt else present + step
 
+    def _lead(self, sample: Sample, biases: np.ndarray, *, resting: bool) -> np.ndarray:
+        """Overdrives a slow loop by a multiple of what it has yet to do, or a move would take many minutes.
 
-def _inside(response: Response, target: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The target, cut to the envelope, with the load that this takes off some units given to the others.
-
-    It goes first where it shrinks a bias, and then where it grows one. No bias passes through zero for it.
-    """
-    goal = np.clip(target, low, high)
-    if (goal == target).all():
-        return goal
-    wanted = response.settle(target)
-
-    def loads(biases: np.ndarray) -> np.ndarray:
-        return response.loads_at(np.clip(biases, low, high) + response.gain * wanted.level)
-
-    cut = loads(goal)
-    shared, reach = cut, np.abs(target).max()
-    for end in (0 * goal, goal + reach * np.sign(goal)):
-        shed = float(response.weights @ (wanted.loads - shared))
-        room = (loads(end) - shared) * ((loads(end) - shared) * shed > 0)
-        if room.any() and abs(shed) > const.LEAST_SHED:
-            shared = shared + room * min(shed / float(response.weights @ room), 1.0)
-    return np.where(shared != cut, np.clip(response.biases(Settled(shared, wanted.level)), low, high), goal)
+        That goes by its response time and not by the units' signals, so a unit at a limit winds nothing up.
+        """
+        behind = (biases - sample.felt) * sample.free
+        if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():
+            return 0 * behind
+        return min(max(sample.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind

@@ -11,6 +11,8 @@ import numpy as np
 from station_model import Station
 from supervisor.control import constants as const
 from supervisor.model import constants as model
+from supervisor.model.duty import changed
+from supervisor.model.estimator import Estimator
 from supervisor.model.station import Forecast
 
 _FAR = 100.0  # in load: the tables' end slopes are carried on to here
@@ -31,7 +33,13 @@ class Response:
     gain: np.ndarray
     weights: np.ndarray
     delivery: float
-    level_pace: float  # how fast the level may be made to move, a second
+    # What the master's output must make up, as a fraction of its top setpoint:
+    by_level: float
+    by_load: np.ndarray  # a standard deviation, for each unit's load
+    in_play: np.ndarray  # the same while a unit takes up play, and so stands although the others move
+    play: np.ndarray  # in each unit's bias, from the middle to one side
+    flow_gain: float  # the change in flow that this would make, at the same pressures
+    free: tuple[bool, ...]
 
     @classmethod
     def rough(cls, station: Station, free: tuple[bool, ...]) -> Self:
@@ -40,10 +48,25 @@ class Response:
         scales = np.array([station.bias_scale(int(i)) for i in units])
         loads = np.tile([-_FAR, _FAR], (len(units), 1)) * station.direction
         settings = const.USUAL_SLOPE * np.outer(scales, [-_FAR, _FAR])
-        return cls(units, loads, settings, scales, np.ones(len(units)), 0.0, np.inf)
+        ones, by_level = np.ones(len(units)), float(not station.sharing.trims)
+        by_load = const.USUAL_SLOPE * ones / max(len(units), 1)  # nothing is known, so all of it
+        return cls(
+            units,
+            loads,
+            settings,
+            scales,
+            ones,
+            0.0,
+            by_level,
+            by_load,
+            by_load,
+            0 * ones,
+            const.FLOW_GAINS[1] / 2,
+            free,
+        )
 
     @classmethod
-    def of(cls, forecast: Forecast, target: np.ndarray) -> Self:
+    def of(cls, forecast: Forecast, estimator: Estimator, target: np.ndarray) -> Self:
         """Good between the baseline, the present and the loads `target`."""
         station, c, here = forecast.model.station, forecast.conditions, forecast.present
         ends = np.array([forecast.baseline.loads, here.loads, target])
@@ -70,10 +93,32 @@ class Response:
         ]
         order = slice(None, None, station.direction)
         settings = (station.direction * rising)[units, order]
-        span = float(np.max(forecast.model.top_setpoint[units] / c.gain[units]))
-        pace = np.inf if station.sharing.trims else const.LEVEL_PACE[station.controls] * span
+        by_level = 0.0 if station.sharing.trims else np.mean((c.gain / forecast.model.top_setpoint)[units])
+        by_load, in_play, flow_gain = errors(forecast, estimator, target)
+        play = max(estimator.play.size, const.USUAL_PLAY)
         return cls(
-            units, loads[units, order], settings, c.gain[units], weights, weights @ here.loads[units], pace
+            units,
+            loads[units, order],
+            settings,
+            c.gain[units],
+            weights,
+            weights @ here.loads[units],
+            float(by_level),
+            by_load[units],
+            in_play[units],
+            play * forecast.model.scale[units] * (not station.sharing.trims),
+            flow_gain,
+            tuple(c.free.tolist()),
+        )
+
+    def effort(self, start: Settled, end: Settled, slack: np.ndarray) -> float:
+        """How far the master's output may have to move for this move, as a fraction of its top setpoint.
+
+        `slack` marks the units that have yet to take up their play.
+        """
+        by_load = np.maximum(self.by_load, self.in_play * slack)
+        return float(np.linalg.norm(by_load * (end.loads - start.loads))) + self.by_level * abs(
+            end.level - start.level
         )
 
     def settle(self, biases: np.ndarray) -> Settled:
@@ -91,3 +136,25 @@ class Response:
         order = slice(None, None, 1 if self.loads[0, -1] > self.loads[0, 0] else -1)
         rows = zip(settled.loads, self.loads[:, order], self.settings[:, order], strict=True)
         return np.array([np.interp(*row) for row in rows]) - self.gain * settled.level
+
+
+def errors(
+    forecast: Forecast, estimator: Estimator, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """`Response.by_load` on the way to the loads `target`, with its `in_play` and `flow_gain`."""
+    station, c, here = forecast.model.station, forecast.conditions, forecast.present
+    top, setpoints = forecast.model.top_setpoint, forecast.model.setpoints
+    slopes = np.maximum(np.abs(np.diag(here.setpoint_slopes)) / top, const.FLATTEST)
+    shares = c.weights * c.free / slopes  # of the master's answer that each unit's error calls for
+    shares /= shares.sum()
+    if station.sharing.trims:  # the loop moves the speeds by its own gains, whatever we know
+        wrong = const.LOOP_ERROR * slopes
+    else:
+        way = target - here.loads
+        way = np.copysign(np.maximum(np.abs(way), const.MARGIN), way)
+        there = forecast.at(here.loads + way * c.free)
+        doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
+        wrong = np.hypot(doubt / top / np.abs(way), const.LEAST_ERROR * slopes)
+    more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)
+    output = float(shares @ ((setpoints(more) - setpoints(here)) / top)) / model.NUDGE
+    return shares * wrong, shares * slopes / 2, float(np.clip(1 / max(output, 1e-9), *const.FLOW_GAINS))

@@ -1,4 +1,4 @@
-"""Asks the planner at each steady state and during a change of duty, and keeps its answer."""
+"""Asks the planner at each steady state, and says from its answer where the biases should be."""
 
 import math
 from functools import partial
@@ -6,49 +6,48 @@ from typing import NamedTuple
 
 from station_model import Station
 from supervisor.control import constants as const
-from supervisor.control.envelope import NearLimits
-from supervisor.control.governor import Step
-from supervisor.control.move import Move
-from supervisor.control.planner import Plan, Planner, Request
-from supervisor.control.response import Response
-from supervisor.control.tracker import Tracker
+from supervisor.control import words
+from supervisor.control.governor import Order
+from supervisor.control.plan import Plan, Request
+from supervisor.control.planner import Planner
 from supervisor.control.windows import Windows
 from supervisor.guards import Sample
-from supervisor.messages import Decision, Event, Insight, Job, Notice
-from supervisor.model.window import Window
+from supervisor.messages import Decision, Event, Job, Notice, Reason
 
 
 class _Pending(NamedTuple):
     time: float
     wall: float
-    steady: bool  # it works on a steady state, and not on a change of duty
+    waited: int = 0  # readings
     wanted: bool = True  # nothing has happened since that makes its move stale
+
+
+class Doing(NamedTuple):
+    phase: str = "settling"
+    sentence: str = ""
+    reasons: tuple[Reason, ...] = ()
+    target: tuple[float, ...] | None = None
+    began: float = 0.0
+    due: float = math.inf  # when the biases must be at the target
 
 
 class Scheduler:
     def __init__(self, station: Station, planner: Planner) -> None:
-        self._planner, self._windows = planner, Windows(station)
-        self._tracker = Tracker(station, self._windows.shortest)
-        self._same = [const.SAME_BIAS * station.bias_scale(i) for i in range(len(station.compressors))]
+        self._station, self._planner, self._windows = station, planner, Windows(station)
         self._pending: _Pending | None = None
-        self._waited = 0  # readings since the job was handed out
-        self._resting_at: tuple[float, ...] | None = None  # the biases that the window is being taken at
-        self._continued = self._own_move = self._followed = self._advisory = False
-        self._last_change = -math.inf, 0.0  # of duty: when, and how large
+        self._continued = self._advisory = False
+        self._outdated = False  # the duty has changed, and the biases have yet to follow
+        self._notices: tuple[Notice, ...] = ()  # they stand until the next decision
+        self._unhindered_at = -math.inf
         self._events: list[Event] = []
-        self._notices: tuple[Notice, ...] = ()
-        self.phase, self.sentence = "settling", ""
-        self.duty_changed = False  # on the last reading; or the biases lead a slow loop, and cannot stay
-        self.move: Move | None = None
-        self.response: Response | None = None
-        self.near_limits: NearLimits | None = None
-        self.insight: Insight | None = None
+        self.doing, self.plan, self.planned_at = Doing(), Plan("hold", ""), -math.inf
 
     def notices(self, wall: float) -> tuple[Notice, ...]:
-        self._waited += 1
-        if self._pending and wall - self._pending.wall > const.OVERRUN and self._waited >= 3:
-            self._pending = self._pending._replace(wanted=False)
-            return (*self._notices, Notice("solve_overrun"))
+        if pending := self._pending:
+            overrun = wall - pending.wall > const.OVERRUN and pending.waited >= 2
+            self._pending = pending._replace(waited=pending.waited + 1, wanted=pending.wanted and not overrun)
+            if overrun:
+                return (*self._notices, Notice("solve_overrun"))
         return self._notices
 
     def take_events(self) -> list[Event]:
@@ -57,123 +56,100 @@ class Scheduler:
 
     def receive(self, decision: Decision, now: float) -> None:
         """What a job found out is always taken, and its move only if nothing has overtaken it."""
-        pending, self._pending = self._pending, None
-        if decision.notices or pending is None or pending.steady:  # only a steady state can clear one
-            self._notices = decision.notices
-        self.insight = decision.insight or self.insight
+        pending, self._pending, self._notices = self._pending, None, decision.notices
         self._events += decision.events
         if isinstance(decision, Plan):
-            self.response, self.near_limits = decision.response, decision.near_limits
+            self.plan, self.planned_at = decision, pending.time if pending else -math.inf
         if pending is None or not pending.wanted:
             return
-        if pending.steady:
-            self._continued = True
-            self._adopt(decision, 0.0, now)
-        elif decision.path and now - pending.time <= self._windows.shortest:  # later, the change is over
-            self._adopt(decision, self._tracker.pace, now)
+        self._continued, why = True, decision.reasons
+        if decision.path:
+            phase = "probing" if decision.action == "probe" else "moving"
+            sentence = f"{phase.capitalize()}: {decision.reason}"
+            self.doing = Doing(phase, sentence, why, decision.path[-1], now)
+            self._events.append(Event(decision.action, words.move(self._station, decision, sentence)))
+        elif decision.insight is None:
+            self.doing = Doing("settling", f"Waiting: {decision.reason}", self.doing.reasons)
+        elif self._advisory:
+            self.doing = Doing("converged", words.possible(decision.insight), why)
+        else:
+            self.doing = Doing("converged", f"Staying at this split: {decision.reason}", why)
 
-    def drop_plan(self) -> None:
+    def order(self, sample: Sample) -> Order:
+        """Where the plan has the biases."""
+        if sample.give_way:  # the plant gets all that it has without us
+            return Order(
+                (0.0,) * len(sample.biases), self._unhindered_at + const.GIVE_WAY_WITHIN - sample.time
+            )
+        target, within = self.doing.target if sample.usable else None, self.doing.due - sample.time
+        if sample.in_critical_band:
+            within = min(within, const.GIVE_WAY_WITHIN)
+        return Order(target, within, may_grow=bool(target) and math.isinf(self.doing.due))
+
+    def moved(self, sample: Sample, *, arrived: bool) -> None:
+        """A long ramp ends part of the way, as what a steady state teaches makes the rest quicker."""
+        doing = self.doing
+        if doing.target is None or not sample.usable or sample.duty.changing:
+            return
+        long = sample.time - doing.began > const.LONGEST_RAMP + 2 * sample.response_time
+        if arrived or (long and not sample.in_critical_band):
+            self.doing = Doing(reasons=doing.reasons)
+
+    def step(self, sample: Sample, *, learns: bool, advisory: bool, keeps_plan: bool) -> Job | None:
+        changing = sample.duty.changing
+        self._outdated = changing or (self._outdated and any(sample.biases))
+        if self._outdated and learns and not (advisory or sample.give_way):
+            self._follow(sample)
+        elif changing or sample.give_way or advisory != self._advisory or not (keeps_plan or learns):
+            self._drop_plan()
+        self._advisory = advisory
+        if not sample.give_way:
+            self._unhindered_at = sample.time
+        if not any(sample.running):
+            self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
+        elif learns and not (self.doing.target and self._continued) and self._windows.overdue(sample):
+            self._notices = tuple(dict.fromkeys((*self._notices, Notice("never_settles"))))
+        if changing or not learns or self.doing.target or not any(sample.running):
+            self._windows.interrupt()
+            return None
+        return self._watch(sample) if sample.usable else None
+
+    def _drop_plan(self) -> None:
         """What was learned stays."""
-        self.move, self._continued = None, False
         self._pending = self._pending and self._pending._replace(wanted=False)
-        self._tracker.stop()
-        self._unsettle()
+        self._continued, self.doing = False, Doing()
 
-    def urgency(self, now: float) -> float:
-        """The share of the gate's rate at which to give up biases that were meant for the last duty."""
-        time, size = self._last_change
-        recent = now - time < const.FOLLOW_GRACE * self._windows.shortest
-        return min(size / const.FULL_CHANGE, 1.0) if recent else 0.0
-
-    def resume(self, sample: Sample) -> None:
-        """Moves by the last steady state, without waiting for another."""
-        self._tracker.start(sample, 0.0)
-
-    def moved(self, sample: Sample, step: Step) -> None:
-        """What the governor made of the target."""
-        self._own_move = not (step.arrived or step.held_back)
-        if step.arrived and self.move and not self.move.lead(sample):
-            self._continued &= not self._differ(tuple(step.biases), self.move.target)
-            self.move = None
-            self._unsettle()
-
-    def step(self, sample: Sample, *, learns: bool, advisory: bool) -> Job | None:
-        change = self._tracker.change(sample, own_move=self._own_move)
-        self._own_move = False
-        if change:
-            self._last_change = sample.time, change
-        if change or advisory != self._advisory:
-            self._advisory = advisory
-            self.drop_plan()
-        if sample.master_wants <= 0:
-            self._notices = tuple(n for n in self._notices if n.fault != "demand_above_capacity")
-        if change and not advisory:
-            self._follow(sample, change)
-        self.duty_changed = bool(change or (self.move and self.move.lead(sample)))
-        if not learns:
-            if sample.delivery.caught_up:  # a change that ends during a fault is not followed after it
-                self._tracker.stop()
-            self._unsettle()
-            return None
-        if not sample.usable:
-            return None
-        if window := self._tracker.window(sample, busy=self._pending is not None):
-            return partial(self._planner.follow, self._request(window, sample, steady=False))
-        return self._watch(sample) if self.move is None else None
-
-    def _follow(self, sample: Sample, change: float) -> None:
-        """Biases that were meant for the last duty must not stay where the model cannot renew them."""
-        if (self._notices or not self._tracker.start(sample, change)) and any(sample.biases):
-            path = sample.biases, (0.0,) * len(sample.biases)
-            decision = Decision("move", "the duty has changed, and nothing is known to go by", path)
-            self._adopt(decision, self.urgency(sample.time), sample.time)
+    def _follow(self, sample: Sample) -> None:
+        """Biases that were meant for the last duty must not stay where nothing renews them."""
+        before, schedule, now, self._outdated = self.doing, self.plan.schedule, sample.time, False
+        self._drop_plan()
+        trusted = max(now - const.TRUSTED_FOR, *sample.switched_at) < self.planned_at
+        if schedule and trusted and (target := schedule.at(sample.duty.now)):
+            doing = Doing("moving", "Moving: following a change in demand", (), target, now)
+        else:
+            # A unit that goes to manual stays where it is, so the others' biases are still the right ones.
+            pairs = list(zip(sample.biases, sample.free, strict=True))
+            left_out = not sample.duty.upheaval and any(bias and not free for bias, free in pairs)
+            target = tuple(bias if free and left_out else 0.0 for bias, free in pairs)
+            reason = (
+                "a unit is left out" if left_out else "the duty has changed, and nothing is known to go by"
+            )
+            doing = Doing(
+                "moving", f"Moving: {reason}", (), target, now, min(before.due, now + const.VOID_WITHIN)
+            )
+        if any(doing.target or ()) or any(sample.biases):
+            self.doing = doing
+            if doing.sentence != before.sentence:  # one event serves a whole change of duty
+                self._events.append(Event("move", doing.sentence))
 
     def _watch(self, sample: Sample) -> Job | None:
-        if self._resting_at is None or self._differ(sample.biases, self._resting_at):
-            if self._resting_at is not None:  # the envelope has moved them, or the plant has
-                self.drop_plan()
-            self._windows.restart(sample, disturbed=self.insight is not None)
-            self._resting_at = sample.biases
-        self._windows.add(sample)
+        if self._windows.add(sample, disturbed=self.plan.insight is not None):
+            self._drop_plan()  # a limit has moved the biases, or the plant has
         if self._pending or (window := self._windows.take(sample)) is None:
-            if self._windows.overdue(sample):
-                self._notices = (Notice("never_settles"),)
             return None
-        self._tracker.rest(window)
-        self._followed = False
-        if self.phase != "converged":
-            self.phase, self.sentence = "solving", "Working out the next step"
-        return partial(self._planner.decide, self._request(window, sample, steady=True))
-
-    def _request(self, window: Window, sample: Sample, *, steady: bool) -> Request:
-        self._pending, self._waited = _Pending(sample.time, sample.wall, steady), 0
-        advisory, continued = self._advisory, self._continued
-        return Request(window, advisory, continued, sample.master_wants, sample.response_time, sample.poll)
-
-    def _adopt(self, decision: Decision, pace: float, now: float) -> None:
-        if decision.path:
-            self.move = Move(decision.path[-1], now, pace, const.FOLLOW_GRACE * self._windows.shortest)
-            self.phase = "probing" if decision.action == "probe" else "moving"
-            self.sentence = f"{self.phase.capitalize()}: {decision.reason}"
-            if not self._followed:  # one event serves a whole change of duty
-                self._events.append(Event(decision.action, self.sentence))
-            self._followed = pace > 0
-        elif decision.insight is None:
-            self.phase, self.sentence = "settling", f"Waiting: {decision.reason}"
-        elif self._advisory:
-            best = decision.insight.best_saving.percent
-            self.phase = "converged"
-            self.sentence = (
-                f"The advised biases would save {best.value:.2f} % ({best.low:.2f} to {best.high:.2f} %)"
-            )
-        else:
-            self.phase, self.sentence = "converged", f"Staying at this split: {decision.reason}"
-
-    def _unsettle(self) -> None:
-        self._resting_at = None
-        if self.move is None:
-            self.phase, self.sentence = "settling", ""
-
-    def _differ(self, these: tuple[float, ...], those: tuple[float, ...]) -> bool:
-        pairs = zip(these, those, self._same, strict=True)
-        return these != those and any(abs(this - that) > same for this, that, same in pairs)
+        if self.doing.phase != "converged":
+            self.doing = Doing("solving", "Working out the next step", self.doing.reasons)
+        self._pending, self._outdated = _Pending(sample.time, sample.wall), False
+        plant = sample.give_way, sample.response_time, sample.poll, sample.reset, sample.switched_at
+        request = Request(window, self._advisory, self._continued, sample.duty.rest(), *plant)
+        return partial(self._planner.decide, request)

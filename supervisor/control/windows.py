@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from station_model import Station
+from station_model import Station, signal_key
 from supervisor.control import constants as const
 from supervisor.control.steady_state import SteadyState
 from supervisor.guards import Sample
@@ -16,8 +16,12 @@ _TESTED = ("speed", "flow", "suction_pressure", "discharge_pressure", "suction_t
 
 class Windows:
     def __init__(self, station: Station) -> None:
-        self._signals = [s for s in station.signals.values() if s.kind not in ("flag", "count", "time")]
+        averaged = [s for s in station.signals.values() if s.key not in station.price_keys]
+        self._signals = [s for s in averaged if s.kind not in ("flag", "count", "time")]
         self._keys = [signal.key for signal in self._signals]
+        self._latest = [key for key in station.reading_keys if key not in self._keys]  # flags and prices
+        self._flags = [signal_key(unit.name, "at_limit") for unit in station.compressors]
+        self._limited = [False] * len(self._flags)  # at any time in the window
         self._steady = SteadyState(station.tuning.window, station.tuning.drift_limit)
         # The units whose discharge temperature is learned from.
         self._unmetered = {
@@ -25,33 +29,48 @@ class Windows:
             for s in self._signals
             if s.name == "discharge_temperature" and (s.required or checks_power(station, s.unit_index or 0))
         }
-        self._answered = [const.ANSWERED * station.bias_scale(i) for i in range(len(station.compressors))]
+        self._scales = [station.bias_scale(i) for i in range(len(station.compressors))]
         self._tested = np.zeros(0, dtype=bool)
         self._last, self._held = np.zeros(len(self._keys)), np.ones(len(self._keys))
         self._start = -math.inf
+        self._biases: tuple[float, ...] | None = None  # that the window is being taken at
         self._watched = 0.0  # seconds since the last steady window, over all restarts
         self.shortest = self._steady.shortest
 
-    def restart(self, sample: Sample, *, disturbed: bool) -> None:
+    def interrupt(self) -> None:
+        self._biases = None
+
+    def _restart(self, sample: Sample, *, disturbed: bool) -> None:
+        self._biases, self._limited = sample.biases, [False] * len(self._flags)
         self._steady.reset()
         wait = const.THERMOWELL * self.shortest * bool(self._unmetered)
         self._start = sample.time + wait * disturbed
         self._tested = np.array([self._must_be_steady(s.name, s.unit_index, sample) for s in self._signals])
 
     def overdue(self, sample: Sample) -> bool:
+        """Call it for each reading that could have been steady."""
+        self._watched += sample.dt
         return self._watched > const.NEVER_SETTLES * max(self.shortest, sample.response_time / 4)
 
-    def add(self, sample: Sample) -> None:
-        self._watched += sample.dt
-        gaps = zip(sample.biases, sample.felt, self._answered, strict=True)
-        if sample.time >= self._start and all(abs(bias - felt) <= most for bias, felt, most in gaps):
+    def add(self, sample: Sample, *, disturbed: bool) -> bool:
+        """True where the biases have moved in the window. `disturbed`: the station may have before it."""
+        moved = self._biases is not None and self._apart(sample.biases, self._biases, const.SAME_BIAS)
+        if moved or self._biases is None:
+            self._restart(sample, disturbed=disturbed)
+        if sample.time >= self._start and not self._apart(sample.biases, sample.felt, const.ANSWERED):
             self._steady.add(sample.time, [sample.values.get(key, math.nan) for key in self._keys])
+            self._limited = [
+                was or bool(sample.values.get(key))
+                for was, key in zip(self._limited, self._flags, strict=True)
+            ]
+        return moved
 
     def take(self, sample: Sample) -> Window | None:
         """A steady window, if there is one. The next begins where it ends."""
         if (found := self._steady.find(self._tested)) is None:
             return None
-        self.restart(sample, disturbed=False)
+        limited = tuple(self._limited)
+        self._restart(sample, disturbed=False)
         self._watched = 0.0
         present = np.isfinite(found.mean)
         # A value that a deadband holds is anywhere within it, and is no news in the next window.
@@ -62,9 +81,22 @@ class Windows:
             {key: x for key, x, known in zip(self._keys, column.tolist(), present, strict=True) if known}
             for column in (found.mean, found.scatter, np.hypot(found.error, hidden))
         )
+        mean |= {key: sample.values[key] for key in self._latest if key in sample.values}
         return Window(
-            sample.time, mean, scatter, error, sample.running, sample.free, sample.biases, found.duration
+            sample.time,
+            mean,
+            scatter,
+            error,
+            sample.running,
+            sample.free,
+            sample.biases,
+            found.duration,
+            limited,
         )
+
+    def _apart(self, these: tuple[float, ...], those: tuple[float, ...], share: float) -> bool:
+        pairs = zip(these, those, self._scales, strict=True)
+        return these != those and any(abs(this - that) > share * scale for this, that, scale in pairs)
 
     def _must_be_steady(self, name: str, unit: int | None, sample: Sample) -> bool:
         if unit is None:

@@ -29,7 +29,8 @@ MEANINGS = {
     Consequence.HOLD: f"No bias grows and nothing is learned. Ramp to zero after {HOLD_LIMIT:.0f} s, or at "
     "once if the duty changes or a unit is in a critical speed band.",
     Consequence.SKIP: "No bias grows on this reading and nothing is learned from it.",
-    Consequence.RETRY: f"The cycle keeps trying. After {RETRY_LIMIT:.0f} s, ramp to zero and keep trying.",
+    Consequence.RETRY: "No bias grows, and the cycle keeps trying. "
+    f"After {RETRY_LIMIT:.0f} s, ramp to zero and keep trying.",
     Consequence.GIVE_WAY: "Biases that work against the master loop or a limit shrink. The cycle goes on.",
     Consequence.LEAVE_OUT: "The unit's bias goes to zero. The other units go on.",
     Consequence.REPORT: "It is logged and shown. The cycle goes on.",
@@ -355,7 +356,7 @@ _TABLE = (
     Fault(
         "demand_above_capacity",
         Consequence.REPORT,
-        "No split inside the limits meets the demand. The cycle puts delivery first.",
+        "The master loop is at its limit with no bias, and delivery is still short.",
         "demand has been above the station's capacity",
         number=53,
         action="Start another unit, or lower the demand.",
@@ -367,6 +368,25 @@ _TABLE = (
         "the readings have not agreed with the maps",
         number=54,
         action="Have `loadshare check` run: a meter, a unit of measure or a map is wrong.",
+    ),
+    Fault(
+        "reserve_holds_back",
+        Consequence.REPORT,
+        "The [reserve](method.md#limits) below a limit that is not among the unit's `limit_controllers` "
+        "costs over 0.05 %.",
+        "the reserve kept for {what}, which is not among its limit_controllers, has held the saving back",
+        number=55,
+        action="None needed on shift. If the unit's own controls enforce that limit, have it named in "
+        "`limit_controllers`.",
+    ),
+    Fault(
+        "meter_off",
+        Consequence.REPORT,
+        "A meter has stepped or drifted against the other readings and what was learned. What it taught is "
+        "undone, and the biases that rested on it are taken back.",
+        "{detail}, so it is not used",
+        number=56,
+        action="Have the transmitter checked. It is trusted again once it reads true.",
     ),
     # The edges
     Fault(

@@ -1,11 +1,11 @@
 """The table of states. The supervisor is in the first whose condition holds, and does what that row says."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from supervisor.control.envelope import Target
 from supervisor.core.fault_log import Entry
 
 RETREAT_WITHIN = 300.0  # process seconds: a ramp waits while delivery strays, which a fault may make it do
@@ -28,19 +28,32 @@ class Facts:
     hold: Entry | None
     blinding: Entry | None
     trial_off: bool = False
+    in_control: bool = True  # the plant has taken our last command
 
     @property
     def in_our_hands(self) -> bool:
         return self.write and self.enabled and self.known and not self.release
 
 
+class Target(Enum):
+    PLAN = "the plan"
+    PRESENT = "the present biases"
+    PLANT = "those that the plant applies"
+    ZERO = "zero"
+
+
 class Pace(Enum):
-    """The least that the governor keeps up. Above it, delivery sets the pace."""
+    """A state gives only a deadline. Inside it, delivery sets the pace."""
 
     NONE = "-"
-    PLANNED = "as delivery allows; up to the gate's rate in a change of demand"
+    PLANNED = "as delivery allows"
     RETREAT = f"as delivery allows, and within {RETREAT_WITHIN:.0f} s"
     STOP = f"as delivery allows, and within {STOP_WITHIN:.0f} s of wall time"
+
+    def left(self, spent: float, wall_spent: float, speed: float) -> float:
+        """Process seconds, where the plant runs at `speed` times the wall clock."""
+        retreat = RETREAT_WITHIN - spent if self in (Pace.RETREAT, Pace.STOP) else math.inf
+        return min(retreat, (STOP_WITHIN - wall_spent) * speed) if self is Pace.STOP else retreat
 
 
 class State(NamedTuple):
@@ -55,6 +68,7 @@ class State(NamedTuple):
     cause: Callable[[Facts], Entry | None] = lambda facts: None  # the fault that the operator is told of
     learns: bool = False
     number: int = 0  # for the plant's own screens; it never changes its meaning
+    final: bool = False
 
     @property
     def advises(self) -> bool:
@@ -81,11 +95,12 @@ _TABLE = (
     State(
         "stopped",
         "It was asked to stop, and the biases are at zero or out of its hands.",
-        commands=True,
-        heartbeat=True,
+        commands=False,
+        heartbeat=False,
         sentence="Stopped: the station is on its own controls",
         holds=lambda f: f.stopping and (not f.biased or f.follow or not f.in_our_hands),
         number=1,
+        final=True,
     ),
     State(
         "released",
@@ -121,11 +136,12 @@ _TABLE = (
     ),
     State(
         "following",
-        "A fault calls for *follow*.",
+        "A fault calls for *follow*, or it is taking the biases over.",
         commands=True,
         heartbeat=True,
         sentence="Following the plant",
-        holds=lambda f: f.follow,
+        holds=lambda f: f.follow or not f.in_control,
+        target=Target.PLANT,
         cause=lambda f: f.follow,
         number=5,
     ),
@@ -182,6 +198,7 @@ _TABLE = (
         learns=True,
         number=10,
     ),
+    _phase("standstill", "No unit runs.", "The station is stopped", 16),
     _phase("settling", "It waits for a steady state.", "Waiting for a steady state", 11),
     _phase("solving", "It learns from a steady state and seeks a better split.", "Solving", 12),
     _phase("probing", "It tries a small change, to learn from it.", "Probing", 13),

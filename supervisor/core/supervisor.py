@@ -1,18 +1,21 @@
 """One path from a reading to a write: guards, state table, governor, limiter."""
 
-from station_model import Station
+from dataclasses import replace
+
+from station_model import Station, signal_key
 from supervisor.accounting.book import Book
-from supervisor.control.envelope import Envelopes, Target
-from supervisor.control.governor import Governor
+from supervisor.booking import Entry
+from supervisor.control.governor import Governor, Order
 from supervisor.control.limiter import limit
+from supervisor.control.plan import Valued
 from supervisor.control.planner import Planner
 from supervisor.control.scheduler import Scheduler
 from supervisor.core.fault_log import FaultLog
 from supervisor.core.faults import Consequence
 from supervisor.core.hold_timer import HoldTimer
-from supervisor.core.states import RETREAT_WITHIN, STOP_WITHIN, Facts, Pace, State, state_for
+from supervisor.core.states import Facts, State, Target, state_for
 from supervisor.guards import Guards, Sample
-from supervisor.messages import Command, Decision, Event, Output, Reading, Status
+from supervisor.messages import Cause, Command, Decision, Event, Insight, Output, Reading, Reason, Status
 from supervisor.methods import METHODS, Method
 
 
@@ -33,8 +36,7 @@ class Supervisor:
         self._faults = FaultLog(lambda: (self._guards.clock.now, self._guards.clock.plant_time))
         self._guards: Guards = Guards(station, self._faults.report, write=write)
         self._scheduler, self._timer = Scheduler(station, planner), HoldTimer()
-        self._envelopes, self._governor = Envelopes(station), Governor(station)
-        self._book = Book(station)
+        self._governor, self._book = Governor(station), Book(station)
         self._stopping = False
         self._state, self._entered = "", (0.0, 0.0)  # and when, in process time and in wall time
 
@@ -48,37 +50,27 @@ class Supervisor:
         facts = self._facts(sample, reading)
         state = state_for(facts)
 
-        valuation = getattr(decision, "valuation", None)
+        valuation = decision.valuation if isinstance(decision, Valued) else None
         entry = self._book.enter(sample, valuation, blind=bool(facts.blinding), advising=state.advises)
-        if (state.target is Target.ZERO and not state.learns) or (facts.in_our_hands and not gate.in_control):
-            scheduler.drop_plan()
-        job = scheduler.step(sample, learns=state.learns and not state.cause(facts), advisory=state.advises)
-        if self._state == "trial_off" and state.target is Target.PLAN:
-            scheduler.resume(sample)
-        writes = state.commands and facts.in_our_hands
-        biases = self._govern(sample, state) if writes and gate.in_control else sample.biases
-        heartbeat = state.heartbeat and self._write and (writes or not state.commands)
-        gate.note_output(biases if writes else None, heartbeat=heartbeat, taken=not facts.follow)
+        job = scheduler.step(
+            sample,
+            learns=state.learns and not state.cause(facts),
+            advisory=state.advises,
+            keeps_plan=state.target is Target.PRESENT,
+        )
+        biases = self._govern(sample, state)
+        gate.note_output(
+            biases if state.commands else None, heartbeat=state.heartbeat, taken=not facts.follow
+        )
 
-        facts.biased, facts.phase = any(biases), scheduler.phase
-        state = state_for(facts)  # where this step has left us
-        cause = state.cause(facts)
-        sentence = (
-            cause.fault.sentence(cause.what, state.sentence, cause.shown.detail)
-            if cause
-            else self._sentence(state)
-        )
-        if state.name != self._state:
-            events.append(Event("state", sentence, state.name))
-            self._state, self._entered = state.name, (sample.time, sample.wall)
-        enabled = bool(sample.values.get("enable"))
-        shown = cause.shown if cause else None
-        status = Status(
-            state.name, sentence, enabled, biases, self._faults.shown, self._book.insight, shown, entry=entry
-        )
-        command = Command(biases, sentence) if writes else None
+        facts.biased, facts.in_control, facts.phase = any(biases), gate.in_control, scheduler.doing.phase
+        status = self._status(reached := state_for(facts), facts, sample, biases, entry)
+        if reached.name != self._state:
+            events.append(Event("state", status.sentence, reached.name))
+            self._state, self._entered = reached.name, (sample.time, sample.wall)
+        command = Command(biases, status.sentence) if state.commands else None
         return Output(
-            command, heartbeat, status, (*events, *scheduler.take_events()), job, state.name == "stopped"
+            command, state.heartbeat, status, (*events, *scheduler.take_events()), job, reached.final
         )
 
     def _inspect(self, reading: Reading) -> tuple[Sample, list[Event]]:
@@ -94,7 +86,7 @@ class Supervisor:
     def _facts(self, sample: Sample, reading: Reading) -> Facts:
         faults, timer, guards = self._faults, self._timer, self._guards
         hold, retry = faults.first(Consequence.HOLD), faults.first(Consequence.RETRY)
-        timer.update(sample, hold=bool(hold), retry=bool(retry), duty_changed=self._scheduler.duty_changed)
+        timer.update(sample, hold=bool(hold), retry=bool(retry), duty_changed=sample.duty.changing)
         retreat = faults.first(Consequence.RAMP_TO_ZERO) or (hold if timer.held_too_long else None)
         release, enabled = faults.first(Consequence.RELEASE), bool(sample.values.get("enable"))
         if guards.gate.takes_setpoints and self._station.master_key not in sample.values:
@@ -108,42 +100,63 @@ class Supervisor:
             enabled=enabled,
             known=guards.gate.known,
             biased=any(sample.biases),
-            phase=self._scheduler.phase,
+            phase=self._scheduler.doing.phase,
             release=release,
             follow=faults.first(Consequence.FOLLOW),
             retreat=retreat or (retry if timer.retried_too_long else None),
             hold=hold,
             blinding=faults.blinding(),
             trial_off=reading.trial_off,
+            in_control=guards.gate.in_control,
         )
 
     def _govern(self, sample: Sample, state: State) -> tuple[float, ...]:
-        scheduler, target = self._scheduler, sample.biases
-        planned = state.target is Target.PLAN and sample.usable
-        if state.target is Target.ZERO:
-            target = (0.0,) * len(target)
-        elif planned and scheduler.move:
-            target = scheduler.move.aim(sample)
-        envelope = self._envelopes.envelope(sample, state.target, scheduler.near_limits)
-        step = self._governor.step(sample, target, self._pace(sample, state), envelope, scheduler.response)
-        if planned or state.advises:
-            scheduler.moved(sample, step)
-        master = sample.values.get(self._station.master_key)
-        return limit(self._station, sample.biases, step.biases, master, sample.dt)
+        scheduler, governor = self._scheduler, self._governor
+        if not state.commands or state.target is Target.PLANT:
+            governor.let_go()
+            return sample.biases
+        order = Order(None)
+        if state.target is Target.PLAN:
+            order = scheduler.order(sample)
+            if self._faults.first(Consequence.RETRY):  # the plan is an old one
+                order = order._replace(may_grow=False)
+        elif state.target is Target.ZERO:
+            time, wall = self._entered if state.name == self._state else (sample.time, sample.wall)
+            left = state.pace.left(sample.time - time, sample.wall - wall, self._guards.clock.pace)
+            order = Order((0.0,) * len(sample.biases), left)
+        wanted = governor.step(sample, order, scheduler.plan.bounds, scheduler.plan.response)
+        if state.target is Target.PLAN:
+            scheduler.moved(sample, arrived=governor.arrived)
+        return limit(
+            self._station, sample.biases, wanted, sample.values.get(self._station.master_key), sample.dt
+        )
 
-    def _pace(self, sample: Sample, state: State) -> float:
-        """The share of the gate's rate that the governor must keep up."""
-        if state.pace in (Pace.NONE, Pace.PLANNED):
-            move = self._scheduler.move
-            return move.pace(sample.time) if move and state.pace is Pace.PLANNED else 0.0
-        time, wall = self._entered if state.name == self._state else (sample.time, sample.wall)
-        left = RETREAT_WITHIN - (sample.time - time)
-        if state.pace is Pace.STOP:
-            left = min(left, (STOP_WITHIN - (sample.wall - wall)) * self._guards.clock.pace)
-        units = zip(self._station.compressors, sample.biases, strict=True)
-        pace = max(abs(bias) / unit.max_bias_rate for unit, bias in units) / max(left, 1e-9)
-        return max(pace, self._scheduler.urgency(sample.time))
+    def _status(
+        self, state: State, facts: Facts, sample: Sample, biases: tuple[float, ...], entry: Entry
+    ) -> Status:
+        doing, cause, sentence = self._scheduler.doing, state.cause(facts), state.sentence
+        if cause:
+            sentence = cause.fault.sentence(cause.what, sentence, cause.shown.detail)
+        elif state.learns and doing.sentence:
+            sentence = f"{sentence}. {doing.sentence}" if state.advises else doing.sentence
+        reasons = doing.reasons if state.learns and not cause else ()
+        return Status(
+            state.name,
+            sentence,
+            bool(sample.values.get("enable")),
+            biases,
+            self._faults.shown,
+            self._insight(sample),
+            cause.shown if cause else None,
+            reasons or (Reason(Cause.STATE, sentence[0].lower() + sentence[1:]),) * len(biases),
+            entry,
+        )
 
-    def _sentence(self, state: State) -> str:
-        own = self._scheduler.sentence if state.learns else ""
-        return f"{state.sentence}. {own}" if own and state.advises else own or state.sentence
+    def _insight(self, sample: Sample) -> Insight | None:
+        """Advice on units is withdrawn as soon as one starts, stops or is no longer ready."""
+        insight = self._book.insight
+        if insight and insight.lineup:
+            ready = all(sample.values.get(signal_key(name, "available"), 1) for name in insight.lineup.start)
+            if not ready or max(sample.switched_at) > self._scheduler.planned_at:
+                return replace(insight, lineup=None, advice="")
+        return insight

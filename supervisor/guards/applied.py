@@ -18,6 +18,7 @@ class AppliedBias:
         self._unit = unit
         self.tag: float | None = None  # the bias that the written tag holds
         self.ceiling = 0.0  # our last command that was taken, until the plant is seen at zero
+        self.unbounded = False  # our setpoints came of a wrong master's output, so any bias may be in force
         self._unsure: float | None = None  # a later one, which may not have been
         self._mean: float | None = None
         self._count = 0
@@ -52,6 +53,7 @@ class AppliedBias:
 
     def note_command(self, bias: float, *, surely: bool) -> None:
         self.ceiling, self._unsure = (bias, None) if surely else (self.ceiling, bias)
+        self.unbounded = False
 
     def forget(self) -> None:
         self._mean, self._count = None, 0
@@ -109,7 +111,7 @@ class AppliedBias:
             return 0.0
         if self._mean is None:
             return written if gate_open and watchdog_fed else None
-        if tag is None and low == high:
+        if self.unbounded or (tag is None and low == high):
             low, high = -unit.max_bias, unit.max_bias
         # Until the noise is known, the measurement is a better guess than either end.
         tolerance = 1.5 * self.error * (self._noise_count > const.NOISE_KNOWN)

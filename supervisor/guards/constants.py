@@ -40,7 +40,8 @@ SLOWEST_LAG = 30.0  # s, or three response times: a unit is never further behind
 RESIDUAL_LAG = 10.0  # s of filtering, against noise
 AT_REST = 0.01  # of the scale: a setpoint that has moved less is still enough to calibrate by
 READ_BACK_LAG = 5.0  # s: a gateway may show a write only some polls later
-CROSSED_FIT = 0.4  # of the misfit that another order of the biases may leave, for it to be the true one
+CROSSED_FIT = 0.15  # of the squared misfit, that the true order of the biases may leave
+CROSSED_MEMORY = 120.0  # s over which that is summed
 BYPASSED_FOR = 60.0  # s for which `master_bypassed` outlasts its cause: longer than it takes to find again
 FIRST_RETRY, LAST_RETRY = 300.0, 4 * 3600.0  # s until a unit that did not follow is tried again; it doubles
 LEAST_RETRY = 60.0  # s after it was last seen astray
@@ -72,6 +73,16 @@ DELIVERY_READINGS = 30  # over which its noise is averaged
 DELIVERY_JUMP = 0.01  # beyond five times its noise: the demand has stepped, so the filter starts again
 MOST_DELIVERY_OFFSET = 0.03  # between our meter of delivery and the master's own
 CAUGHT_UP = 0.005  # the master loop has reached a new demand
+
+# The duty
+DUTY_LAG = 4.0  # s of filtering, against noise
+UPHEAVAL_LAG = 30.0  # s in which a change dies away
+
+# The master loop's reset time
+RESET_STRETCH = 50.0  # s over which its error is summed
+RESET_MOVE = 0.0005  # of the top setpoint
+RESET_ERROR = 3e-4  # of demand: what its proportional action and a late reading add to the mean error
+RESET_KEPT = 0.98  # of the fit, at each stretch that tells anything
 
 # The master loop at a limit
 AT_END_FOR, INSIDE_FOR = 15.0, 90.0  # s of standing still, at the end of its range and inside it

@@ -20,12 +20,22 @@ class Delivery:
         self._usual = 0.0  # size of the shortfall: a master loop lags behind headers that drift
 
     @property
+    def error(self) -> float:
+        """The shortfall as it is read, with no offset taken off."""
+        return self._filtered
+
+    @property
     def shortfall(self) -> float:
         return self._filtered - self._offset
 
     @property
     def caught_up(self) -> bool:
         return abs(self.shortfall) < max(const.CAUGHT_UP + 2 * self.noise, 2 * self._usual)
+
+    @property
+    def stray(self) -> float:
+        """By how much it is further off than it usually is."""
+        return max(abs(self.shortfall) - self._usual, 0.0)
 
     def beyond_noise(self, deviations: float) -> float:
         """The shortfall, less this many standard deviations."""

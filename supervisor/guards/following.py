@@ -3,12 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from supervisor.guards import constants as const
 from supervisor.guards.applied import AppliedBias
+from supervisor.guards.crossed import Crossing
 from supervisor.guards.filters import LagBand, OnDelay
-from supervisor.guards.sample import Report
+from supervisor.guards.report import Report
 from supervisor.guards.unit import Unit
 
 
@@ -99,10 +98,11 @@ class FollowingChecks:
         self._overwritten_at = [-math.inf] * len(units)
         self._rival = RetryTimer()
         self._bypassed_until = -math.inf
+        self.crossing = Crossing([unit.name for unit in units])
         self.crossed = ""  # whose biases reach one another. Only a person can mend that, so it stays.
 
     def forget(self) -> None:
-        self.crossed = ""
+        self.crossed, self.crossing = "", Crossing([unit.name for unit in self._units])
         for following in self.each:
             following.rest()
 
@@ -120,19 +120,17 @@ class FollowingChecks:
                 self._report("bias_overwritten", unit.name, unit=unit.name, linger=const.LINGER)
             self._overwritten_at[unit.index] = now
 
-    def blame(
-        self, free: Sequence[bool], now: float, biases: Sequence[float], shown: Sequence[float | None]
-    ) -> list[bool]:
+    def blame(self, free: Sequence[bool], now: float, *, biased: bool) -> list[bool]:
         """Reports what it finds, and returns which of the `free` units still are."""
         if not self.crossed and any(following.astray for following in self.each):
-            self.crossed = self._crossed(biases, shown)
+            self.crossed = self.crossing.found([following.astray for following in self.each])
         if self.crossed:
             self._report("bias_crossed", detail=self.crossed)
         for following, timer in zip(self.each, self._left_out, strict=True):
             if following.astray and not self.crossed:
                 self._blame(following, timer, free, now)
         if now < self._rival.until:
-            if any(biases):  # the next try starts from the baseline
+            if biased:  # the next try starts from the baseline
                 self._rival.trip(now)
             self._report("rival_loop")
         if now < self._bypassed_until:
@@ -142,20 +140,6 @@ class FollowingChecks:
             if free[unit.index] and not obedient[unit.index]:
                 self._report("speed_not_following", unit.name, unit=unit.name)
         return [a and b for a, b in zip(free, obedient, strict=True)]
-
-    def _crossed(self, biases: Sequence[float], shown: Sequence[float | None]) -> str:
-        """Which units show one another's biases: in another order, those fit far better."""
-        seen = [i for i, bias in enumerate(shown) if bias is not None]
-        if len(seen) < 2:
-            return ""
-        asked, done = (np.array([each[i] for i in seen], dtype=float) for each in (biases, shown))
-        asked, done = asked - asked.mean(), done - done.mean()
-        source = np.argsort(asked)[np.argsort(np.argsort(done))]  # by rank, the order that fits best
-        if np.linalg.norm(done - asked[source]) > const.CROSSED_FIT * np.linalg.norm(done - asked):
-            return ""
-        names, least = [self._units[i].name for i in seen], np.abs(done - asked).max() / 2
-        wrong = [i for i in range(len(seen)) if abs(done[i] - asked[i]) > least]
-        return ", ".join(f"{names[i]} has followed {names[source[i]]}'s" for i in wrong)
 
     def _blame(self, following: Following, timer: RetryTimer, free: Sequence[bool], now: float) -> None:
         watched = [

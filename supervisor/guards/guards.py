@@ -5,6 +5,7 @@ from statistics import median
 from station_model import Station
 from supervisor.guards import constants as const
 from supervisor.guards.clock import Clock
+from supervisor.guards.duty import DutyWatch
 from supervisor.guards.following import FollowingChecks
 from supervisor.guards.frozen import FrozenChecks
 from supervisor.guards.gate import Gate
@@ -12,12 +13,14 @@ from supervisor.guards.master import MasterCheck
 from supervisor.guards.plausibility import PlausibilityChecks
 from supervisor.guards.power import PowerCheck
 from supervisor.guards.recycle import RecycleChecks
+from supervisor.guards.report import Report
 from supervisor.guards.response_time import ResponseTime
 from supervisor.guards.run_state import RunState
-from supervisor.guards.sample import Report, Sample
+from supervisor.guards.sample import Sample
 from supervisor.guards.signals import SignalChecks
 from supervisor.guards.unit import Unit
 from supervisor.messages import Quality, Reading
+from supervisor.model.constants import DEMAND_STEP
 
 _LINK_FAULTS = ("link_lost", "server_not_running", "tag_changed")  # each explains a reading with no values
 
@@ -39,6 +42,7 @@ class Guards:
         self._recycle = RecycleChecks(station, units)
         self._master = MasterCheck(station, units)
         self._response = ResponseTime(station)
+        self._duty = DutyWatch(station)
         self._free = [True] * len(units)
         self._shown: list[float | None] = [None] * len(units)
         self._usable = False
@@ -84,6 +88,8 @@ class Guards:
         ):
             for following, bias in zip(self._following.each, gate.biases, strict=True):
                 following.restart(bias)
+        free = tuple(self._free)
+        self._duty.see(self.values, self._plausibility.points, (running, free), clock.allowance)
         return Sample(
             time=clock.now,
             wall=clock.wall,
@@ -92,14 +98,16 @@ class Guards:
             usable=self._usable,
             biases=gate.biases,
             felt=self._response.felt,
-            shown=tuple(self._shown),
             running=running,
-            automatic=automatic,
-            free=tuple(self._free),
+            free=free,
+            switched_at=tuple(state.switched_at for state in self._states),
             delivery=self._master.delivery,
+            duty=self._duty,
+            reset=self._master.reset,
             resolution=self._signals.resolution,
-            master_wants=self._master.wants,
-            past_limit=tuple(power.past for power in self._powers),
+            give_way=bool(self._master.wants)
+            or self._master.delivery.shortfall > DEMAND_STEP
+            or any(power.past for power in self._powers),
             in_critical_band=any(u.in_critical_band(self.values, gate.biases[u.index]) for u in self._units),
             response_time=self._response.seconds,
             poll=clock.usual_dt,
@@ -107,7 +115,7 @@ class Guards:
 
     def _check_signals(self, reading: Reading, fresh: bool) -> None:
         signals, now = self._signals, self.clock.now
-        signals.begin(now)
+        signals.begin(reading, now)
         signals.check(signals.of_station, reading, fresh)
         for unit, state in zip(self._units, self._states, strict=True):
             signals.check(signals.of_unit[unit.index], reading, fresh)
@@ -141,12 +149,13 @@ class Guards:
             if (
                 free[i]
                 and gate.known
-                and not (limited or values.get("override_active") or self._powers[i].full)
+                and not (limited or values.get("override_active") or self._powers[i].held)
             ):
                 following.check(values, base, biases[i], dt, response.seconds)
             else:
                 following.rest()
-        self._free = self._following.blame(free, now, biases, self._shown)
+        self._following.crossing.see(biases, self._shown, dt)
+        self._free = self._following.blame(free, now, biased=any(biases))
         telling = gate.in_control and self._master.delivery.caught_up and not limited
         response.see(gate.biases, self._shown if telling else (), dt)
 
@@ -166,7 +175,7 @@ class Guards:
             return False
         points = self._plausibility.points
         return not self._master.delivery.caught_up or any(
-            power.full
+            power.held
             or unit.at_speed_limit(point.speed)
             or self._recycle.near_line(part, point, self.values)
             for unit, power, ours in zip(self._units, self._powers, free, strict=True)
@@ -182,11 +191,18 @@ class Guards:
                 report("recycle_open", name or "a unit", unit=name, linger=const.LINGER)
         if values.get("override_active"):
             report("override_active", linger=const.LINGER)
-        self._master.check(values, self._signals.resolution("delivered"), dt)
+        if any(state.running for state in self._states):
+            self._master.check(values, self._signals.resolution("delivered"), dt)
+        else:
+            self._master.rest()
         if self._master.shut_out:
             report("master_frozen")
+            for applied in self.gate.applied:
+                applied.unbounded = True
         elif self._master.wants and not values.get("override_active"):
             report("master_at_limit")
+            if self._master.wants > 0 and not any(self.gate.biases):
+                report("demand_above_capacity")
         if "enable" in values:
             self.last_enable = bool(values["enable"])
             self._was_enabled |= self.last_enable

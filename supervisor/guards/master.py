@@ -7,6 +7,7 @@ from station_model import Station
 from supervisor.guards import constants as const
 from supervisor.guards.delivery import Delivery
 from supervisor.guards.filters import OnDelay
+from supervisor.guards.reset import Reset, ResetFit
 from supervisor.guards.unit import Unit
 
 
@@ -21,8 +22,17 @@ class MasterCheck:
         self._lowest, self._highest = math.inf, -math.inf
         self._stuck, self._lasted, self._calibrated = OnDelay(), 0.0, False
         self.delivery = Delivery(station)
+        self._fit = ResetFit()
         self.shut_out = False
         self.wants = 0  # +1 while it is stuck and wants more, -1 for less
+
+    @property
+    def reset(self) -> Reset:
+        return self._fit.reset
+
+    def rest(self) -> None:
+        """With no unit running, nothing can be expected of it."""
+        self.wants, self.shut_out, self._lasted = 0, False, self._stuck.update(0.0, 0.0)
 
     def check(self, values: Mapping[str, float], resolution: float, dt: float) -> None:
         """`resolution` is that of the signal `delivered`."""
@@ -43,12 +53,20 @@ class MasterCheck:
         beyond = self._highest - setpoint if direction > 0 else setpoint - self._lowest
         plausible = self._absolute or beyond < const.MASTER_FREE * top
         least = self._least if at_end else 2 * self._least if plausible else 2 * const.MOST_DELIVERY_OFFSET
-        margin = 3 * delivery.noise  # so that noise does not start the timer; nor does it stop it
+        margin = 2 * delivery.noise  # so that noise does not start the timer; nor does it stop it
         least = (least + margin) / 2 if self.wants else least if self._lasted else least + margin
         least += min(resolution / values["demand"], const.MOST_DELIVERY_OFFSET)
         self._lasted = self._stuck.update(not moved and abs(delivery.shortfall) > least, dt)
         suspect = self._lasted and self._calibrated  # such an error is no offset between meters
-        if not (at_end or stuck or suspect or values.get("override_active")):
+        acting = not (at_end or stuck or values.get("override_active"))
+        self._fit.see(
+            setpoint / top,
+            delivery,
+            resolution / values["demand"],
+            dt,
+            acting=acting and abs(delivery.shortfall) < 2 * const.DELIVERY_JUMP,
+        )
+        if acting and not suspect:
             delivery.calibrate(dt)
             self._calibrated = True
         enough = const.AT_END_FOR if at_end else const.SHUT_OUT_FOR if self._absolute else const.INSIDE_FOR

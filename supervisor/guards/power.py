@@ -1,5 +1,6 @@
-"""A unit's metered power against its driver's limits. It needs no model, so it backs up the envelope."""
+"""A unit's metered power against its driver's limits. It needs no model, so it backs up the bounds."""
 
+import math
 from collections.abc import Mapping
 
 from supervisor.guards import constants as const
@@ -12,10 +13,7 @@ class PowerCheck:
         self._high = self._low = 0.0  # filtered: power over its maximum, and its minimum over power
         self._unseen_for = 0.0
         self.past = 0  # +1 above its limit and -1 below its minimum, where its own bias is to blame
-
-    @property
-    def full(self) -> bool:
-        return self._high > const.FULL_LOAD
+        self.held = False  # at a limit, so that it cannot be expected to follow
 
     def check(self, values: Mapping[str, float], bias: float, dt: float, *, free: bool) -> str | None:
         """The fault, if there is one."""
@@ -24,14 +22,19 @@ class PowerCheck:
             self._high = self._low = 0.0
         elif power is not None and power > 0 and speed is not None:
             self._unseen_for, weight = 0.0, min(dt / const.POWER_LAG, 0.5)
-            most = unit.power_limit(values.get("ambient_temperature"), unit.within_range(speed))
-            self._high += ((power / float(most) if most else 0.0) - self._high) * weight
-            self._low += (min((unit.min_power or 0.0) / power, 2.0) - self._low) * weight
+            ambient = values.get("ambient_temperature")
+            most = unit.compressor.power_limit(ambient, unit.within_range(speed)) or math.inf
+            most = min(float(most), values.get(unit.available_power) or math.inf)
+            self._high += (power / most - self._high) * weight
+            self._low += (min(unit.compressor.power_floor(ambient) / power, 2.0) - self._low) * weight
         else:
             self._unseen_for += dt
             if self._unseen_for > max(const.POWER_GAP, dt):
                 self._high = self._low = 0.0
-        side = (bias > 0) - (bias < 0)
+        enforced = unit.compressor.limit_controllers
+        floored = "min_power" in enforced and self._low > const.FULL_LOAD
+        self.held = self._high > const.FULL_LOAD or floored or bool(values.get(unit.at_limit))
+        side = (bias > 0 and "max_power" not in enforced) - (bias < 0 and "min_power" not in enforced)
         crossed = (self._high if bias > 0 else self._low) > (const.CLEAR if self.past else const.CROSSED)
         self.past = side * crossed
         return {1: "unit_overloaded", -1: "unit_underloaded"}.get(self.past)

@@ -17,6 +17,7 @@ class ResponseTime:
         count = len(station.compressors)
         usual = const.USUAL_LOOP_RESPONSE if station.sharing.trims else const.USUAL_RESPONSE
         self._scales = np.array([station.bias_scale(i) for i in range(count)])
+        self._play = 0.0 if station.sharing.trims else const.ASTRAY / 2  # a loop trims play away
         self._errors = const.RESPONSE_PRIOR * np.log(_CANDIDATES / usual) ** 2
         self._best = int(self._errors.argmin())
         self._lagged = np.zeros((len(_CANDIDATES), count))
@@ -37,6 +38,7 @@ class ResponseTime:
         if len(seen) > 1:
             errors = (self._lagged[:, seen] - [shown[i] for i in seen]) / self._scales[seen]
             errors -= errors.sum(axis=1, keepdims=True) / len(seen)  # all units lag the master alike
+            errors = np.maximum(np.abs(errors) - self._play, 0.0)  # or a slow ramp through play is a long lag
             self._errors += dt * ((errors**2).sum(axis=1) - self._errors / const.RESPONSE_MEMORY)
             self._best = int(self._errors.argmin())
         self.felt = tuple(self._lagged[self._best].tolist())

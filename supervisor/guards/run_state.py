@@ -17,7 +17,8 @@ class RunState:
         self._unit = unit
         self.running = self.automatic = True
         self._seen_running = False
-        self._started_at = -math.inf
+        self._seen = False
+        self.switched_at = -math.inf  # when it was last seen to start or stop
 
     def see(self, good: Mapping[str, float], now: float) -> None:
         """A stopped unit's signals may read anything, so its flag and its speed must not contradict it."""
@@ -31,14 +32,15 @@ class RunState:
             self.running = True  # it is the speed signal that has failed
         else:
             self.running = speed > (const.STOPPED if was else const.STARTED) * unit.low
-        if self.running and not was:
-            self._started_at = now
+        if self.running != was and self._seen:
+            self.switched_at = now
+        self._seen = True
         self._seen_running = self.running and (self._seen_running or speed is not None)
         if self.running:
             self.automatic = bool(good.get(unit.automatic, self.automatic))
 
     def starting(self, now: float) -> bool:
-        return self.running and now - self._started_at < const.START_TIME
+        return self.running and now - self.switched_at < const.START_TIME
 
     def fault(self, now: float) -> str | None:
         """Why the unit takes no bias."""

@@ -8,7 +8,7 @@ from station_model import Signal, Station
 from station_model.meters import DROP
 from station_model.plausibility import CONCEIVABLE
 from supervisor.guards import constants as const
-from supervisor.guards.sample import Report
+from supervisor.guards.report import Report
 from supervisor.guards.unit import Unit
 from supervisor.guards.watch import Watch
 from supervisor.messages import Quality, Reading
@@ -50,6 +50,7 @@ class SignalChecks:
             [c for c in self.channels.values() if c.unit == compressor.name]
             for compressor in station.compressors
         ]
+        self._passed_on = [key for key in station.reading_keys if key not in station.signals]  # a tariff's
         self.values: dict[str, float] = {}
         self.bad: dict[str, str] = {}
         self.doubted: list[Channel] = []  # have jumped, and are not yet believed
@@ -57,11 +58,12 @@ class SignalChecks:
         self._now = 0.0
         self._jumped: set[str] = set()  # every signal doubted since the last reading without doubts
 
-    def begin(self, now: float) -> None:
+    def begin(self, reading: Reading, now: float) -> None:
         self._now = now
         if not self.doubted:
             self._jumped.clear()
-        self.values, self.bad, self.doubted, self.spiked = {}, {}, [], []
+        self.values = {key: reading.values[key] for key in self._passed_on if key in reading.values}
+        self.bad, self.doubted, self.spiked = {}, [], []
 
     def check(self, channels: list[Channel], reading: Reading, fresh: bool) -> None:
         """`fresh` is false where the plant's clock has not moved, so that this is no new sample."""
@@ -141,7 +143,7 @@ class SignalChecks:
             if channel.watch is not None:
                 channel.watch.reset()
             self.bad.pop(channel.key, None)
-            if channel.key != unit.tag:
+            if channel.key not in unit.read_at_rest:
                 self.values.pop(channel.key, None)
         self.doubted = [channel for channel in self.doubted if channel.unit != unit.name]
 

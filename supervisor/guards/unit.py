@@ -31,7 +31,7 @@ class Unit:
         self.max_bias, self.scale = compressor.max_bias, station.bias_scale(index)
         self.setpoints, self.trimmed = station.setpoint_range(index), station.sharing.trims
         self.critical_speeds = compressor.critical_speeds
-        self.power_limit, self.min_power = compressor.power_limit, compressor.min_power
+        self.compressor = compressor
         self._line = station.master_line(index)
         self.sections = station.shaft(index)
         self.parts = [Part(station, self, section) for section in self.sections]
@@ -44,6 +44,8 @@ class Unit:
         self.shared, self.tag = station.shared_key(index), station.bias_key(index)
         self.shared_from = () if self.shared in station.signals else station.shared_sources(index)
         self._master = station.master_key if self.shared == self.speed else ""
+        self.at_limit, self.available_power = key("at_limit"), key("available_power")
+        self.read_at_rest = (self.tag, self.available_power, key("available"))
         self.takes_setpoint = self.tag == key("speed_setpoint")
 
     def base_setpoint(self, master: float) -> float:

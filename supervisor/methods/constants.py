@@ -14,15 +14,13 @@ DEAD_BAND = 0.01  # in load, of the rules that make units agree
 LOAD_RANGE = 0.05, 3.0  # within which those rules search
 
 # The learning method
-LONGEST_STEP, SHORTEST_STEP = 0.3, 0.03  # in load; the reach halves after a move that made things worse
-REGAIN = 1.2  # factor on that reach after each move that did not
+LONGEST_STEP = 0.3  # in load
 GAINS = (1.0, 0.85, 0.7, 0.5, 0.3)  # shares of a step, among which the doubt chooses
 CAUTION = 0.5  # standard deviations taken off a step's expected gain
 LEAST_LEARNED_GAIN = 3e-5  # smaller than LEAST_GAIN, as the doubt is already taken off
+LEAST_SHARE = 0.01  # of the saving: no move is made for less
 METER_MARGIN = 1.5  # standard deviations of what the meters' errors could feign
 METER_HYSTERESIS = 0.7  # of that, once under bias, or noise would make us hunt
-WORSE = 4.0  # standard deviations by which the meters must show a loss
-COST_NOISE = 2e-4  # between two windows, however good the meters
 
 # Probes
 HORIZON = 1200.0  # s in which a probe must repay itself: later, moves and new demands teach for free
@@ -30,7 +28,7 @@ PROBE_SIZES = (0.04, 0.08, 0.15)  # in load
 PROBE_SHARES = (1.0, 0.7, 0.4)  # of a probe, tried in turn until the limits allow it
 PROBE_LEAST_LOAD = 0.3  # a unit probed lower is too near its check valve's closing
 PROBE_SPAN = 0.04  # in load, for gradient and curvature
-PROBE_ROOM = 0.01  # in load: with less, a unit is against a limit
+PROBE_ROOM = 0.015  # in load: with less, a unit is against a limit
 PROBE_DWELL = 1.3  # windows spent at a probe
 ENOUGH = 0.8  # of the best probe's gain, which a cheaper one must reach
 LEAST_CURVATURE = 0.2  # of the cost in load: a flat model must not promise a large gain from a small doubt

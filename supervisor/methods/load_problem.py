@@ -57,7 +57,7 @@ def descend(situation: Situation, model: Forecast, problem: rto.Problem, step: S
         if isinstance(result, rto.Failure):
             raise Unsolvable(result.reason)
         loads, move = result.u, result.u - start.loads
-        rise = np.array([point.cost for point in steps.nudged(model, start.loads, move)]) / start.cost - 1
+        rise = np.array([-steps.saved(start, point) for point in steps.nudged(model, start.loads, move)])
         needed = np.where(np.abs(move) > 0.01, 2 * (rise - slopes * move) / np.maximum(move**2, 1e-4), 0.0)
         if (needed <= 1.05 * curvature).all():
             break
@@ -79,7 +79,7 @@ def _measure(
     measurement = problem.measure(
         loads,
         p=np.concatenate([lower, upper, c.weights, [c.weights @ loads]]),
-        costs=here.units.cost / here.cost,
+        costs=here.units.cost / here.scale,
         constraints=values.ravel(),
     )
     local = np.column_stack([slopes, by_load, c.weights])

@@ -136,7 +136,7 @@ class Modifier:
 
     def _search_is_void(self, situation: Situation, now: _Seen) -> bool:
         """Whether demand, the headers or a machine have changed since it began."""
-        if self._duty is None or situation.duty.change(self._duty):
+        if self._duty is None or situation.duty.differs(self._duty):
             return True
         if not self._converged or self._last is None:
             return False

@@ -63,7 +63,7 @@ def measurement(
     """The steady state at these loads. Positions and costs are the shared model's, given the mismatch."""
     c, count = forecast.conditions, len(loads)
     known = [
-        [c.weights @ loads, forecast.present.cost],
+        [c.weights @ loads, forecast.present.scale],
         forecast.corrections.array.ravel(),
         c.table.array.ravel(),
     ]

@@ -7,6 +7,7 @@ from supervisor import rto
 from supervisor.methods import constants as const
 from supervisor.methods.probes import Room
 from supervisor.methods.situation import Situation
+from supervisor.methods.steps import saved
 from supervisor.model.limits import Limits
 from supervisor.model.station import Forecast, Point
 
@@ -23,7 +24,7 @@ class Doubt:
             _one_by_one(forecast, point, self.units, s) for s in (const.PROBE_SPAN, -const.PROBE_SPAN)
         )
         gradients = (above - below) / (2 * const.PROBE_SPAN)
-        curvature = np.maximum((high + low - 2) / const.PROBE_SPAN**2, const.LEAST_CURVATURE * weights)
+        curvature = np.maximum((high + low) / const.PROBE_SPAN**2, const.LEAST_CURVATURE * weights)
         self._cross = gradients @ situation.estimator.bank.covariance[: gradients.shape[1]]
         self._covariance = self._cross[:, : gradients.shape[1]] @ gradients.T
 
@@ -54,7 +55,7 @@ class Doubt:
 def _one_by_one(
     forecast: Forecast, point: Point, units: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cost with each unit's load moved alone, and its gradients in the corrections, as fractions."""
+    """The change in cost with each load moved alone, and its gradients in the corrections, as fractions."""
     topology, count = forecast.model.station.topology, len(point.loads)
     costs, gradients = np.zeros(count), np.zeros((count, *forecast.corrections.array.shape))
     for group in topology.uncoupled():
@@ -62,19 +63,17 @@ def _one_by_one(
         by_section = forecast.cost_gradient(moved).reshape(gradients.shape[1:])
         for unit in group:
             chain = list(topology.chain(unit))
-            costs[unit] = point.cost + (moved.units.cost - point.units.cost)[chain].sum()
+            costs[unit] = (moved.units.cost - point.units.cost)[chain].sum()
             rows = list(topology.by_section.chain(topology.first[unit]))
             gradients[unit, rows] = by_section[rows]
-    return costs[units] / point.cost, gradients[units].reshape(len(units), -1) / point.cost
+    return costs[units] / point.scale, gradients[units].reshape(len(units), -1) / point.scale
 
 
 def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Point, float] | None:
     """The probe about `target` that pays best, with its expected gain as a fraction; None if none pays."""
     room = Room(situation, target, limits)
     doubt = Doubt(situation, target, room)
-    least = max(
-        const.LEAST_PROBE_GAIN, const.LEAST_PROBE_SHARE * (1 - target.cost / situation.forecast.baseline.cost)
-    )
+    least = max(const.LEAST_PROBE_GAIN, const.LEAST_PROBE_SHARE * saved(situation.forecast.baseline, target))
     if doubt.loss < least:
         return None
     tuning, present = situation.station.tuning, situation.forecast.present
@@ -95,7 +94,7 @@ def best_probe(situation: Situation, target: Point, limits: Limits) -> tuple[Poi
                 continue
             ramp = situation.seconds_per_load * np.abs(probe.loads - target.loads).max()
             dwell = const.PROBE_DWELL * situation.window.duration + ramp * 2 / 3 + situation.response_time
-            waste = max(probe.cost / target.cost - 1, 0.0) * dwell
+            waste = max(-saved(target, probe), 0.0) * dwell
             price = anyway + waste / (tuning.horizon or const.HORIZON)
             if doubt.loss - price > least and (gain := doubt.removed_at(probe) - price) > least:
                 paying.append((waste, gain, probe))

@@ -43,6 +43,6 @@ class Room:
         steps *= min(raised, lowered) / np.where(steps > 0, raised, lowered)
         for size in const.PROBE_SHARES:
             point = self._situation.cautious.at(self._point.loads + size * steps)
-            if self._situation.allows(point, self._limits):
+            if size * np.abs(steps).max() >= const.PROBE_ROOM and self._situation.allows(point, self._limits):
                 return point
         return None

@@ -18,7 +18,7 @@ def nearest_allowed(situation: Situation, loads: np.ndarray) -> np.ndarray:
         return loads
     forecast, present = situation.cautious, situation.forecast.present.loads
     # The tilt cancels the shared model's own opinion of which way is cheaper.
-    tilt = -slopes(forecast, loads) * forecast.at(loads).cost / forecast.present.cost
+    tilt = -slopes(forecast, loads) * forecast.at(loads).scale / forecast.present.scale
     pull = const.PULL * forecast.conditions.weights
     nearest = situation.optimum(forecast, 1.0, centre=loads, tilt=tilt, stiffness=pull)[0].loads
     for part in (1.0, 0.9, 0.7, 0.4):
@@ -34,29 +34,33 @@ def nudged(forecast: Forecast, loads: np.ndarray, by: float | np.ndarray) -> lis
 
 def slopes(model: Forecast, loads: np.ndarray) -> np.ndarray:
     """Of the station's cost in each load, as a fraction of that cost."""
-    return (
-        np.array([point.cost for point in nudged(model, loads, const.NUDGE)]) / model.at(loads).cost - 1
-    ) / const.NUDGE
+    here = model.at(loads)
+    return np.array([-saved(here, point) for point in nudged(model, loads, const.NUDGE)]) / const.NUDGE
 
 
 def curvatures(model: Forecast, loads: np.ndarray) -> np.ndarray:
     """Of each unit's cost in its load, as a fraction of that cost, on the smoother side of any kink."""
-    cost = model.at(loads).cost
+    here = model.at(loads)
     bends = [
         [
-            far.cost - 2 * near.cost + cost
+            far.cost - 2 * near.cost + here.cost
             for near, far in zip(*(nudged(model, loads, k * span) for k in (1, 2)), strict=True)
         ]
         for span in (const.SPAN, -const.SPAN)
     ]
     return np.min(bends, axis=0).clip(min=0.0) / (
-        const.SPAN**2 * cost * model.conditions.weights.clip(min=1e-3)
+        const.SPAN**2 * here.scale * model.conditions.weights.clip(min=1e-3)
     )
+
+
+def saved(start: Point, end: Point) -> float:
+    """As a fraction of the cost."""
+    return (start.cost - end.cost) / start.scale
 
 
 def gain(model: Forecast, start: np.ndarray, end: np.ndarray) -> float:
     """What the model expects a move to save, as a fraction."""
-    return 1 - model.at(end).cost / model.at(start).cost
+    return saved(model.at(start), model.at(end))
 
 
 def move_if_it_pays(
@@ -81,7 +85,7 @@ def move_if_it_pays(
 
 
 def following(situation: Situation, loads: np.ndarray) -> np.ndarray:
-    """The same during a change of duty, where there is no staying put."""
+    """The same at another duty, where there is no staying put."""
     return situation.filtered(nearest_allowed(situation, loads))
 
 

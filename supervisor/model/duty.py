@@ -1,33 +1,39 @@
-"""What the station is asked for. Everything that asks whether the demand has changed asks here."""
+"""What the station is asked for. Everything that asks whether the duty has changed asks here."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from station_model import Station
-from supervisor.model import constants as const
+from supervisor.model.conditions import Conditions, lift, scaled
+
+NEW_DUTY = 0.02  # as `Duty.distance`: the best split hardly moves for less
 
 
 class Duty(NamedTuple):
-    demand: float | None
-    output: float | None  # the master's, as a fraction of the top setpoint: it shows what the pipeline does
+    """Flow and head are logarithms, so only the difference between two duties of one source has a meaning."""
+
+    flow: float  # of the station's flow over its suction pressure
+    head: float  # of the logarithm of its pressure ratio
     running: tuple[bool, ...]
     free: tuple[bool, ...]
 
-    @classmethod
-    def of(
-        cls, station: Station, values: Mapping[str, float], running: tuple[bool, ...], free: tuple[bool, ...]
-    ) -> Self:
-        master = values.get(station.master_key)
-        output = None if master is None else master * station.master_line(0)[1] / station.setpoint_range(0)[1]
-        return cls(values.get("demand"), output, running, free)
-
-    def change(self, since: "Duty") -> float:
-        """As a signed fraction: zero for the same duty, and infinite for other units."""
-        if (self.running, self.free) != (since.running, since.free):
+    def distance(self, other: "Duty") -> float:
+        """As a fraction of the flow, or of the speed that the head needs. Infinite for other units."""
+        if (self.running, self.free) != (other.running, other.free):
             return math.inf
-        demand = self.demand / since.demand - 1 if since.demand and self.demand is not None else 0.0
-        if abs(demand) > const.NEW_DEMAND:
-            return demand
-        output = 0.0 if self.output is None or since.output is None else self.output - since.output
-        return output if abs(output) > const.NEW_OUTPUT else 0.0
+        return max(abs(self.flow - other.flow), abs(self.head - other.head) / 2)
+
+    def differs(self, other: "Duty") -> bool:
+        return self.distance(other) > NEW_DUTY
+
+    def towards(self, other: "Duty", share: float) -> "Duty":
+        flow, head = (
+            self.flow + share * (other.flow - self.flow),
+            self.head + share * (other.head - self.head),
+        )
+        return Duty(flow, head, other.running, other.free)
+
+
+def changed(station: Station, found: Conditions, flow: float, head: float) -> Conditions:
+    """With the flow and the head multiplied by these."""
+    return scaled(found, 1.0, math.exp((head - 1) * lift(station, found)), flow)

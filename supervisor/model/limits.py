@@ -1,6 +1,7 @@
 """The limits, as bounds on the model's outputs. There is one row a section; a shaft's are in its first."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from supervisor.model.station import Forecast, Point
 
 CLEARANCES = Limited.zeros(1).changed(**const.CLEARANCES).array
 METERED = ("speed", "power", "discharge_temperature", "discharge_pressure", "suction_pressure")
+# The station file's key for each column of `Limited`.
+_RANGES = {"speed": "speed_range", "shared": "turbine_speed_range"}
+_HIGH = ("power", "discharge_temperature", "discharge_pressure", "electricity")
+HIGH_KEYS = (
+    Limited(np.full((1, Limited.width), "", dtype=object))
+    .changed(**_RANGES, **{name: f"max_{name}" for name in _HIGH}, choke="choke")
+    .array[0]
+)
+LOW_KEYS = (
+    Limited(np.full((1, Limited.width), "", dtype=object))
+    .changed(**_RANGES, power="min_power", suction_pressure="min_suction_pressure")
+    .array[0]
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +45,26 @@ def stated(station: Station, speeds: np.ndarray, ambient: float | None) -> Limit
     return Limits(*stated_ends(station, speeds, ambient))
 
 
+def in_force(forecast: Forecast, speeds: np.ndarray) -> Limits:
+    return Limits(*forecast.conditions.ends(forecast.model.station, speeds))
+
+
+@cache
+def meters(station: Station) -> np.ndarray:
+    """The signal that shows each section's limited quantities; empty where none does."""
+    keys = Limited(np.full((len(station.sections), Limited.width), "", dtype=object))
+    for name in METERED:
+        setattr(keys, name, [section.key(name) for section in station.sections])
+    return keys.array
+
+
+@cache
+def enforced(station: Station) -> np.ndarray:
+    """Which of the high limits, and of the low ones, the units' own controllers keep."""
+    units = [station.compressors[i].limit_controllers for i in station.topology.unit_of]
+    return np.array([[[key in own for key in keys] for own in units] for keys in (HIGH_KEYS, LOW_KEYS)])
+
+
 def affected(forecast: Forecast) -> np.ndarray:
     """Which quantities our moves can change. They reach a unit that is not ours through its pressures."""
     c, topology = forecast.conditions, forecast.model.station.topology
@@ -48,13 +82,22 @@ def backed_off(
 
     `offsets` is what the plant's own instruments read above the model: those are what trips a unit.
     """
-    true = stated(forecast.model.station, near.units.speed, forecast.conditions.ambient)
-    true_low, true_high = true.low.array - np.minimum(offsets, 0), true.high.array - np.maximum(offsets, 0)
-    back_off = CLEARANCES * np.abs(near.sections.limited) + const.BACK_OFF * deviation
-    # Where the station's own controls come closer than that, so may we, or backing off would waste energy.
-    usual, ours = forecast.baseline.sections.limited, affected(forecast)
-    low = true_low + np.minimum(back_off, np.abs(usual - true_low))
-    high = true_high - np.minimum(back_off, np.abs(usual - true_high))
+    true = in_force(forecast, near.units.speed)
+    clearance, usual, ours = (
+        CLEARANCES * np.abs(near.sections.limited),
+        forecast.baseline.sections.limited,
+        affected(forecast),
+    )
+    ends = []
+    for sign, end, controlled in zip(
+        (1, -1), (true.high, true.low), enforced(forecast.model.station), strict=True
+    ):
+        # A limit controller goes by its own meter, and makes up for whatever we have wrong.
+        limit = end.array - np.where(controlled, offsets, sign * np.maximum(sign * offsets, 0))
+        back_off = np.where(controlled, clearance / 2, clearance + const.BACK_OFF * deviation)
+        # Where the station's own controls come closer, so may we, or backing off would waste energy.
+        ends.append(limit - sign * np.minimum(back_off, np.abs(usual - limit)))
+    high, low = ends
     return Limits(Limited(np.where(ours, low, -np.inf)), Limited(np.where(ours, high, np.inf)))
 
 

@@ -148,7 +148,7 @@ class Optimizer:
             forecast.corrections.array.ravel(),
             c.table.array.ravel(),
             scale,
-            [present.cost],
+            [present.scale],
             centre,
         ]
         parameters += [

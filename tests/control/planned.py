@@ -1,6 +1,7 @@
 """The planner against the simulator's steady states."""
 
-from supervisor.control.planner import Planner, Request
+from supervisor.control.plan import Request
+from supervisor.control.planner import Planner
 from tests.methods.settled import Rig, Settled, rig
 
 

@@ -25,17 +25,17 @@ def test_the_biases_go_along_with_a_deep_cut_in_demand():
 def test_they_follow_the_pipeline_where_the_setpoint_stays():
     scenario = load_scenario("serial")
     pressure = scenario.demands[0].value
-    study = run_study(scenario.vary(duration=640, demands=[(0, pressure), (450, pressure, 0.75)]))
-    assert any(450 < time < 510 and "following" in event.text for time, event in study.events)
+    study = run_study(scenario.vary(duration=1640, demands=[(0, pressure), (1450, pressure, 0.75)]))
+    assert any(1450 < time < 1510 and "following" in event.text for time, event in study.events)
     available = 100 * (1 - study.baseline.optimum_share(study.trace.time)[-1])
-    assert saving_between(study, 580, 640) > 0.7 * available
+    assert saving_between(study, 1580, 1640) > 0.7 * available
 
 
 @pytest.mark.parametrize("slowness", [0.4, 3])
 def test_faster_and_slower_plants(slowness):
-    scenario = load_scenario("mismatched").vary({"scenario": {"slowness": slowness}}, duration=700)
+    scenario = load_scenario("mismatched").vary({"scenario": {"slowness": slowness}}, duration=1400)
     study = run_study(scenario)
-    assert saving_between(study, 640, 700) > 0.85 * study.score.available_percent
+    assert saving_between(study, 1340, 1400) > 0.85 * study.score.available_percent
     assert study.score.upset_percent < 0.5
     assert not study.score.surged and not study.score.limits_crossed
 
@@ -63,18 +63,21 @@ def test_a_demand_beyond_capacity_gets_all_the_speed_there_is():
     assert study.trace.biases[360:].min() >= 0
 
 
-def test_an_answer_that_comes_after_the_change_is_over_is_not_rushed_in():
-    scenario = load_scenario("parallel").vary(demands=[(0, 950 / 3.6), (400, 780 / 3.6)])
+def test_an_answer_that_a_change_of_demand_has_overtaken_is_not_carried_out():
+    scenario = load_scenario("parallel").vary(demands=[(0, 950 / 3.6), (80, 780 / 3.6)])
     loop = Loop(Simulator(scenario), Supervisor(scenario.station, write=True))
-    while loop.simulator.time < 400 or not (loop.decision and "following" in loop.decision.reason):
+    while not loop.decision:
         loop.poll()
     late, loop.decision = loop.decision, None
-    before = [loop.poll() for _ in range(120)][-1].status.biases
+    assert late.path and loop.simulator.time < 80
+    for _ in range(25):
+        loop.poll()
     loop.decision = late
-    assert late.path[-1] != pytest.approx(before, abs=3)
-    after = [loop.poll() for _ in range(20)]
-    assert not any(event.kind == "move" for output in after for event in output.events)
-    assert after[-1].status.biases == pytest.approx(before, abs=3)
+    assert not any(
+        event.kind == late.action and late.reason in event.text
+        for _ in range(5)
+        for event in loop.poll().events
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,11 +105,19 @@ def test_a_fast_gate_does_not_throw_a_unit_onto_recycle_and_over_its_power_limit
     assert (powers(plain.vary({"compressor": units})) / limits).max() < 1
 
 
-def test_the_filter_gain_slows_the_default_method():
-    def biases(tuning):
-        return run_study(load_scenario("mismatched").vary({"tuning": tuning}, duration=300)).trace.biases[-1]
+def test_probes_do_not_get_round_the_filter():
+    def spreads(gain):
+        scenario = load_scenario("parallel").vary({"tuning": {"filter_gain": gain}}, duration=850)
+        return np.ptp(run_study(scenario).trace.biases, axis=1)
 
-    assert np.ptp(biases({"filter_gain": 0.1})) < 0.6 * np.ptp(biases({"filter_gain": 1}))
+    assert np.median(spreads(0.03)[-200:]) < 0.45 * spreads(1)[-1]
+
+
+@pytest.mark.parametrize(("name", "upset"), [("field-worn", 0.5), ("slow", 0.3)])
+def test_a_field_station_and_a_slow_one_are_hardly_upset(name, upset):
+    score = run_study(load_scenario(name).vary(duration=2700)).score
+    assert score.upset_percent < upset and score.delivery_lost_s < 2
+    assert score.settled > 0.8 and not score.harm
 
 
 def powers(scenario, write=True):

@@ -1,41 +1,42 @@
 """The governor, with the planner's response, against the simulator's steady states."""
 
+import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from supervisor.control.envelope import Envelopes, Target
-from supervisor.control.governor import Governor
-from supervisor.guards import Sample
+from supervisor.control.governor import Governor, Order
+from supervisor.guards import Reset, Sample
 from supervisor.guards.delivery import Delivery
+from supervisor.guards.duty import DutyWatch
+from supervisor.guards.reset import ResetFit
 from tests.control.planned import Planned
 from tests.methods.settled import rig
 
 ALL, ZERO = (True,) * 3, (0.0,) * 3
-
-
-def course(station, start, target, response=None, *, short=0.0, before=0.0, dt=1.0, pace=0.0, wants=0):
-    """The biases at each poll, while delivery is `short` of a demand that it missed by `before`."""
-    governor, envelopes, delivery = Governor(station), Envelopes(station), Delivery(station)
-
-    def step(biases, target, shortfall, wants):
-        delivery.see({"demand": 1.0, "delivered": 1 - shortfall}, dt)
-        sample = Sample(
-            0, 0, dt, {}, True, biases, biases, biases, ALL, ALL, ALL, delivery, float, wants, (0,) * 3
-        )
-        return governor.step(sample, target, pace, envelopes.envelope(sample, Target.PLAN, None), response)
-
-    for _ in range(1200):
-        step(start, start, before, 0)
-    trail = [start]
-    while not (last := step(trail[-1], target, short, wants)).arrived:
-        trail.append(tuple(last.biases))
-    return np.array([*trail, last.biases])
-
-
 STATION = rig("worn").scenario.station
 TARGET = (20.0, -20.0, 0.0)
+
+
+def course(station, start, target, response=None, *, short=0.0, dt=1.0, within=math.inf, reset=30.0):
+    """The biases at each poll, while delivery is `short` of the demand."""
+    governor, delivery, trail = Governor(station), Delivery(station), [start]
+    for _ in range(round(60 / dt)):
+        delivery.see({"demand": 1.0, "delivered": 1 - short}, dt)
+    known = Reset(1.0, reset)
+    sample = Sample(
+        0, 0, dt, {}, True, start, start, ALL, ALL, (), delivery, DutyWatch(station), known, float
+    )
+    for _ in range(20_000):
+        order = Order(target, within - dt * (len(trail) - 1), may_grow=True)
+        trail.append(
+            tuple(governor.step(replace(sample, biases=trail[-1], felt=trail[-1]), order, None, response))
+        )
+        if governor.arrived:
+            return np.array(trail)
+    raise AssertionError(f"stuck at {trail[-1]}")
 
 
 def test_it_slows_down_while_delivery_strays_and_still_ends():
@@ -44,21 +45,20 @@ def test_it_slows_down_while_delivery_strays_and_still_ends():
     assert tuple(calm[-1]) == tuple(upset[-1]) == TARGET
 
 
-def test_an_error_that_was_there_before_does_not_slow_it():
-    assert len(course(STATION, ZERO, TARGET, short=0.009, before=0.009)) == len(course(STATION, ZERO, TARGET))
+def test_a_master_loop_that_is_four_times_slower_gets_a_move_that_is_four_times_longer():
+    quick, slow = (len(course(STATION, ZERO, TARGET, reset=reset)) for reset in (30.0, 120.0))
+    assert slow == pytest.approx(4 * quick, rel=0.05)
 
 
-@pytest.mark.parametrize("pace", [0.0, 1.0])
-@pytest.mark.parametrize("dt", [0.1, 5.0])
-def test_it_keeps_the_gates_rate(pace, dt):
-    trail = course(STATION, ZERO, (60.0, -10.0, 0.0), dt=dt, pace=pace)
+def test_a_deadline_is_kept_whatever_delivery_does():
+    assert len(course(STATION, TARGET, ZERO, short=0.009, within=40.0)) <= 42
+
+
+@pytest.mark.parametrize("within", [math.inf, 0.0])
+@pytest.mark.parametrize("dt", [0.5, 5.0])
+def test_it_keeps_the_gates_rate(within, dt):
+    trail = course(STATION, ZERO, (60.0, -10.0, 0.0), dt=dt, within=within, reset=1.0)
     assert np.abs(np.diff(trail, axis=0)).max() <= STATION.compressors[0].max_bias_rate * dt
-
-
-@pytest.mark.parametrize(("short", "share"), [(0.008, 0.2), (0.1, 1.0)])
-def test_biases_give_way_to_the_master_faster_the_more_delivery_is_missing(short, share):
-    first, second = course(STATION, TARGET, TARGET, short=short, before=short, wants=1)[:2]
-    assert second[1] - first[1] == pytest.approx(share * STATION.compressors[1].max_bias_rate, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["low-load", "serial-worn"])
@@ -73,3 +73,23 @@ def test_the_master_loop_has_little_to_correct_on_the_way_there_and_back(name):
             plant.rig.solver.solve(plant.conditions, tuple(b)).master for b in trail[:: len(trail) // 6]
         ]
         assert np.ptp(masters) < 0.1 * np.abs(plan.path[-1]).max()
+
+
+def test_what_has_been_learned_makes_a_move_quicker():
+    plant = Planned(rig("mismatched"))
+    cold = plant.decide()
+    plant.run(4)
+    plant.biases = ZERO
+    assert np.linalg.norm(plant.decide().response.by_load) < 0.7 * np.linalg.norm(cold.response.by_load)
+
+
+@pytest.mark.parametrize(("reset", "offset"), [(40.0, 0.0), (240.0, 0.0), (100.0, 0.01)])
+def test_the_reset_time_is_learned_from_an_integrator_behind_drifting_headers(reset, offset):
+    fit, delivery, noise, output = ResetFit(), Delivery(STATION), np.random.default_rng(1), 0.8
+    for time in range(1800):
+        short = 6 * (0.8 + 0.01 * math.sin(time / 200) - output)
+        output += short / reset
+        delivery.see({"demand": 1.0, "delivered": 1 - short + offset + noise.normal(0, 0.003)}, 1.0)
+        fit.see(output, delivery, 0.0, 1.0, acting=True)
+    assert 0.9 * reset < fit.reset.seconds(300.0) < 1.2 * reset
+    assert Reset().seconds(300.0) == pytest.approx(300.0)

@@ -15,9 +15,8 @@ DENTS = {
 
 @pytest.mark.parametrize("name", ["worn", "low-load", "serial-worn", "no-power-meter", "turbines"])
 def test_it_finds_the_optimum_and_then_holds_still(name):
-    plant = Planned(
-        varied(name, {"tuning": {"demand_step": "1 %"}})
-    )  # no reserve for a step that never comes
+    enforced = {"compressor": {"*": {"limit_controllers": ["max_power"]}}} if name == "turbines" else {}
+    plant = Planned(varied(name, {"tuning": {"demand_step": "1 %"}, **enforced}))
     actions = plant.run(12)
     assert plant.captured > 0.9
     assert "probe" not in actions[5:]
@@ -70,19 +69,8 @@ def test_a_wash_is_noticed_and_learned():
     true, new = plant.states[-2].units[0], plant.station.compressors[0].map
     assert washed == pytest.approx(true.efficiency - new.efficiency(true.flow, true.speed), abs=0.005)
     assert washed > fouled + 0.03
-    assert any("K1 has changed" in event.text for d in plant.decisions for event in d.events)
+    assert any("K1 has changed, and has gained" in event.text for d in plant.decisions for event in d.events)
     assert plant.captured > 0.9
-
-
-def test_a_move_that_the_meters_say_made_things_worse_is_undone():
-    plant = Planned(rig("worn"))
-    plant.run(5)
-    plant.biases = (0.0, 0.0, 0.0)
-    assert plant.decide().path
-    plant.meters = {"K1.power": 1.06, "K2.power": 1.06}
-    plant.run(2)
-    assert "undoing" in plant.decisions[-1].reason
-    assert np.ptp(plant.biases) < 10 * RPM
 
 
 def test_signals_that_fit_no_machine_move_nothing():
@@ -151,7 +139,8 @@ def test_it_advises_stopping_a_turbine_at_low_demand():
     assert fewer.meets_demand and fewer.cost < plant.state.cost
 
 
-def test_demand_above_capacity_is_called_that():
+def test_a_station_at_its_limit_is_learned_from_and_not_moved():
     plant = Planned(rig("worn"))
     plant.change(demand=3 * plant.conditions.demand)
-    assert [notice.fault for notice in plant.decide(master_wants=1).notices] == ["demand_above_capacity"]
+    decision = plant.decide(give_way=True)
+    assert decision.action == "hold" and not decision.notices

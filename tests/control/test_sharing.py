@@ -22,7 +22,7 @@ def alarms(study):
 @pytest.mark.parametrize("name", ["surge-mismatched", "turbine-mismatched", "play", "deadband"])
 def test_it_finds_the_saving_against_the_plants_own_sharing_and_tells_the_truth(name):
     plants = []
-    study = run_study(short(name, 1100), hooks=Hooks(observe=lambda *poll: plants.append(poll[3])))
+    study = run_study(short(name, 1500), hooks=Hooks(observe=lambda *poll: plants.append(poll[3])))
     usual, best = plants[-1].optimum()
     true, reported = (
         100 * (1 - plants[-1].steady_state(study.status.biases).cost / usual.cost),

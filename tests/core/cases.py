@@ -56,7 +56,7 @@ def stick_drive(trial):
     kept = trial.status.biases[1]
     trial.set_demand(1.25)
     # Nothing shows until the cycle asks for another bias.
-    trial.until(lambda output: abs(output.status.biases[1] - kept) > 0.015 * trial.top, 400)
+    trial.until(lambda out: abs(out.status.biases[1] - kept) > 0.015 * trial.top or out.status.faults, 900)
 
 
 def cross_tags(trial):
@@ -76,10 +76,17 @@ def accept(trial):
 
 def misread_at_a_limit(signal, size):
     def begin(trial):
-        trial.until(lambda output: output.status.state == "converged", 900)
+        trial.until(lambda output: output.status.state == "converged", 2400)
         trial.inject("offset", signal=signal, size=size)
 
     return begin
+
+
+def misread_all_powers(trial):
+    """Too many meters are off for any one to be blamed."""
+    for name in ("K1", "K2", "K3"):
+        trial.inject("offset", signal=f"{name}.power", size=0.8)
+        trial.inject("offset", signal=f"{name}.flow", size=-0.2)
 
 
 def freeze_master(share, *, scaled=True):
@@ -100,7 +107,7 @@ def break_method(trial):
 
 CASES = (
     signal("signal_bad", "bad", "K2.flow"),
-    signal("signal_bad", "bad", "K1.speed", "full", lasts=330),
+    signal("signal_bad", "bad", "K1.speed", "full", lasts=490),
     signal("signal_uncertain", "uncertain", "K1.suction_temperature"),
     signal("signal_not_a_number", "nan", "delivered"),
     signal("signal_out_of_range", "out_of_range", "K3.discharge_pressure"),
@@ -117,7 +124,7 @@ CASES = (
     unit("speed_not_following", "manual", "K2", "bare", within=60, lasts=150, clears=360),
     Case("speed_not_following", "stuck drive", stick_drive, within=90, lasts=150, clears=600, unit="K2"),
     Case("rival_loop", "", inject("rival"), within=200, lasts=310, clears=700),
-    Case("bias_crossed", "", cross_tags, within=400, lasts=310, end=accept),
+    Case("bias_crossed", "", cross_tags, within=900, lasts=310, end=accept),
     Case("master_bypassed", "frozen master", freeze_master(1.15), within=150, lasts=310, clears=120),
     Case("master_frozen", "", freeze_master(1.02, scaled=False), "setpoint", within=60, lasts=200),
     Case("bias_overwritten", "", lose_writes, within=20, lasts=2, unit="K1"),
@@ -126,15 +133,17 @@ CASES = (
     Case("recycle_open", "", inject("recycle_open", unit="K1", size=0.5), within=150, clears=200),
     Case("master_at_limit", "", demand(2.0), within=150, lasts=150, clears=150, end=demand(1.0)),
     Case("unit_overloaded", "", misread_at_a_limit("K1.power", 0.2), "limited", within=20, unit="K1"),
-    Case("unit_underloaded", "", misread_at_a_limit("K3.power", -0.2), "floored", within=20, unit="K3"),
+    Case("unit_underloaded", "", misread_at_a_limit("K3.power", -0.24), "floored", within=20, unit="K3"),
     Case("clock_jumped", "forwards", inject("clock_jump"), "full", lasts=0),
     Case("clock_jumped", "backwards", inject("clock_backwards"), "full"),
     Case("clock_stopped", "", inject("clock_stop"), "full", within=40),
+    link("reserve_holds_back", lasts=20),  # tests/control has the planner raise it
+    signal("meter_off", "offset", "K2.power", size=0.8, within=750, clears=2400),
     Case("never_settles", "", unsettle, within=1500, clears=400),
-    Case("solve_failed", "", break_method, within=450, lasts=1220, clears=300),
-    Case("solve_overrun", "", switch("solves", False), within=450),
+    Case("solve_failed", "", break_method, within=750, lasts=1220, clears=300),
+    Case("solve_overrun", "", switch("solves", False), within=750),
     Case("demand_above_capacity", "", demand(2.0), within=600, lasts=100, clears=400, end=demand(1.0)),
-    Case("model_mismatch", "", inject("offset", signal="K2.power", size=0.8), within=400, clears=300),
+    Case("model_mismatch", "", misread_all_powers, within=750, clears=700),
     link("link_lost", "in mid-fallback", reads=False, writes=False, lasts=120),
     link("link_lost", "in mid-fallback", "setpoint", reads=False, writes=False, lasts=120),
     link("link_lost", "for long", reads=False, writes=False, lasts=600),

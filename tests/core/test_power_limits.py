@@ -32,9 +32,12 @@ def test_biases_that_were_held_back_do_not_rush_after_their_ramp():
     assert max(abs(truth.delivered / truth.demand - 1) for truth in truths) < 0.005
 
 
-def test_giving_way_for_one_unit_does_not_overload_another():
+def test_giving_way_for_one_unit_takes_another_no_further_than_no_bias_would():
     truths = misread("turbines", {"K1": {"max_power": "11.5 MW"}}, "K3.power", 0.045, 900, 30, 1000)
-    assert max(truth.units[0].power for truth in truths) < 11.5e6
+    plain = Simulator(load_scenario("turbines"))
+    assert plain.truth.units[0].power > 11.5e6
+    assert truths[0].units[0].power < 11.5e6
+    assert max(truth.units[0].power for truth in truths) < plain.truth.units[0].power
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,8 @@ STATIONS = {  # the scenario, and what is changed in it
 LIMITS = {"limited": (0, "max_power", 1.2), "floored": (2, "min_power", 0.75)}  # over its power with no bias
 BUMP = 0.01  # of demand
 RETREAT_BUMP = 0.005
-CYCLE = ("settling", "solving", "probing", "moving", "converged")
+A_CYCLE = 700  # s: the longest ramp, and then the longest window
+CYCLE = ("settling", "solving", "probing", "moving", "converged", "standstill")
 
 
 class Step(NamedTuple):
@@ -199,9 +200,13 @@ class Trial:
 @cache
 def warm(plant, station):
     trial = Trial(plant, station)
-    trial.until(
-        lambda out: out.status.state == "settling" and min(out.status.biases) < -0.02 * trial.top, 1200
-    )
+
+    def well_biased(out):
+        state, biases = out.status.state, out.status.biases
+        far = max(biases) > 0.04 * trial.top and min(biases) < -0.018 * trial.top
+        return state == "converged" or (state == "settling" and far)
+
+    trial.until(well_biased, 1800)
     trial.run(10)
     assert trial.alarms() == []
     trial.steps = trial.steps[-1:]

@@ -18,9 +18,9 @@ OTHERS = tuple(name for name in METHODS if name != "learning")
 )
 def test_it_finds_the_true_optimum_and_rests_there(scenario, method):
     plant = Settled(rig(scenario), method)
-    actions = plant.run(6)
+    actions = plant.run(8)
     assert plant.captured > 0.9
-    assert "hold" in actions[-2:]
+    assert actions[-3:].count("hold") >= 2
     for state in plant.states:
         assert state.meets_demand
         assert all(unit.surge_distance > 0.05 and unit.choke_distance > 0 for unit in state.units)
@@ -31,9 +31,11 @@ def limited():
     """The best unit has less power, and the worst less bias, than the optimum would like."""
     equal, best = rig("parallel").simulator.optimum()
     power = (equal.units[0].power + best.units[0].power) / 2
-    changes = {"K1": {"max_power": f"{power} W"}, "K3": {"max_bias": "150 rpm"}}
-    tuning = {"demand_step": "1 %"}  # these states are steady, so nothing need be kept back for a step
-    return Rig(rig("parallel").scenario.vary({"compressor": changes, "tuning": tuning})), power
+    changes = {
+        "K1": {"max_power": f"{power} W", "limit_controllers": ["max_power"]},
+        "K3": {"max_bias": "150 rpm"},
+    }
+    return Rig(rig("parallel").scenario.vary({"compressor": changes})), power
 
 
 @pytest.mark.parametrize("method", [*SEARCHING, "equal-turndown"])

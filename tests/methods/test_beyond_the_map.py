@@ -7,7 +7,7 @@ import pytest
 
 from station_model.maps import fit_map, model
 from station_sim import load_scenario
-from supervisor.accounting.account import Account
+from supervisor.accounting.valuation import Valuer
 from tests.methods.settled import Rig, Settled, rig
 
 
@@ -27,7 +27,7 @@ def caution(situation):
     situation = replace(situation)  # with nothing cached
     top = [unit.speed_range[1] for unit in situation.station.compressors]
     loads = situation.forecast.present.loads + np.array([0.05, 0.0, -0.05])
-    saving = Account(situation.estimator).insight(situation.forecast, loads, "").best_saving.percent
+    saving = Valuer(situation.estimator).value(situation.forecast, None, loads).insight.best_saving.percent
     back_off = top - situation.present_limits.high.speed
     return np.array(
         [back_off.max(), situation.cautious.conditions.table.kink.min(), saving.high - saving.low]

@@ -1,0 +1,30 @@
+"""The power at which each unit's limit controller was last seen to act, which may be below the stated one.
+
+Without that memory a plan would push the unit back against its controller as soon as it had let go.
+"""
+
+import math
+from dataclasses import replace
+
+from station_model import Station, signal_key
+from supervisor.model.window import Window
+
+_RECOVERY = 0.02 / 3600  # a fraction a second: a turbine's limit moves with the air's temperature
+
+
+class Ceilings:
+    def __init__(self, station: Station) -> None:
+        self._names = [unit.name for unit in station.compressors]
+        self._floors = [unit.power_floor for unit in station.compressors]
+        self._seen: dict[str, tuple[float, float]] = {}  # the power, and when
+
+    def within(self, window: Window) -> Window:
+        """The window, with each such power as the unit's `available_power`."""
+        mean = dict(window.mean)
+        for name, floor, limited in zip(self._names, self._floors, window.limited, strict=False):
+            power = mean.get(signal_key(name, "power"), 0.0)
+            if limited and power > 1.1 * floor(mean.get("ambient_temperature")):
+                self._seen[signal_key(name, "available_power")] = power, window.time
+        for key, (power, time) in self._seen.items():
+            mean[key] = min(mean.get(key) or math.inf, power * (1 + _RECOVERY * abs(window.time - time)))
+        return replace(window, mean=mean)

@@ -1,0 +1,84 @@
+"""The biases for other duties near the present one, so that a change of duty needs no new solve.
+
+Biases that suit one demand can push a unit deep into recycle at another, and a steady state is minutes away.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from supervisor.control import constants as const
+from supervisor.methods import Situation
+from supervisor.methods.situation import Anticipating
+from supervisor.model import limits
+from supervisor.model.duty import NEW_DUTY, Duty, changed
+from supervisor.model.station import Forecast, Point, Unsolvable
+
+# Logarithms. By the fan laws only flow over the root of head moves a unit across its map, so that gets most
+# knots, and they lie closest where recycle begins. Head then moves the units along the laws.
+_ACROSS = np.array([-0.55, -0.33, -0.21, -0.13, -0.06, 0.0, 0.1, 0.25, 0.5])
+_ALONG = np.array([-0.45, 0.0, 0.45])
+_BEYOND = 1.3  # times the outermost knot, up to which its biases still serve
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    across: np.ndarray  # a row of biases a knot
+    along: np.ndarray
+    centre: Duty
+    best: np.ndarray  # the loads that were then thought best
+    others: tuple[tuple[Forecast, np.ndarray], ...]  # the same knots as the model has them, for the account
+
+    @classmethod
+    def of(cls, situation: Situation, method: Anticipating, best: Point) -> Self:
+        across = [_knot(situation, method, flow, 0.0) for flow in _ACROSS]
+        here = across[_ACROSS.tolist().index(0.0)]
+        along = [_knot(situation, method, head / 2, head) if head else here for head in _ALONG]
+        tables = (np.array([biases for _, biases in knots]) for knots in (across, along))
+        others = tuple(knot for knot in (*across, *along) if knot is not here)
+        return cls(next(tables), next(tables) - here[1], situation.duty, best.loads, others)
+
+    def serves(self, situation: Situation, best: Point) -> bool:
+        """It takes many solves, so it is kept until the duty or the best split has moved."""
+        near = self.centre.distance(situation.duty) < 2 * NEW_DUTY
+        return near and bool(np.abs(best.loads - self.best).max() < const.NEW_SPLIT)
+
+    def placed(self, situation: Situation, reading: Duty, offset: float) -> Self:
+        """For duties by the readings, which show this one as `reading`, with the master `offset` as it is."""
+        duty, centre = situation.duty, self.centre
+        centre = centre._replace(
+            flow=centre.flow - duty.flow + reading.flow, head=centre.head - duty.head + reading.head
+        )
+        common = offset * situation.forecast.conditions.gain * self.across.any(axis=1, keepdims=True)
+        return replace(self, centre=centre, across=self.across - common)
+
+    def at(self, duty: Duty) -> tuple[float, ...] | None:
+        """None for other units, or a duty outside the table."""
+        head = duty.head - self.centre.head
+        flow = duty.flow - self.centre.flow - head / 2
+        inside = _ACROSS[0] < flow / _BEYOND < _ACROSS[-1] and _ALONG[0] < head / _BEYOND < _ALONG[-1]
+        if not inside or math.isinf(duty.distance(self.centre)):
+            return None
+        units = zip(self.across.T, self.along.T, strict=True)
+        return tuple(float(np.interp(flow, _ACROSS, a) + np.interp(head, _ALONG, b)) for a, b in units)
+
+
+def _knot(
+    situation: Situation, method: Anticipating, flow: float, head: float
+) -> tuple[Forecast, np.ndarray]:
+    """No bias where the baseline cannot meet that duty, as the master then needs all of its range."""
+    found = situation.forecast.conditions
+    there = situation.under(changed(situation.station, found, math.exp(flow), math.exp(head)))
+    forecast, (low, high) = there.forecast, limits.level_range(there.forecast)
+    try:
+        if low <= forecast.baseline.level <= high:
+            biases = limits.biases_for(
+                forecast, forecast.at(method.anticipate(there)), forecast.baseline.level
+            )
+            if np.isfinite(biases).all():
+                return forecast, biases * found.free
+    except Unsolvable:
+        pass
+    return forecast, np.zeros(len(found.free))

@@ -1,0 +1,66 @@
+"""Stations that run near their power limits, with and without controllers that enforce them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loadshare.study import Hooks, run_study
+from station_sim import Fault, Simulator, load_scenario
+from supervisor.control.ceilings import Ceilings
+from supervisor.messages import Cause
+from tests.control.planned import Planned
+from tests.methods.settled import rig
+
+
+def rated(name, over, duration, *, enforced, **changes):
+    """Each unit's limit is `over` times its power with no bias."""
+    scenario = load_scenario(name).vary({"scenario": {"period": "2 s"}})
+    scenario = scenario.vary(duration=duration, demands=[(0, scenario.demands[0].value)], **changes)
+    limits = {"limit_controllers": ["max_power"]} if enforced else {}
+    powers = [unit.power for unit in Simulator(scenario).truth.units]
+    units = {f"K{i + 1}": {"max_power": f"{over * power} W", **limits} for i, power in enumerate(powers)}
+    return scenario.vary({"compressor": units})
+
+
+def test_a_reserve_that_holds_the_saving_back_is_named():
+    study = run_study(rated("surge-worn", 1.25, 300, enforced=False))
+    notices = [fault for fault in study.status.faults if fault.code == "reserve_holds_back"]
+    assert notices and all(f"{fault.unit}'s max_power" in fault.sentence for fault in notices)
+    assert "limit_controllers" in notices[0].sentence
+    assert Cause.RESERVE in [reason.cause for reason in study.status.reasons]
+
+
+def test_an_enforced_limit_is_planned_up_to_and_rested_at():
+    scenario, powers = rated("surge-worn", 1.05, 2400, enforced=True), []
+    hooks = Hooks(observe=lambda *poll: powers.append([unit.power for unit in poll[3].truth.units]))
+    study = run_study(scenario, hooks=hooks)
+    limits = [unit.power_limit(None, 0.0) for unit in scenario.station.compressors]
+    used = np.mean(powers[-150:], axis=0) / limits
+    assert 0.98 < used.max() < 1
+    assert study.status.reasons[int(used.argmax())].limit == "max_power"
+    assert study.score.settled > 0.85 and not study.score.harm and not study.status.faults
+    assert sum(event.kind in ("move", "probe") for time, event in study.events if time > 1500) <= 1
+
+
+@pytest.mark.parametrize("name", ["surge-mismatched", "mismatched"])
+def test_after_a_trip_the_biases_go_and_come_back_for_the_units_that_are_left(name):
+    scenario = load_scenario(name).vary({"scenario": {"period": "2 s"}})
+    demands = [(0, 0.8 * scenario.demands[0].value)]
+    study = run_study(
+        scenario.vary(duration=1900, demands=demands, faults=[Fault("trip", at=700, unit="K2")])
+    )
+    sizes, time = np.abs(study.trace.biases), study.trace.time
+    assert sizes[time < 700][-1].max() > 0 == sizes[time > 780][0].max()
+    assert (np.diff(sizes[(time > 700) & (time < 800)], axis=0) <= 1e-12).all()
+    assert sizes[-1, 1] == 0 < sizes[-1].max()
+    assert study.score.delivery_lost_s < 2 and not study.score.harm
+
+
+def test_a_controller_that_acted_below_the_stated_limit_is_remembered_for_a_while():
+    plant = Planned(rig("worn"))
+    ceilings, window = Ceilings(plant.station), plant.window()
+    ceilings.within(replace(window, limited=(False, True, False)))
+    later = ceilings.within(replace(window, time=window.time + 3600)).mean
+    assert later["K2.available_power"] == pytest.approx(1.02 * window.mean["K2.power"])
+    assert "K1.available_power" not in later
