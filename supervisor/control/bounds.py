@@ -28,7 +28,8 @@ class Bounds:
     noise: np.ndarray  # of one reading
     effect: np.ndarray
     gains: np.ndarray
-    slope: np.ndarray  # against a shortfall in delivery
+    slope: np.ndarray  # against a rise in flow and head
+    lift: float  # the logarithm of the pressure ratio
     rise: np.ndarray  # this and the rest are the reserve's
     removal: np.ndarray
     delay: float
@@ -51,8 +52,6 @@ class Bounds:
             return None
         side, *at = np.nonzero(near)
         sign, where = 1.0 - 2 * side, tuple(at)
-        # A pressure that is 1 % short leaves the head much shorter.
-        per_shortfall = 1.0 if station.controls == "flow" else 1 / conditions.lift(station, c)
         return cls(
             meters=tuple(limits.meters(station)[where]),
             sign=sign,
@@ -62,7 +61,8 @@ class Bounds:
             noise=situation.meter_noise[where],
             effect=sign * (effect - reserve.gains @ (c.biases + c.lag * station.sharing.trims))[where],
             gains=sign[:, None] * reserve.gains[where],
-            slope=sign * reserve.slopes[where] * per_shortfall,
+            slope=sign * reserve.slopes[where],
+            lift=conditions.lift(station, c),
             rise=reserve.rise[near],
             removal=reserve.removal[where],
             delay=reserve.delay,
@@ -112,7 +112,9 @@ class Headroom:
         self._filtered -= np.expm1(-sample.dt / _LAGS) * (now - self._filtered)
         fast, slow = self._filtered[0, :], self._filtered[1, :]
         trend = np.maximum(fast - slow - bounds.noise, 0.0) / (const.SLOW_LAG - const.FAST_LAG)
-        announced = const.OVERSHOOT * bounds.slope * self._change
+        # A pressure that is 1 % short leaves the head much shorter.
+        change = self._change if sample.delivery.loop.on_flow else self._change / bounds.lift
+        announced = const.OVERSHOOT * bounds.slope * change
         self._allowed = bounds.allowed(fast, np.maximum(announced, trend * (const.SLOW_LAG + sample.poll)))
 
     def share(self, biases: Sequence[float]) -> float:

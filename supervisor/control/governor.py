@@ -103,4 +103,4 @@ class Governor:
         behind = (biases - sample.felt) * sample.free
         if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():
             return 0 * behind
-        return min(max(sample.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind
+        return min(max(sample.loops.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind

@@ -6,7 +6,7 @@ from supervisor.accounting.valuation import Valuation
 from supervisor.control.bounds import Bounds
 from supervisor.control.response import Response
 from supervisor.control.schedule import Schedule
-from supervisor.guards import Reset
+from supervisor.guards import Loops
 from supervisor.messages import Decision
 from supervisor.model.duty import Duty
 from supervisor.model.window import Window
@@ -19,9 +19,7 @@ class Request:
     continued: bool = True  # the last plan was carried out, and the duty is as it was
     duty: Duty | None = None  # by the readings
     give_way: bool = False  # this and the rest as in `Sample`
-    response_time: float = 0.0
-    poll: float = 1.0
-    reset: Reset = field(default_factory=Reset)
+    loops: Loops = field(default_factory=Loops)
     switched_at: tuple[float, ...] = ()
 
 

@@ -76,9 +76,9 @@ class Planner:
             self._optimizer,
             request.advisory,
             continued,
-            seconds_per_load=pace.seconds_per_load(forecast, estimator, request.reset, request.response_time),
-            response_time=request.response_time,
-            delay=max(request.poll + request.response_time - const.NOTICE, 0.0),
+            seconds_per_load=pace.seconds_per_load(forecast, estimator, request.loops),
+            response_time=request.loops.response_time,
+            delay=max(request.loops.poll + request.loops.response_time - const.NOTICE, 0.0),
             setpoint=self._setpoint if continued else None,
         )
         choice = self._choose(situation)

@@ -92,7 +92,10 @@ def held_by(situation: Situation, point: Point) -> dict[int, Reason]:
         for at in zip(*np.nonzero(sign * (reserve - value) < _AT_LIMIT * np.abs(value)), strict=True):
             key, size = keys[at[1]], float(limit[at])
             words, unit, scale, zero = _LIMITS[key]
-            words += f" of {(size - zero) / scale:.5g} {unit}" if unit else ""
+            shown, actuator = (size - zero) / scale, situation.station.sections[at[0]].actuator
+            if key == "speed_range":
+                words, unit, shown = f"{actuator.words} limit", actuator.shown_in, actuator.shown(size)
+            words += f" of {shown:.{3 if unit == 'MW' else 5}g} {unit}" if unit else ""
             reason = Reason(Cause.LIMIT, f"held at its {words}", key, size)
             if sign * (margin[at] - value[at]) > 2 * _AT_LIMIT * abs(value[at]):
                 amount = f"{abs(size - reserve[at]) / scale:.2g} {unit} " if unit else ""

@@ -48,7 +48,10 @@ class Response:
         scales = np.array([station.bias_scale(int(i)) for i in units])
         loads = np.tile([-_FAR, _FAR], (len(units), 1)) * station.direction
         settings = const.USUAL_SLOPE * np.outer(scales, [-_FAR, _FAR])
-        ones, by_level = np.ones(len(units)), float(not station.sharing.trims)
+        ones, by_level = (
+            np.ones(len(units)),
+            station.bias_scale(0) / station.setpoint_range(0)[1] * (not station.sharing.trims),
+        )
         by_load = const.USUAL_SLOPE * ones / max(len(units), 1)  # nothing is known, so all of it
         return cls(
             units,

@@ -91,7 +91,7 @@ class Scheduler:
         doing = self.doing
         if doing.target is None or not sample.usable or sample.duty.changing:
             return
-        long = sample.time - doing.began > const.LONGEST_RAMP + 2 * sample.response_time
+        long = sample.time - doing.began > const.LONGEST_RAMP + 2 * sample.loops.response_time
         if arrived or (long and not sample.in_critical_band):
             self.doing = Doing(reasons=doing.reasons)
 
@@ -150,6 +150,6 @@ class Scheduler:
         if self.doing.phase != "converged":
             self.doing = Doing("solving", "Working out the next step", self.doing.reasons)
         self._pending, self._outdated = _Pending(sample.time, sample.wall), False
-        plant = sample.give_way, sample.response_time, sample.poll, sample.reset, sample.switched_at
+        plant = sample.give_way, sample.loops, sample.switched_at
         request = Request(window, self._advisory, self._continued, sample.duty.rest(), *plant)
         return partial(self._planner.decide, request)

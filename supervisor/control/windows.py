@@ -50,7 +50,7 @@ class Windows:
     def overdue(self, sample: Sample) -> bool:
         """Call it for each reading that could have been steady."""
         self._watched += sample.dt
-        return self._watched > const.NEVER_SETTLES * max(self.shortest, sample.response_time / 4)
+        return self._watched > const.NEVER_SETTLES * max(self.shortest, sample.loops.response_time / 4)
 
     def add(self, sample: Sample, *, disturbed: bool) -> bool:
         """True where the biases have moved in the window. `disturbed`: the station may have before it."""

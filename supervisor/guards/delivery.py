@@ -3,15 +3,15 @@
 import math
 from collections.abc import Mapping
 
-from station_model import Station
+from station_model.master import Loop
 from supervisor.guards import constants as const
 
 
 class Delivery:
-    """`shortfall` is a fraction of demand, positive where the master loop wants more of the units."""
+    """One loop's. `shortfall` is a fraction of its setpoint, positive where it wants more of the units."""
 
-    def __init__(self, station: Station) -> None:
-        self._sign = -1.0 if station.controls == "suction_pressure" else 1.0
+    def __init__(self, loop: Loop) -> None:
+        self.loop = loop
         self.known = False
         self.noise = 0.0  # the standard deviation of `shortfall`
         self._filtered = self._last = self._variance = 0.0
@@ -42,11 +42,11 @@ class Delivery:
         return math.copysign(max(abs(self.shortfall) - deviations * self.noise, 0.0), self.shortfall)
 
     def see(self, values: Mapping[str, float], dt: float) -> None:
-        demand, delivered = values.get("demand"), values.get("delivered")
+        demand, delivered = values.get(self.loop.setpoint), values.get(self.loop.measured)
         self.known = bool(demand) and delivered is not None
         if not demand or delivered is None or dt <= 0:
             return
-        now = min(max(self._sign * (demand - delivered) / demand, -1.0), 1.0)
+        now = min(max(self.loop.sign * (demand - delivered) / demand, -1.0), 1.0)
         step, self._last = now - self._last, now
         weight = 1 - math.exp(-dt / const.DELIVERY_LAG)
         if abs(step) > const.DELIVERY_JUMP + 5 * math.sqrt(2 * self._variance):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from station_model import Station
 from supervisor.guards import constants as const
 from supervisor.guards.plausibility import Point
+from supervisor.guards.unit import outflow_key
 from supervisor.model.duty import NEW_DUTY, Duty
 
 
@@ -13,8 +14,7 @@ class DutyWatch:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._pressures = [(s.key("suction_pressure"), s.key("discharge_pressure")) for s in station.sections]
-        self._outflow = "delivered" if station.signals["delivered"].kind == "mass_flow" else "station_flow"
-        self._on_flow = station.controls == "flow"
+        self._outflow = outflow_key(station)
         self._chains: list[list[int]] = []  # the running sections
         self._last: dict[int, tuple[float, float, float]] = {}  # each chain's flow, suction pressure and lift
         self.now = self._before = self._held = Duty(0.0, 0.0, (), ())  # by a short filter, and by a long one
@@ -74,9 +74,10 @@ class DutyWatch:
             return None
         through, suction, lift = map(sum, zip(*self._last.values(), strict=True))
         flow = values.get(self._outflow, through)
-        if self._on_flow and values.get("delivered") and "demand" in values:
+        loop = self._station.master.active(values)
+        if loop.on_flow and values.get(loop.measured) and loop.setpoint in values:
             # Biases for a higher flow can push a unit into recycle at a lower one, so a fall counts at once.
-            flow *= min(values["demand"] / values["delivered"], 1.0)
+            flow *= min(values[loop.setpoint] / values[loop.measured], 1.0)
         if min(flow, lift) <= 0:
             return None
         count = len(self._chains)

@@ -67,8 +67,9 @@ class FrozenChecks:
 
     def _look(self, live: Live, dt: float) -> None:
         values, output = self._signals.values, self._station.master_key
-        if (witness := self._witness("delivered")) and "demand" in values and output in values:
-            demand = (values["demand"], self._least("delivered", const.LOAD_MOVED))
+        loop = self._station.master.active(values)
+        if (witness := self._witness(loop.measured)) and loop.setpoint in values and output in values:
+            demand = (values[loop.setpoint], self._least(loop.measured, const.LOAD_MOVED))
             witness.look([demand, (self._units[0].base_setpoint(values[output]), const.MASTER_MOVED)], dt)
         for part, point in live:
             of_shaft = (part.unit.speed, part.unit.power) if part is part.unit.parts[0] else ()
@@ -163,11 +164,11 @@ class FrozenChecks:
 def _peers(station: Station, parts: list[Part]) -> dict[str, list[str]]:
     """For each section's pressures and suction temperature, the other gauges on the same pipe."""
     suction, discharge = ["suction_header"], ["discharge_header"]
-    if station.signals["delivered"].kind == "pressure":
-        (suction if station.controls == "suction_pressure" else discharge).append("delivered")
+    suction += station.master.measuring("suction_pressure")
+    discharge += station.master.measuring("discharge_pressure")
     chains = [[parts[k] for k in chain] for chain in station.topology.by_section.chains]
     pipes = [
-        suction + [c[0].ps for c in chains],
+        suction + [c[0].ps for c in chains if not c[0].section.actuator.valve_spread],
         discharge + [c[-1].pd for c in chains],
         [c[0].ts for c in chains],
     ]

@@ -16,7 +16,7 @@ from supervisor.guards.recycle import RecycleChecks
 from supervisor.guards.report import Report
 from supervisor.guards.response_time import ResponseTime
 from supervisor.guards.run_state import RunState
-from supervisor.guards.sample import Sample
+from supervisor.guards.sample import Loops, Sample
 from supervisor.guards.signals import SignalChecks
 from supervisor.guards.unit import Unit
 from supervisor.messages import Quality, Reading
@@ -103,14 +103,12 @@ class Guards:
             switched_at=tuple(state.switched_at for state in self._states),
             delivery=self._master.delivery,
             duty=self._duty,
-            reset=self._master.reset,
+            loops=Loops(self._response.seconds, self._master.reset, clock.usual_dt),
             resolution=self._signals.resolution,
             give_way=bool(self._master.wants)
             or self._master.delivery.shortfall > DEMAND_STEP
             or any(power.past for power in self._powers),
             in_critical_band=any(u.in_critical_band(self.values, gate.biases[u.index]) for u in self._units),
-            response_time=self._response.seconds,
-            poll=clock.usual_dt,
         )
 
     def _check_signals(self, reading: Reading, fresh: bool) -> None:
@@ -149,7 +147,7 @@ class Guards:
             if (
                 free[i]
                 and gate.known
-                and not (limited or values.get("override_active") or self._powers[i].held)
+                and not (limited or self._station.master.is_overruled(values) or self._powers[i].held)
             ):
                 following.check(values, base, biases[i], dt, response.seconds)
             else:
@@ -189,17 +187,17 @@ class Guards:
             running = [state.running for state in self._states]
             for name in self._recycle.check(values, self._plausibility.points, running, dt):
                 report("recycle_open", name or "a unit", unit=name, linger=const.LINGER)
-        if values.get("override_active"):
+        if self._station.master.is_overruled(values):
             report("override_active", linger=const.LINGER)
         if any(state.running for state in self._states):
-            self._master.check(values, self._signals.resolution("delivered"), dt)
+            self._master.check(values, self._signals.resolution, dt)
         else:
             self._master.rest()
         if self._master.shut_out:
             report("master_frozen")
             for applied in self.gate.applied:
                 applied.unbounded = True
-        elif self._master.wants and not values.get("override_active"):
+        elif self._master.wants and not self._station.master.is_overruled(values):
             report("master_at_limit")
             if self._master.wants > 0 and not any(self.gate.biases):
                 report("demand_above_capacity")

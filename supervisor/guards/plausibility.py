@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from station_model import LocalGas, Station
 from station_model.errors import InputError
+from station_model.operating_point import operating_points
 from station_model.plausibility import CONCEIVABLE, HEADER, OUTFLOW, POSSIBLE, USUAL_EFFICIENCY
-from station_model.sections import mass_flows
 from supervisor.guards import constants as const
 from supervisor.guards.signals import SignalChecks
 from supervisor.guards.unit import Part, Unit
@@ -51,7 +51,7 @@ class PlausibilityChecks:
         """Condemns the first signal that cannot be true."""
         values, gases, heads = self._signals.values, [], []
         try:
-            speed = values[unit.speed]
+            speed = unit.sections[0].setting(values)
             inlets = [(values[part.ps], values[part.pd], values[part.ts]) for part in unit.parts]
         except KeyError:
             return None
@@ -72,12 +72,12 @@ class PlausibilityChecks:
             gases.append(gas)
             heads.append(head)
         try:
-            masses = mass_flows(unit.sections, gases, values)
+            found = operating_points(unit.sections, gases, values)
         except KeyError:
             return None
         points, useful = [], 0.0
-        for part, (ps, _, ts), gas, head, mass in zip(unit.parts, inlets, gases, heads, masses, strict=True):
-            flow = mass / gas.density(ps, ts)
+        for part, point, head in zip(unit.parts, found, heads, strict=True):
+            flow, mass, gas = point.flow, point.mass_flow, point.gas
             surge, choke = part.rough.flow_range(speed)
             if not CONCEIVABLE.flow.low * surge < flow < CONCEIVABLE.flow.high * choke:
                 return self._impossible(part.flow if part.metered else self._heat_to_blame(part, gas, head))

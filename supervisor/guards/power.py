@@ -17,7 +17,7 @@ class PowerCheck:
 
     def check(self, values: Mapping[str, float], bias: float, dt: float, *, free: bool) -> str | None:
         """The fault, if there is one."""
-        unit, power, speed = self._unit, values.get(self._unit.power), values.get(self._unit.speed)
+        unit, power, speed = self._unit, values.get(self._unit.power), self._unit.setting(values)
         if not free:  # one that stops runs down
             self._high = self._low = 0.0
         elif power is not None and power > 0 and speed is not None:

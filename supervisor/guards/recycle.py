@@ -6,7 +6,7 @@ from station_model import Station
 from supervisor.guards import constants as const
 from supervisor.guards.filters import OnDelay
 from supervisor.guards.plausibility import Point
-from supervisor.guards.unit import Part, Unit
+from supervisor.guards.unit import Part, Unit, outflow_key
 
 
 class Recycling:
@@ -30,7 +30,7 @@ class RecycleChecks:
         self._unwatched = any(
             u.recycle_valve not in station.signals and u.net_flow not in station.signals for u in self._parts
         )
-        self._outflow = "delivered" if station.signals["delivered"].kind == "mass_flow" else "station_flow"
+        self._outflow = outflow_key(station)
         self._running: tuple[bool, ...] = ()
         self._balance = self._usual = self._watched_for = 0.0
 

@@ -33,6 +33,9 @@ class ResetFit:
         self._summed = self._seconds = 0.0
         self._sums = np.zeros((2, 3))  # the normal equations
 
+    def interrupt(self) -> None:
+        self._start = None
+
     def see(self, output: float, delivery: Delivery, hidden: float, dt: float, *, acting: bool) -> None:
         """`output` is a fraction of the top setpoint, and `hidden` the shortfall that a deadband can hide.
 

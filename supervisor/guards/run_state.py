@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from station_model import LocalGas
+from station_model.running import turning
 from supervisor.guards import constants as const
 from supervisor.guards.unit import Unit
 
@@ -23,19 +24,19 @@ class RunState:
     def see(self, good: Mapping[str, float], now: float) -> None:
         """A stopped unit's signals may read anything, so its flag and its speed must not contradict it."""
         unit, was = self._unit, self.running
-        flag, speed = good.get(unit.running), good.get(unit.speed)
+        flag, speed = good.get(unit.running), float(turning(unit.sections, good))
         if flag == 0.0:
             self.running = False
-        elif speed is None:  # if it is taken to run, its bad speed signal holds the station
+        elif math.isnan(speed):  # if it is taken to run, its bad speed signal holds the station
             self.running = bool(flag) or (was and not self._idle(good))
-        elif speed < const.DEAD_SPEED * unit.low and self._seen_running and self._working(good):
+        elif speed < const.DEAD_SPEED and self._seen_running and self._working(good):
             self.running = True  # it is the speed signal that has failed
         else:
-            self.running = speed > (const.STOPPED if was else const.STARTED) * unit.low
+            self.running = speed > (const.STOPPED if was else const.STARTED)
         if self.running != was and self._seen:
             self.switched_at = now
         self._seen = True
-        self._seen_running = self.running and (self._seen_running or speed is not None)
+        self._seen_running = self.running and (self._seen_running or not math.isnan(speed))
         if self.running:
             self.automatic = bool(good.get(unit.automatic, self.automatic))
 

@@ -2,10 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from supervisor.guards.delivery import Delivery
 from supervisor.guards.duty import DutyWatch
 from supervisor.guards.reset import Reset
+
+
+class Loops(NamedTuple):
+    """How quickly the plant's own loops answer, in process seconds."""
+
+    response_time: float = 0.0  # in which a unit answers its bias
+    reset: Reset = Reset()  # the master's
+    poll: float = 1.0  # the usual time between two readings
 
 
 @dataclass(slots=True)
@@ -22,9 +31,11 @@ class Sample:
     switched_at: tuple[float, ...]  # when each was last seen to start or stop
     delivery: Delivery
     duty: DutyWatch
-    reset: Reset  # the master loop's
+    loops: Loops
     resolution: Callable[[str], float]  # the change that a signal may hide, as behind a deadband
     give_way: bool = False  # the master loop or a unit is at a limit, or delivery is far short
     in_critical_band: bool = False  # a biased unit is
-    response_time: float = 0.0  # process seconds in which a unit answers its bias
-    poll: float = 1.0  # the usual process seconds between two readings
+
+    @property
+    def poll(self) -> float:
+        return self.loops.poll

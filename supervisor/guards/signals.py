@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from station_model import Signal, Station
 from station_model.meters import DROP
 from station_model.plausibility import CONCEIVABLE
+from station_model.signals import MEASURED, SETPOINTS
 from supervisor.guards import constants as const
 from supervisor.guards.report import Report
 from supervisor.guards.unit import Unit
@@ -131,11 +132,11 @@ class SignalChecks:
         """An exact speed signal is as noisy as its setpoint, which stops dead at a limit or in manual."""
         if self.bad.get(unit.speed) not in ("signal_frozen", "signal_stale"):
             return
-        speed = reading.values[unit.speed]
+        speed = unit.compressor.actuator.setting(reading.values[unit.speed])
         at_limit = min(abs(speed - unit.low), abs(speed - unit.top)) < const.EXACT * unit.top
         if at_limit or speed < const.STOPPED * unit.low or not self.values.get(unit.automatic, 1.0):
             del self.bad[unit.speed]
-            self.values[unit.speed] = speed
+            self.values[unit.speed] = reading.values[unit.speed]
 
     def ignore(self, unit: Unit) -> None:
         """A stopped unit's signals may read anything."""
@@ -177,8 +178,9 @@ def _channel(station: Station, signal: Signal) -> Channel:
     words = signal.name.replace("_", " ")
     label = f"{signal.owner}'s {words} signal" if unit else f"the station's {words} signal"
     watch = None
-    if signal.name in const.LEAST_SPIKE or signal.name == station.shares:
-        share = const.LEAST_SPIKE.get(signal.name, const.LEAST_OTHER_SPIKE)
+    name = "delivered" if signal.name in MEASURED else signal.name
+    if name in const.LEAST_SPIKE or name == station.shares:
+        share = const.LEAST_SPIKE.get(name, const.LEAST_OTHER_SPIKE)
         share = const.LEAST_PRESSURE_SPIKE if signal.kind == "pressure" else share
         share *= 2 if signal.kind == DROP else 1  # it goes with the square of the flow
         watch = Watch(signal, share, _floor(station, signal))
@@ -205,7 +207,7 @@ def _range(station: Station, signal: Signal) -> tuple[float, float]:
         top = max(compressor.speed_range[1] for compressor in station.compressors)
         high = const.MOST_SPEED * top
         low = const.LEAST_SPEED * top if signal.name in ("speed", "master_speed") else -high
-    elif signal.name == "demand":
+    elif signal.name in SETPOINTS:
         low = max(low, 0.0)
     if signal.range is not None and not signal.written:
         slack = const.RANGE_SLACK * (signal.range[1] - signal.range[0])

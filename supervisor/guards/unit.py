@@ -8,6 +8,12 @@ from station_model.sections import Section
 from supervisor.guards import constants as const
 
 
+def outflow_key(station: Station) -> str:
+    """The signal that gives the mass flow out of the station, if it is mapped."""
+    keys = station.master.measuring("flow")
+    return next((key for key in keys if station.signals[key].kind == "mass_flow"), "station_flow")
+
+
 class Part:
     """One section of a unit, with the keys of its signals."""
 
@@ -39,14 +45,18 @@ class Unit:
         def key(signal: str) -> str:
             return signal_key(self.name, signal)
 
-        self.speed, self.power = key("speed"), key("power")
+        self.speed, self.power = self.sections[0].setting_key, key("power")  # or a position in its place
         self.running, self.automatic, self.applied = key("running"), key("automatic"), key("applied_bias")
         self.shared, self.tag = station.shared_key(index), station.bias_key(index)
         self.shared_from = () if self.shared in station.signals else station.shared_sources(index)
-        self._master = station.master_key if self.shared == self.speed else ""
+        self._master = station.master_key if self.shared == key("speed") else ""
         self.at_limit, self.available_power = key("at_limit"), key("available_power")
         self.read_at_rest = (self.tag, self.available_power, key("available"))
         self.takes_setpoint = self.tag == key("speed_setpoint")
+
+    def setting(self, values: Mapping[str, float]) -> float | None:
+        """Its speed, or what stands for that on its map."""
+        return self.compressor.actuator.setting(values[self.speed]) if self.speed in values else None
 
     def base_setpoint(self, master: float) -> float:
         """What the master loop asks of it, before any bias or trim."""
@@ -57,7 +67,7 @@ class Unit:
         return (
             setpoint >= (1 - const.MASTER_FREE) * top
             if direction > 0
-            else setpoint <= (1 + const.MASTER_FREE) * low
+            else setpoint <= low + const.MASTER_FREE * top
         )
 
     def settable(self, shared: float) -> float:

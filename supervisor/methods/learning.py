@@ -1,5 +1,8 @@
 """The default method: modifiers with a memory and an uncertainty."""
 
+from contextlib import suppress
+from itertools import product
+
 import numpy as np
 
 from station_model import Station
@@ -9,7 +12,7 @@ from supervisor.methods.probe_value import best_probe
 from supervisor.methods.situation import Choice, Situation
 from supervisor.methods.steps import saved
 from supervisor.model.limits import Limits
-from supervisor.model.station import Point
+from supervisor.model.station import Point, Unsolvable
 
 
 class Learning:
@@ -37,7 +40,7 @@ def _step(situation: Situation) -> tuple[Choice, Limits]:
     """Where the setpoint goes next, and the limits near there."""
     forecast = situation.cautious
     start, usual = forecast.at(situation.held), forecast.at(situation.forecast.baseline.loads)
-    best, limits = situation.optimum(forecast, const.LONGEST_STEP, centre=start.loads)
+    best, limits = _best(situation, start)
 
     def to(point: Point, reason: str, least: float, cause: Cause | None = None) -> Choice:
         far = np.abs(point.loads - start.loads).max() > least
@@ -56,6 +59,27 @@ def _step(situation: Situation) -> tuple[Choice, Limits]:
     target = forecast.at(situation.filtered(best.loads, gain))
     reason = f"expecting to save {100 * saved(start, target):.2f} % more"
     return Choice("move", reason, target.loads, best.loads), limits
+
+
+def _best(situation: Situation, start: Point) -> tuple[Point, Limits]:
+    """A throttled unit's cost is concave, so the best split may be far away, with that unit at either end."""
+    forecast, c = situation.cautious, situation.forecast.conditions
+    best, limits = situation.optimum(forecast, const.LONGEST_STEP, centre=start.loads)
+    throttled = [
+        i for i, unit in enumerate(situation.station.compressors) if c.free[i] and unit.actuator.valve_spread
+    ]
+    for i, side in product(throttled if not situation.steady else (), (1, -1)):
+        push = (
+            side
+            * const.LONGEST_STEP
+            * c.free
+            * ((np.arange(len(c.free)) == i) - c.weights[i] / (c.weights @ c.free))
+        )
+        with suppress(Unsolvable):
+            other, near = situation.optimum(forecast, 1.0, centre=situation.forecast.baseline.loads + push)
+            if saved(best, other) > const.OTHER_END and situation.allows(other, near):
+                best, limits = other, near
+    return best, limits
 
 
 def _gain(situation: Situation, start: Point, best: Point, limits: Limits) -> float:

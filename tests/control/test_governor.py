@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from supervisor.control.governor import Governor, Order
-from supervisor.guards import Reset, Sample
+from supervisor.guards import Loops, Sample
 from supervisor.guards.delivery import Delivery
 from supervisor.guards.duty import DutyWatch
-from supervisor.guards.reset import ResetFit
+from supervisor.guards.reset import Reset, ResetFit
 from tests.control.planned import Planned
 from tests.methods.settled import rig
 
@@ -22,10 +22,10 @@ TARGET = (20.0, -20.0, 0.0)
 
 def course(station, start, target, response=None, *, short=0.0, dt=1.0, within=math.inf, reset=30.0):
     """The biases at each poll, while delivery is `short` of the demand."""
-    governor, delivery, trail = Governor(station), Delivery(station), [start]
+    governor, delivery, trail = Governor(station), Delivery(station.master.main), [start]
     for _ in range(round(60 / dt)):
         delivery.see({"demand": 1.0, "delivered": 1 - short}, dt)
-    known = Reset(1.0, reset)
+    known = Loops(reset=Reset(1.0, reset))
     sample = Sample(
         0, 0, dt, {}, True, start, start, ALL, ALL, (), delivery, DutyWatch(station), known, float
     )
@@ -85,7 +85,7 @@ def test_what_has_been_learned_makes_a_move_quicker():
 
 @pytest.mark.parametrize(("reset", "offset"), [(40.0, 0.0), (240.0, 0.0), (100.0, 0.01)])
 def test_the_reset_time_is_learned_from_an_integrator_behind_drifting_headers(reset, offset):
-    fit, delivery, noise, output = ResetFit(), Delivery(STATION), np.random.default_rng(1), 0.8
+    fit, delivery, noise, output = ResetFit(), Delivery(STATION.master.main), np.random.default_rng(1), 0.8
     for time in range(1800):
         short = 6 * (0.8 + 0.01 * math.sin(time / 200) - output)
         output += short / reset
