@@ -55,6 +55,7 @@ def meters(station: Station) -> np.ndarray:
     keys = Limited(np.full((len(station.sections), Limited.width), "", dtype=object))
     for name in METERED:
         setattr(keys, name, [section.key(name) for section in station.sections])
+    keys.speed[keys.speed != [section.setting_key for section in station.sections]] = ""  # a fixed speed
     return keys.array
 
 
