@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station_model import Station
-from supervisor.model.corrections import lossless
+from supervisor.model.corrections import Corrections, lossless
 from supervisor.plan.bulk import Machines
 from supervisor.plan.commitment import Start
 from supervisor.plan.constants import PLANNED_DEVIATIONS
@@ -50,15 +50,15 @@ def from_records(station: Station, outlook: Outlook, data_dir: Path) -> Known:
         for duty in outlook.duties
     ]
     busiest = max(duties, key=lambda duty: duty.headers.flow)
-    machines = doubted(
-        StationModel(station),
-        Machines(station, estimator.corrections),
-        estimator.covariance,
-        busiest,
-        PLANNED_DEVIATIONS,
-    )
     sentence = f"The machines are as learned from {estimator.windows:,} steady states. "
     sentence += "One that never ran is its datasheet, with more doubt."
+    machines, covariance = Machines(station, estimator.corrections), estimator.covariance
+    if station.topology.divides_flow and not {"suction_header", "discharge_header"} <= station.signals.keys():
+        sentence += " The pipes' losses are a guess: map suction_header and discharge_header to learn them."
+        # Room for all that they might be would keep a further unit running all the time.
+        kept = Corrections(np.ones_like(machines.corrections.array)).changed(suction_loss=0, discharge_loss=0)
+        covariance = covariance * np.outer(kept.array, kept.array)
+    machines = doubted(StationModel(station), machines, covariance, busiest, PLANNED_DEVIATIONS)
     return Known(machines, replace(outlook, duties=duties), start, True, sentence)
 
 

@@ -14,6 +14,15 @@ from supervisor.plan.duty import Duty, Splits
 from supervisor.plan.parallel import Parallel
 from supervisor.plan.series import Series
 
+_OF_THE_HEADERS = (
+    "coupled",
+    "at_flanges",
+    "suction_pressure",
+    "discharge_pressure",
+    "net_flow",
+    "found_speed",
+)
+
 
 class Points(NamedTuple):
     """One line-up for each duty, at its split."""
@@ -71,6 +80,10 @@ def forecast_of(
 ) -> tuple[Forecast, Point]:
     """One split as a point of the model, for its rates and its gradients."""
     c = _loaded(machines, duty, running, float(split.delivered), split.shares)
+    if duty.measured:
+        # The headers then follow the pipes' losses, so that a doubt which all the units share drops out.
+        table = c.table.changed(**{name: getattr(duty.measured, name) for name in _OF_THE_HEADERS})
+        c = replace(c, table=table, loads=c.loads * split.delivered / duty.headers.flow)
     forecast = Forecast(model, machines.corrections, c)
     return forecast, forecast.at(c.loads)
 

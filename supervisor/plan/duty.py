@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from supervisor.model.conditions import Headers
+from supervisor.model.expressions import Given
 from supervisor.model.station import Forecast
 from supervisor.plan import constants as const
 
@@ -18,6 +19,7 @@ class Duty:
         default_factory=dict
     )  # the air, the prices and the gas, by signal key
     held: Mapping[int, float] = field(default_factory=dict)  # the share of each unit that is in manual
+    measured: Given | None = None  # where the headers were worked out from the units' own pressures
 
     @classmethod
     def found(cls, forecast: Forecast, values: Mapping[str, float]) -> Self:
@@ -34,7 +36,8 @@ class Duty:
             float(c.table.net_flow[inlets].sum()),
         )
         shares = np.maximum(present.loads, 0.0) * c.weights
-        return cls(headers, values, {int(i): float(shares[i]) for i in np.flatnonzero(c.running & ~c.free)})
+        held = {int(i): float(shares[i]) for i in np.flatnonzero(c.running & ~c.free)}
+        return cls(headers, values, held, c.table if c.topology.divides_flow else None)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from loadshare.study import run_study
 from supervisor.model import conditions, corrections
 from supervisor.model.station import Forecast, StationModel
 from supervisor.model.window import Window
@@ -131,3 +132,18 @@ def test_advice_does_not_flicker_where_it_begins(names, asked):
     plant, noise = Watched(*names), np.random.default_rng(1).uniform(-0.007, 0.007, 8)
     assert all(plant.advice(asked(high + each)) for each in (0.0, *noise))
     assert len(plant.events) == 1
+
+
+def test_in_closed_loop_it_advises_the_standby_motor_but_not_one_that_has_tripped():
+    changes = {
+        "scenario": {"duration": "5 min", "period": "4 s", "signals": ["ambient_temperature"]},
+        "energy": {"electricity_price": "40 EUR/MWh"},
+        "headers": {"flow": "2050 t/h"},
+        "demand": [{"value": "2050 t/h"}],
+        "fault": [{"kind": "trip", "unit": "E5", "at": "20 s"}],
+    }
+    study = run_study(example(changes, [{}, {}, {}, {"running": False}]))
+    (advice,) = [
+        event.text for _, event in study.events if event.text.startswith("St") and event.kind == "advice"
+    ]
+    assert advice.startswith("Starting E4 and stopping GT")
