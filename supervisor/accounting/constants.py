@@ -9,7 +9,7 @@ LONGEST_ENTRY = 60.0  # usual polls, or seconds if those are shorter: a reading 
 POWER_SMOOTHING = 10.0  # s
 SAME = 0.005  # of the smoothed power: within this the saving is not looked up again
 
-RELEARNED_WITHIN = 8  # steady states after a machine's change: the longest that its saving is withheld
+RELEARNED_WITHIN = 3  # steady states after a machine's change: the longest that its saving is withheld
 KNOWN_AGAIN = 1.5  # times the doubt before that change
 MARK_EVERY, MARKS = 300.0, 2000  # s, and a week of them: how far back a saving can be written off
 

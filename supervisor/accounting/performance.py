@@ -1,6 +1,7 @@
 """Each section against its datasheet, for people to read."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import casadi as ca
@@ -30,6 +31,7 @@ class Performance:
         self._width = corrections.width(station)
         row, flow, speed = ca.SX.sym("corrections", 1, self._width), ca.SX.sym("flow"), ca.SX.sym("speed")
         self._station, self._costs, self._kernels = station, Costs(station), []
+        self._heads: dict[int, float] = {}  # each unit's last head ratio
         for unit in station.sections:
             machine = Machine(unit, row)
             factors = ca.vertcat(*machine.factors(flow, speed))
@@ -44,12 +46,19 @@ class Performance:
             )
 
     def units(
-        self, forecast: Forecast, estimator: Estimator, target: Point
+        self, forecast: Forecast, estimator: Estimator, target: Point, changes: Mapping[int, float]
     ) -> tuple[UnitInsight | None, ...]:
+        """`changes` has the efficiency that each unit has just been found to have gained."""
         found: list[UnitInsight | None] = []
-        for shaft, running in zip(self._station.topology.shafts, forecast.conditions.running, strict=True):
-            own = [self._section(k, forecast, estimator, target.sections[k]) for k in shaft if running]
-            found.append(replace(own[0], later_sections=tuple(own[1:])) if own else None)
+        for i, shaft in enumerate(self._station.topology.shafts):
+            if not forecast.conditions.running[i]:
+                found.append(None)
+                continue
+            first, *later = (self._section(k, forecast, estimator, target.sections[k]) for k in shaft)
+            head = first.head_ratio.value
+            step = (changes[i], head - self._heads.get(i, head)) if i in changes else None
+            self._heads[i] = head
+            found.append(replace(first, later_sections=tuple(later), step=step))
         return tuple(found)
 
     def _section(self, i: int, forecast: Forecast, estimator: Estimator, target: Operating) -> UnitInsight:

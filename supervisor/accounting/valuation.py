@@ -6,7 +6,7 @@ cancel.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -107,6 +107,7 @@ def shaft_power(powers: Powers) -> float:
 class Valuer:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator, self._performance = estimator, Performance(estimator.station)
+        self._last = Valuation()
         self._anew: tuple[str, int] | None = None  # why, and for how many more steady states at most
         self._doubt = 0.0  # of the best saving, as it was before a change
         self._elsewhere: tuple[Elsewhere, list[Knot]] = (), []
@@ -114,7 +115,7 @@ class Valuer:
     def withheld(self, update: Update) -> Valuation:
         """For a steady state that the maps do not explain."""
         why = f"the readings of {self._names(update)} no longer fit what was learned"
-        return Valuation(why=why, undone=getattr(update, "undone", 0.0))
+        return replace(self._last, insight=None, why=why, undone=update.undone)  # its knots bound the doubt
 
     def _names(self, update: Update) -> str:
         return (
@@ -164,14 +165,17 @@ class Valuer:
             saving_so_far=saving_of(Amounts(), Amounts(), Amounts()),  # the book fills it in
             best_biases=tuple(best_biases.tolist()),
             best_saving=comparison.saving(best_point, best),
-            units=self._performance.units(forecast, estimator, best_point),
+            units=self._performance.units(
+                forecast, estimator, best_point, update.efficiency_changes if update else {}
+            ),
             advice=advice,
             lineup=lineup,
         )
         why = self._learning_anew(update, best.deviation.shaft / usual.shaft_power)
         slopes = np.diag(forecast.slopes(usual))[forecast.conditions.running]
-        leverage, undone = float(1 / np.median(slopes)), getattr(update, "undone", 0.0)
-        return Valuation(tuple(knots), tuple(ways), best, insight, why, leverage, undone)
+        leverage, undone = float(1 / np.median(slopes)), update.undone if update else 0.0
+        self._last = Valuation(tuple(knots), tuple(ways), best, insight, why, leverage, undone)
+        return self._last
 
     @staticmethod
     def _near(

@@ -33,20 +33,19 @@ def health_of(looks: Iterable[tuple[float, Sequence[Sequence[str]], Insight]]) -
 
 
 def _health(utc: Sequence[float], sections: Sequence[UnitInsight]) -> Health:
-    estimates = np.array([[astuple(s.efficiency_change), astuple(s.head_ratio)] for s in sections])
-    costs = np.array([section.wear_cost for section in sections])
-    return Health(np.array(utc), estimates[:, 1], estimates[:, 0], costs, _changes(utc, estimates))
+    return Health(
+        np.array(utc),
+        np.array([astuple(section.head_ratio) for section in sections]),
+        np.array([astuple(section.efficiency_change) for section in sections]),
+        np.array([section.wear_cost for section in sections]),
+        _changes(utc, sections),
+    )
 
 
-def _changes(utc: Sequence[float], estimates: np.ndarray) -> list[tuple[float, float, float]]:
-    """Where an estimate has moved further than both its intervals allow: learning alone stays inside them."""
-    values, doubts = estimates[..., 0], (estimates[..., 2] - estimates[..., 1]) / 2
-    found, then = [], 0
-    for now in range(1, len(utc)):
-        step = values[now] - values[then]
-        if (np.abs(step) > np.maximum(np.hypot(doubts[now], doubts[then]), _NOTICEABLE)).any():
-            found.append((utc[now], float(step[0]), float(step[1])))
-            then = now
-        elif doubts[now].sum() < doubts[then].sum() / 2:  # better known, so a better mark to go by
-            then = now
-    return found
+def _changes(utc: Sequence[float], sections: Sequence[UnitInsight]) -> list[tuple[float, float, float]]:
+    """Those that the estimator found. An estimate also moves with the duty, and as more is learned."""
+    found: dict[tuple[float, float], float] = {}  # an insight may be stored more than once
+    for time, section in zip(utc, sections, strict=True):
+        if section.step and max(map(abs, section.step)) >= _NOTICEABLE:
+            found.setdefault(section.step, time)
+    return [(time, *step) for step, time in found.items()]

@@ -383,16 +383,23 @@ class History:
     def health(
         self, start: float | None = None, stop: float | None = None, points: int = 200
     ) -> dict[str, Health]:
-        """Of each section by its name, at up to `points` times. Old records have one an hour."""
+        """Of each section by its name, at `points` times and where it changed. Thinned, once an hour."""
         begin, end = _period(start, stop)
         first, last = (round(1000 * utc) for utc in self.period() or (0.0, 0.0))
         query = "SELECT utc, run, insight FROM insights WHERE utc BETWEEN ? AND ? ORDER BY utc DESC LIMIT 1"
         edges = np.linspace(max(begin, first), min(end, last), points + 1).astype(np.int64).tolist()
         with self._snapshot() as db:
-            rows = dict.fromkeys(row for between in pairwise(edges) for row in db.execute(query, between))
+            rows = {row for between in pairwise(edges) for row in db.execute(query, between)}
+            rows.update(
+                db.execute(
+                    "SELECT utc, i.run, insight FROM events JOIN insights i USING (utc)"
+                    " WHERE kind = 'learned' AND utc BETWEEN ? AND ? ORDER BY utc DESC LIMIT ?",
+                    (begin, end, points),
+                )
+            )
         shafts = {run: self._section_names(run) for run in {row[1] for row in rows}}
         return health_of(
-            (utc / 1000, shafts[run], seen) for utc, run, blob in rows if (seen := _insight(blob))
+            (utc / 1000, shafts[run], seen) for utc, run, blob in sorted(rows) if (seen := _insight(blob))
         )
 
     def _section_names(self, run: int) -> list[list[str]]:

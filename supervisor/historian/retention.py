@@ -82,7 +82,8 @@ def _thin_through(db: sqlite3.Connection, sample: int, utc: int) -> None:
         "DELETE FROM blocks WHERE last <= :sample",
         "DELETE FROM writes WHERE utc <= :utc",
         "DELETE FROM insights WHERE utc BETWEEN :since AND :utc AND utc NOT IN"
-        f" (SELECT max(utc) FROM insights WHERE utc BETWEEN :since AND :utc GROUP BY run, utc / {_HOUR})",
+        f" (SELECT max(utc) FROM insights WHERE utc BETWEEN :since AND :utc GROUP BY run, utc / {_HOUR})"
+        " AND utc NOT IN (SELECT utc FROM events WHERE utc BETWEEN :since AND :utc AND kind = 'learned')",
         "UPDATE runs SET trimmed = 1 WHERE first <= :sample AND last >= first",
     ):
         db.execute(statement, {"sample": sample, "utc": utc, "since": since})

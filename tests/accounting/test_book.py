@@ -1,26 +1,28 @@
 """The account of a simulated shift, against the simulator's truth and the recorded meters."""
 
+import shutil
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from station_sim import load_scenario
+from station_sim import Fault, load_scenario
 from supervisor.accounting.book import Book
 from supervisor.accounting.statement import Statement, saving_now
-from supervisor.booking import Basis
+from supervisor.accounting.valuation import Knot, Valuation
+from supervisor.booking import Amounts, Basis
 from tests.accounting.conftest import record
 from tests.trial.by_hand import EVEN, true_values
 
 
 @pytest.mark.parametrize(
-    ("start", "stop"), [(0, 2997), (900, 1020), (1020, 1140), (1100, 1400), (1740, 2100)]
+    ("start", "stop"), [(0, 2997), (0, 1197), (900, 1020), (1020, 1140), (1100, 1400), (1740, 2100)]
 )
 def test_the_interval_holds_the_true_saving(shift, start, stop):
     percent, true = shift.account(start, stop).saving.percent, shift.study.saved_percent(start, stop)
     assert percent.low < true < percent.high
-    if stop < 1200 or start == 0:
+    if stop < 1200:  # later, the time with a broken sensor claims nothing
         assert percent.value == pytest.approx(true, abs=0.1 + 0.1 * true)
 
 
@@ -66,6 +68,22 @@ def book(station, values, biases=(0.0, 0.0, 0.0), times=(0.0, 1.0)):
     return [book.enter(sample, None, blind=False, advising=False) for sample in samples][-1]
 
 
+def test_a_saving_that_rested_on_a_bad_meter_is_written_off():
+    station = load_scenario("worn").station
+    values, biases = true_values(station, 600.0, 45e5, 66e5, EVEN, 0.8), (20.0, 0.0, -20.0)
+    powers = tuple(values[f"K{i}.power"] for i in (1, 2, 3))
+    baseline = tuple(1.01 * power for power in powers)
+    knots = Knot((0.0,) * 3, baseline, baseline, Amounts()), Knot(biases, powers, baseline, Amounts())
+    valuations = {0: Valuation(knots, ((0, 1),)), 1200: Valuation(undone=600.0, why="a meter is off")}
+    book, entries = Book(station), []
+    for time in range(0, 1201, 10):
+        sample = SimpleNamespace(time=time, poll=10.0, values=values, felt=biases, running=(True,) * 3)
+        entries.append(book.enter(sample, valuations.get(time), blind=False, advising=False))
+    assert Statement.of(entries[:-1]).saving.percent.low > 0
+    since = Statement.of(entries[61:]).saving.percent
+    assert since.low <= -since.value < -0.9
+
+
 def test_each_moment_has_its_own_price_and_any_meter_serves():
     tariff = {"electricity_price": [["06:00", "90 EUR/MWh"], ["22:00", "-20 EUR/MWh"]], "time_zone": "UTC"}
     station = load_scenario("worn").vary({"energy": tariff}).station
@@ -85,3 +103,17 @@ def test_what_cannot_be_valued_is_not_known():
     assert (biased.basis, biased.saved.shaft) == (Basis.UNKNOWN, 0) and biased.doubt.shaft > 0
     assert book(station, values, (20.0, 20.0, 20.0)).basis is Basis.UNBIASED  # the master takes it back
     assert book(station, {}).basis is book(station, values, times=(0.0, 3600.0)).basis is Basis.UNSEEN
+
+
+def test_a_fouled_units_saving_is_withheld_until_it_is_learned_anew(tmp_path, shift):
+    base = shift.study.baseline.scenario
+    faults = [Fault("fouling", at=200.0, unit="K1")]
+    shutil.copy(shift.history.path, tmp_path)
+    fouled = record(tmp_path, base.vary(duration=900, demands=base.demands[:1], faults=faults))
+    whys = [entry.why for entry in fouled.entries.values()]
+    assert any("K1 has changed" in why for why in whys) and fouled.entries[897].basis is Basis.VALUED
+    percent = fouled.study.reported(200, 897).saving.percent
+    assert percent.low < fouled.study.saved_percent(200, 897) < percent.high
+    changes = {name: health.changes for name, health in fouled.history.health().items() if health.changes}
+    ((_, lost, _),) = changes.pop("K1")
+    assert lost < -0.01 and not changes

@@ -36,6 +36,7 @@ def test_explain_gives_each_units_bias_and_reason_at_any_moment(shift, command):
     code, text = command("explain", shift.history.path.parent, "--at", at(shift, 1101), "--json")
     document, sample = json.loads(text), shift.history.sample_at(shift.history.period()[0] + 1101)
     assert (code, document["state"]) == (0, sample.state) and document["reason"]
+    assert all(unit["reason"] and unit["cause"] for unit in document["units"])
     assert [unit["bias"] for unit in document["units"]] == pytest.approx([b / RPM for b in sample.biases])
     assert document["saving_percent"] == pytest.approx(sample.figures[2])
     assert "Fault: " in command("explain", shift.history.path.parent, "--at", at(shift, 1860))[1]

@@ -88,18 +88,20 @@ def test_the_line_up_is_known_across_restarts(tmp_path, station):
     assert history.lineup() == {"K1": (True, None), "K2": (False, history.period()[0] + 40)}
 
 
-def test_health_tells_a_change_of_the_machine_from_learning(tmp_path, station):
+def test_health_keeps_each_change_of_a_machine_through_retention(tmp_path):
     def believed(minute):
-        value, doubt = (0.0, 0.05) if minute < 5 else (-0.05 if 40 <= minute < 70 else -0.02, 0.004)
-        change, cost = Estimate(value, value - doubt, value + doubt), Amounts(shaft=-1e7 * value)
-        return replace(
-            insight(), units=(replace(insight().units[0], efficiency_change=change, wear_cost=cost), None)
-        )
+        value = -0.05 if 40 <= minute < 700 else -0.02
+        change, cost = Estimate(value, value - 0.004, value + 0.004), Amounts(shaft=-1e7 * value)
+        step = {40: (-0.03, -0.01), 700: (0.03, 0.01)}.get(minute)
+        unit = replace(insight().units[0], efficiency_change=change, wear_cost=cost, step=step)
+        events = (Event("learned", "K1 has changed."),) * bool(step)
+        return output(insight=replace(insight(minute), units=(unit, None)), events=events)
 
-    with Recorder(tmp_path, station, write=True) as records:
-        for minute in range(100):
-            records.record(reading(60 * minute), None, output(insight=believed(minute)))
+    with Recorder(tmp_path, make_station(tmp_path, '[records]\nretention = "1 h"'), write=True) as records:
+        for minute in range(1000):
+            records.record(reading(60 * minute), None, believed(minute))
     history = History(tmp_path)
-    ((name, health),) = history.health().items()
-    changes = [(round(utc - history.period()[0]) / 60, round(step, 3)) for utc, step, _ in health.changes]
-    assert (name, changes, health.wear_cost[-1, 1]) == ("K1", [(40, -0.03), (70, 0.03)], 2e5)
+    ((name, health),) = history.health(points=10).items()
+    changes = [(round(utc - history.period()[0]) / 60, step) for utc, step, _ in health.changes]
+    assert history.runs()[0].trimmed and len(health.utc) == 12
+    assert (name, changes, health.wear_cost[-1, 1]) == ("K1", [(40, -0.03), (700, 0.03)], 2e5)

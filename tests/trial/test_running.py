@@ -48,11 +48,12 @@ def test_an_off_block_is_at_zero_bias_and_goes_on_learning(trial):
 
 
 def test_an_on_block_moves_without_waiting_for_a_steady_state(trial):
-    _, result, history = trial
+    study, result, history = trial
     ends = [
         span.stop for span in history.states() if span.code == "trial_off" and span.stop < result.stop - 20
     ]
-    assert ends and all(history.decisions(end, end + 13, actions=["move"]) for end in ends)
+    biases = np.abs(study.trace.biases).max(axis=1)
+    assert ends and all(np.interp(end + 16 - result.start, study.trace.time, biases) > 0 for end in ends)
 
 
 def test_a_trial_replays_exactly(trial):
