@@ -1,11 +1,17 @@
-"""How near loadshare assess comes to the true saving: python -m benchmarks.assess_accuracy [SEEDS] [CASE...]
+"""How near loadshare assess comes to the true saving.
 
-A result is close if within 0.15 points plus a quarter of the truth, and held if its interval has the truth.
+    python -m benchmarks.assess_accuracy fleet STATIONS [SEED]
+    python -m benchmarks.assess_accuracy [SEEDS] [CASE...]
+
+An estimate is close if within 0.15 points plus a quarter of the truth. The truth is the true optimum's
+saving, so what the result says that the reserves cost is added to the estimate.
 """
 
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from station_model import Station, load_station
+from station_sim.fleet import fleet_station
 from supervisor.assess import assess
 from testbed.invented import Plant, worn
 from testbed.simulated import randomly_worn, simulate, units_only
@@ -62,25 +69,49 @@ def histories(case: str, seed: int, folder: Path) -> Iterator[tuple[str, Station
         yield f"{case}, 1 min, units only", units_only(station), table[::6], truth
 
 
-def main(seeds: int, cases: list[str], folder: Path) -> None:
-    print("| history | true % | reported % | interval | close | held |\n|---|---|---|---|---|---|")
+def assessed(station: Station, table: pd.DataFrame, truth: float, folder: Path) -> tuple[float, ...]:
+    table.to_csv(folder / "history.csv", index=False)
+    found = assess(station, folder / "history.csv")
+    value, low, high = astuple(found.split.percent)
+    reserved = found.held_back.reserved.percent.value if found.held_back else 0.0
+    return max(truth, 0.0), value + reserved, low, high
+
+
+def show(name: str, runs: list[tuple[float, ...]]) -> None:
+    truth, value, low, high = np.array(runs).T
+    given, held = np.isfinite(value), (low <= truth) & (truth <= high)
+    close = abs(value - truth) <= 0.15 + truth / 4
+    cells = f"{np.median(truth):.2f}", f"{np.median(low):.2f} to {np.median(high):.2f}"
+    counts = f"{held.sum()}/{len(runs)}", f"{given.sum()}/{len(runs)}", f"{close.sum()}/{given.sum()}"
+    print(f"| {' | '.join((name, *cells, *counts))} |", flush=True)
+
+
+def on_the_fleet(stations: int, seed: int, folder: Path) -> None:
+    results: dict[str, list[tuple[float, ...]]] = defaultdict(list)
+    for number in range(1, stations + 1):
+        station, table, truth = simulate(fleet_station(seed, number), None)
+        result = assessed(station, table, truth, folder)
+        for name in ("the fleet", station.layout):
+            results[name].append(result)
+    for name, runs in results.items():
+        show(name, runs)
+
+
+def on_cases(seeds: int, cases: list[str], folder: Path) -> None:
     for case in cases:
-        results: dict[str, list[tuple[float, ...]]] = {}
+        results: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         for seed in range(seeds):
-            for name, station, table, truth in histories(case, seed, folder):
-                table.to_csv(folder / "history.csv", index=False)
-                found = assess(station, folder / "history.csv").split.percent
-                results.setdefault(name, []).append((max(truth, 0.0), found.value, found.low, found.high))
+            for name, *history in histories(case, seed, folder):
+                results[name].append(assessed(*history, folder))
         for name, runs in results.items():
-            truth, value, low, high = np.array(runs).T
-            close, held = abs(value - truth) <= 0.15 + truth / 4, (low <= truth) & (truth <= high)
-            print(
-                f"| {name} | {truth.mean():.2f} | {value.mean():.2f} | {low.mean():.2f} to {high.mean():.2f} "
-                f"| {close.sum()}/{seeds} | {held.sum()}/{seeds} |",
-                flush=True,
-            )
+            show(name, runs)
 
 
 if __name__ == "__main__":
+    first, *rest = sys.argv[1:] or ["10"]
+    print("| histories | median true % | median interval | held | estimated | close |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        main(int(sys.argv[1]) if sys.argv[1:] else 10, sys.argv[2:] or [*SIMULATED, *INVENTED], Path(scratch))
+        if first == "fleet":
+            on_the_fleet(int(rest[0]), int([*rest, 1][1]), Path(scratch))
+        else:
+            on_cases(int(first), rest or [*SIMULATED, *INVENTED], Path(scratch))

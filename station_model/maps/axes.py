@@ -45,9 +45,8 @@ def _heed_titles(file: Readings, reference: Reference) -> None:
         given = getattr(reference.spec, UNIT_KEYS.get(role, ""), None) or ""
         if factor != 1 and not (multiplier(given)[1] or re.match(r"(?i)k(rpm|[ai]?cfm)", given)):
             file.values[role] = factor * file.values[role]
-            file.notes.append(
-                f"Multiplied the {what} by {factor:,.0f}, as its title says {title.multiplier!r}."
-            )
+            reason = f"as its title says {title.multiplier!r}"
+            file.notes.append(f"Multiplied the {what} by {factor:,.0f}, {reason}.")
         if title.unknown:
             file.notes.append(f"Passed over {title.unknown!r} in the title of the {what}.")
 

@@ -51,10 +51,8 @@ def _choose(table: Table, titles: Titles, spec: MapSpec) -> Chosen:
     if found.keys() & {"efficiency", "power"} or spec.efficiency_file or spec.power_file:
         found.pop("discharge_temperature", None)
 
-    basis = spec.basis or max(
-        ("polytropic", "isentropic"),
-        key=lambda basis: sum(any(title.basis == basis for _, title in each) for each in found.values()),
-    )
+    stated = [basis for each in found.values() for basis in {title.basis for _, title in each}]
+    basis = spec.basis or max(("polytropic", "isentropic"), key=stated.count)
 
     def merit(title: Title) -> tuple[bool, ...]:
         """A speed in rpm and an actual flow need no reference to go with them."""

@@ -147,9 +147,8 @@ def fit_map(
     choke_points = np.array((speeds, highest) if choke is None else choke, float)
     surge_line = fit_line(scale, *surge_points, side=-1)
     if (crossed := surge_line(*scale(choke_points[0], ARRAYS), ARRAYS) >= choke_points[1]).any():
-        raise InputError(
-            f"At {choke_points[0, crossed][0] / RPM:.0f} rpm the surge line is not left of choke."
-        )
+        rpm = choke_points[0, crossed][0] / RPM
+        raise InputError(f"At {rpm:.0f} rpm the surge line is not left of choke.")
     fitted = CompressorMap(
         basis=basis,
         measured=points,

@@ -116,7 +116,7 @@ def find_header(head: list[Row], knows: Callable[[str], bool]) -> Header:
 
     def score(index: int) -> tuple[int, ...]:
         cells = head[index][1]
-        known = _count(cells, knows)
+        known = _count(cells, knows) if index < _STACKED_WITHIN or 2 * values[index] < usual else 0
         words, all_text = sum(map(bool, cells)) - values[index], not values[index]
         is_title = known > 1 or (known == 1 and all_text and 2 * words > usual)
         return known * is_title, min(words, usual - 1), all_text, words >= usual, not cells[0].startswith("#")

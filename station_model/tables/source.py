@@ -61,9 +61,7 @@ class Source(Protocol):
 def block_of(
     rows: Sequence[Row], columns: Sequence[int], progress: float, overlong: Sequence[int] = ()
 ) -> Block:
-    texts = [
-        pa.array([cells[i] if i < len(cells) else "" for _, cells in rows], pa.string()) for i in columns
-    ]
+    texts = [pa.array([row[i] if i < len(row) else "" for _, row in rows], pa.string()) for i in columns]
     return Block(np.array([number for number, _ in rows], np.int64), texts, progress, tuple(overlong))
 
 

@@ -1,19 +1,21 @@
 """From a station and its history to an assessment: read, screen, learn, optimize."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from station_model import InputError, Station
+from station_model.file.compressors import DEFAULT_BIAS_RATE, NO_BIAS_LIMIT
 from station_model.tables import TableOptions
-from supervisor.assess import caveats, grouping, recycle, rule
+from supervisor.assess import caveats, grouping, other_units, recycle, rule, verdict
 from supervisor.assess.history import History, read_history
 from supervisor.assess.learning import Duty, learn
 from supervisor.assess.noise import relative_noise
-from supervisor.assess.performance import reading
+from supervisor.assess.performance import setting
+from supervisor.assess.prices import add_prices
 from supervisor.assess.result import Assessment, Trend, Yearly
 from supervisor.assess.savings import Savings, add_up
 from supervisor.assess.screening import MISFIT, STOPPED, Rows, screen
@@ -23,6 +25,7 @@ from supervisor.messages import Estimate
 Progress = Callable[[str, float], None]  # what is being done, and how much of it is
 
 _YEAR = 365.25 * 86400
+_SHOWN = 4  # of the rates: the objective, shaft power, money and CO2
 
 
 def assess(
@@ -32,6 +35,7 @@ def assess(
     station.require_signals()
     tell = progress or (lambda stage, done: None)
     history = read_history(station, path, options or table_options(station), partial(tell, "Reading"))
+    add_prices(station, history)
     with np.errstate(all="ignore"):
         tell("Checking rows", 0.0)
         rows = screen(station, history)
@@ -48,7 +52,7 @@ def assess(
         savings = add_up(modelled, duties, partial(tell, "Comparing splits"))
         if not savings.seconds:
             raise InputError(f"{history.name}: the maps give no steady state like any row. Check the maps.")
-        return _assessment(station, history, rows, savings, duties)
+        return _assessment(station, history, rows, savings, duties, partial(tell, "Comparing units"))
 
 
 def table_options(station: Station) -> TableOptions:
@@ -65,23 +69,24 @@ def _with_speeds_seen(station: Station, history: History, rows: Rows) -> Station
     """A unit with no speed_range has its map's, but can plainly also run wherever it did."""
     units = []
     for i, unit in enumerate(station.compressors):
-        speeds = np.append(
-            reading(history, station.shaft(i)[0], "speed")[rows.used & rows.running[:, i]], unit.speed_range
-        )
-        seen = float(speeds.min()), float(speeds.max())
-        units.append(replace(unit, speed_range=seen) if unit.speed_range == unit.map.speed_range else unit)
+        speeds = setting(history, station.shaft(i)[0])[rows.used & rows.running[:, i]]
+        seen = float(speeds.min(initial=unit.speed_range[0])), float(speeds.max(initial=unit.speed_range[1]))
+        unstated = unit.speed_range == unit.map.speed_range and not unit.fixed_speed
+        units.append(replace(unit, speed_range=seen) if unstated else unit)
     return replace(station, compressors=tuple(units))
 
 
 def _as_modelled(station: Station, history: History) -> Station:
-    """Without its shared variable a history cannot show the limits on that, and is modelled by its speeds."""
-    if all(
-        key in history.values for i in range(len(station.compressors)) for key in station.shared_sources(i)
-    ):
+    """Without its shared variable a history is modelled by its speeds, unless the maps give that variable."""
+    sources = [key for i in range(len(station.compressors)) for key in station.shared_sources(i)]
+    bounded = all(unit.max_bias < NO_BIAS_LIMIT for unit in station.compressors)
+    fixed = any(unit.fixed_speed for unit in station.compressors)
+    if all(key in history.values for key in sources) or (station.sharing.trims and bounded) or fixed:
         return station
     units = [
-        replace(unit, max_bias=unit.speed_range[1] - unit.speed_range[0], turbine_speed_range=None)
+        replace(unit, max_bias=high - low, max_bias_rate=DEFAULT_BIAS_RATE * high, turbine_speed_range=None)
         for unit in station.compressors
+        for low, high in [unit.speed_range]
     ]
     own_scale = {station.master_key, station.shares} - {"flow", "power"}
     signals = {key: signal for key, signal in station.signals.items() if signal.name not in own_scale}
@@ -99,32 +104,46 @@ def _require_rows(history: History, rows: Rows) -> None:
         )
 
 
+def _yearly(savings: Savings, years: float, total: np.ndarray, fraction: Estimate | None = None) -> Yearly:
+    """From a sum of `Rates`, which says how a `fraction` of the cost translates into the other three."""
+    found = np.append(100 * total[0] / savings.cost, total[1:_SHOWN] / years)
+    spent = np.append(100, savings.spent[1:_SHOWN] / years)
+    ends = np.array([found] * 3)
+    if fraction:
+        value, low, high = astuple(fraction)
+        mix, like_it = 100 * found / found[0] if found[0] > 0 else spent, min(high, 2 * np.fmax(value, low))
+        # Beyond twice what was found, a saving is taken as a like share of all that was spent.
+        ways = low * mix, like_it * mix, like_it * mix + (high - like_it) * spent
+        ends = np.array([value * mix, np.min(ways, axis=0), np.max(ways, axis=0)])
+    percent, shaft, money, co2 = (Estimate(*column) for column in ends.T.tolist())
+    return Yearly(percent, shaft, money if spent[2] else None, co2 if spent[3] else None)
+
+
 def _assessment(
-    station: Station, history: History, rows: Rows, savings: Savings, duties: list[Duty]
+    station: Station,
+    history: History,
+    rows: Rows,
+    savings: Savings,
+    duties: list[Duty],
+    progress: Callable[[float], None],
 ) -> Assessment:
     seconds = rows.total(rows.seconds)
     # Rows that could not be used, and gaps, are taken to be like the others.
     years = savings.seconds / (1 - seconds.get(STOPPED, 0.0) / rows.seconds.sum()) / _YEAR
-    spent, cost = savings.spent / years, savings.spent[0]
-
-    def yearly(total: np.ndarray, fraction: Estimate | None = None) -> Yearly:
-        """`total` says how the objective's share translates into energy, money and CO2."""
-        share = total / np.where(savings.spent > 0, savings.spent, 1.0)
-        fraction = fraction or Estimate(share[0], share[0], share[0])
-        centre = share * (fraction.value / share[0] if share[0] > 0 else 0.0)
-        least = centre * (fraction.low / fraction.value if fraction.value > 0 else 0.0)
-        ends = np.sort([least, centre, centre + (fraction.high - fraction.value)], axis=0)[[0, -1]]
-        table = np.vstack([centre, ends]) * np.append(100, spent[1:])
-        percent, shaft, money, co2, *_ = (Estimate(*column) for column in table.T.tolist())
-        return Yearly(percent, shaft, money if spent[2] else None, co2 if spent[3] else None)
-
-    split = yearly(savings.split.saved + savings.likely, savings.from_the_split())
-    other_units = yearly(savings.other_units.saved, savings.other_units.estimate(cost))
-    recycle_known = recycle.is_known(station, duties)
-    verdict, summary = caveats.verdict(split.percent, savings, rows)
+    yearly = partial(_yearly, savings, years)
+    fraction = verdict.supported(savings)
+    split = yearly(savings.split.saved, fraction)
     units = tuple(
         unit_result(station, history, rows, savings.solved, i) for i in range(len(station.compressors))
     )
+    suspects = caveats.suspects(station, rows, duties, units)
+    names = ", ".join(units[i].name for i in suspects)
+    others = other_units.add_up(station, savings.solved, suspects, progress)
+    more = yearly(others.account.saved, others.account.estimate(savings.cost)) if others.weighed else None
+    never_ran = [i for i, unit in enumerate(units) if unit.whole is None]
+    outcome, summary, remedy = verdict.judged(station, split.percent, savings, rows)
+    held_back = verdict.held_back(station, savings, yearly(savings.reserved))
+    recycle_known = recycle.is_known(station, duties)
     return Assessment(
         station=station,
         source=history.name,
@@ -136,19 +155,22 @@ def _assessment(
         seconds_used=float(rows.seconds[rows.used].sum()),
         seconds_skipped=seconds,
         causes=dict(rows.causes.most_common(5)),
-        verdict=verdict,
+        verdict=outcome,
         summary=summary,
         spent=yearly(savings.spent),
         split=split,
-        other_units=other_units if station.topology.divides_flow else None,
-        advice=caveats.advice(station, savings),
+        other_units=more,
+        advice=verdict.advice(station, others, savings.seconds, never_ran, names),
         recycle=yearly(savings.recycle) if recycle_known else None,
         units=units,
-        trend=_trend(history, savings, split.percent.value / 100),
+        trend=_trend(history, savings, fraction.value),
+        held_back=held_back,
+        next_step=verdict.next_step(outcome, remedy, held_back, more, names),
         sharing=rule.followed(station, duties),
         warnings=(
             *history.warnings,
             *caveats.doubts(station, rows, savings, units),
+            *caveats.accused_meters(duties),
             *caveats.unstated_sides(station, history, rows),
             *caveats.beyond_the_maps(station, history, rows),
             *(() if recycle_known else caveats.unseen_recycle(station, duties)),
@@ -158,9 +180,11 @@ def _assessment(
 
 def _trend(history: History, savings: Savings, believed: float) -> Trend:
     """Each row has its group's values, scaled so that they add up to the `believed` fraction."""
-    values = np.full((3, len(history.time)), np.nan, np.float32)
-    scale = believed * savings.spent[0] / (savings.split.saved + savings.likely)[0] if believed else 0.0
-    for duty, _, present, best, likely in savings.solved:
-        power, saved = present.rates[1], scale * (present.rates - best.rates + likely)
-        values[:, duty.group.rows] = [[power], [power - saved[1]], [100 * saved[0] / present.cost]]
+    values = np.full((5, len(history.time)), np.nan, np.float32)
+    scale = believed * savings.cost / savings.split.saved[0] if believed else 0.0
+    for duty, _, forecast, best in savings.solved:
+        ran = forecast.present
+        power, cost = scale * (ran.shaft_power - best.shaft_power), scale * (ran.cost - best.cost)
+        row = ran.shaft_power, ran.shaft_power - power, 100 * cost / ran.scale, ran.cost, ran.cost - cost
+        values[:, duty.group.rows] = np.array(row)[:, None]
     return Trend(history.time, *values)

@@ -5,57 +5,41 @@ from collections.abc import Iterator
 import numpy as np
 
 from station_model import Station
-from station_model.sections import NOT_TOLD_APART
+from station_model.sections import NOT_TOLD_APART, Section
 from supervisor.assess import recycle
 from supervisor.assess.columns import heat_signal
 from supervisor.assess.history import History
 from supervisor.assess.learning import Duty
-from supervisor.assess.performance import reading
-from supervisor.assess.result import UnitResult, Verdict
+from supervisor.assess.performance import reading, setting
+from supervisor.assess.result import UnitResult
 from supervisor.assess.savings import Savings
 from supervisor.assess.screening import STOPPED, Rows
-from supervisor.messages import Estimate
 
-WORTHWHILE = 0.3  # percent: less than this is lost in a station's own metering
 _SHORT = 30 * 86400.0
 _PAST_A_LINE = 0.01  # of its speed: more than a governor wanders
-_FAR_HEAD, _FAR_EFFICIENCY = 0.1, 0.1
+_FAR = 0.1  # of head, or in efficiency
 
 
-def verdict(percent: Estimate, savings: Savings, rows: Rows) -> tuple[Verdict, str]:
-    if rows.running[rows.used].sum(axis=1).max() < 2:
-        return Verdict.TOO_SMALL, "Only one unit ran at a time, so there was no load to share."
-    if percent.high < WORTHWHILE or percent.high < 1.5 * percent.value < 1.5 * WORTHWHILE:
-        return Verdict.TOO_SMALL, f"The saving is too small to be worth it: {percent.high:.2f} % at the most."
-    if percent.low > WORTHWHILE / 3 and percent.value >= WORTHWHILE:
-        return Verdict.WORTHWHILE, (
-            f"A better split would save about {percent.value:.2f} %, and at least {percent.low:.2f} %."
-        )
-    remedy = (
-        "Export the station's total flow too, so that recycle can be seen."
-        if savings.hidden / savings.spent[0] > 0.005 * percent.high
-        else "A history over a wider range of loads, or a short trial at another split, would narrow it."
-    )
-    return Verdict.CANNOT_TELL, (
-        "The data cannot tell whether a better split is worth it: "
-        f"it would save between {percent.low:.2f} and {percent.high:.2f} %. {remedy}"
-    )
+def suspects(station: Station, rows: Rows, duties: list[Duty], units: tuple[UnitResult, ...]) -> list[int]:
+    """The units whose readings cannot be right: mostly implausible, far from the map, or off a bad meter."""
+    accused = {meter.unit for duty in duties for meter in duty.update.accused}
+    far = {section.unit_index for section in _far_from_the_map(station, units)}
+    used = (rows.running & rows.used[:, None]).sum(axis=0)
+    return [i for i, n in enumerate(used) if i in accused | far or rows.implausible[i] > n]
 
 
-def advice(station: Station, savings: Savings) -> str:
-    if not station.topology.divides_flow:
-        return "Not assessed for units in series."
-    if not savings.changes:
-        return "No other choice of units is clearly better."
+def _far_from_the_map(station: Station, units: tuple[UnitResult, ...]) -> Iterator[Section]:
+    parts = (part for unit in units for part in unit.sections or (unit,))
+    for section, part in zip(station.sections, parts, strict=True):
+        if part.whole:
+            off = max(abs(part.whole.head_ratio - 1), abs(part.whole.efficiency_change))
+            if off > max(_FAR, section.map.accuracy or 0.0):
+                yield section
 
-    def words(change: tuple[tuple[int, ...], tuple[int, ...]]) -> str:
-        stop, start = (" and ".join(station.compressors[i].name for i in units) for units in change)
-        what = f"running {start} in place of {stop}" if stop and start else f"stopping {stop}"
-        share = 100 * savings.changes[change] / savings.seconds
-        return f"{what if stop else f'starting {start}'} ({share:.2g} % of the time)".replace("1e+02", "100")
 
-    commonest = sorted(savings.changes, key=lambda change: -savings.changes[change])[:3]
-    return f"Mostly from {', '.join(map(words, commonest))}. Starts and outages are not counted."
+def accused_meters(duties: list[Duty]) -> Iterator[str]:
+    for words in {meter.key: meter.words for duty in duties for meter in duty.update.accused}.values():
+        yield f"A meter went off during the history, and was not trusted from then on: {words}."
 
 
 def unseen_recycle(station: Station, duties: list[Duty]) -> Iterator[str]:
@@ -81,7 +65,7 @@ def beyond_the_maps(station: Station, history: History, rows: Rows) -> Iterator[
     shares = []
     for unit in station.sections:
         own = rows.used & rows.running[:, unit.unit_index]
-        speed, (low, high) = reading(history, unit, "speed")[own], unit.map.speed_range
+        speed, (low, high) = unit.actuator.felt(setting(history, unit)[own]), unit.map.speed_range
         beyond = (speed < (1 - _PAST_A_LINE) * low) | (speed > (1 + _PAST_A_LINE) * high)
         if beyond.any() and (share := np.average(beyond, weights=rows.seconds[own])) > 0.02:
             shares.append(f"{unit.name} for {100 * share:.0f} % of its time")
@@ -103,26 +87,17 @@ def doubts(station: Station, rows: Rows, savings: Savings, units: tuple[UnitResu
     if savings.on_the_line > 0.02 * savings.seconds:
         yield (
             f"For {100 * savings.on_the_line / savings.seconds:.0f} % of the time a unit ran on its surge "
-            "control line. With no total flow, its recycle is inferred from the spread of the load."
+            "control line. With no total flow its recycle is not known, so only the interval allows for it."
         )
-    if not station.topology.divides_flow:
-        yield "In series a history shows little of each map, so the estimate is often low: use the interval."
-    if savings.unsolved > 0.02 * savings.spent[0]:
+    if savings.unsolved > 0.02 * savings.cost:
         yield (
-            f"No better split could be computed for {100 * savings.unsolved / savings.spent[0]:.0f} % of the "
+            f"No better split could be computed for {100 * savings.unsolved / savings.cost:.0f} % of the "
             "energy. It counts as no saving, and widens the interval."
         )
-    far = []
     for unit in units:
         if unit.whole is None:
             yield f"{unit.name} does not run in any row that was used, so nothing is known of it."
-        for part in unit.sections or (unit,):
-            whole = part.whole
-            if whole and (
-                abs(whole.head_ratio - 1) > _FAR_HEAD or abs(whole.efficiency_change) > _FAR_EFFICIENCY
-            ):
-                far.append(part.name)
-    if far:
+    if far := [section.name for section in _far_from_the_map(station, units)]:
         yield (
             f"Far from the map, by more than wear usually explains: {', '.join(far)}. "
             "Check the flow meters, the gas, the map's basis, and whether the pressures are gauge."

@@ -4,14 +4,15 @@ import re
 from typing import NamedTuple
 
 from station_model import HistoryFormat, InputError, Signal, Station
+from station_model.prices import PRICE_KEYS
 from station_model.sharing import SHARINGS
 from station_model.tables import Table
 from station_model.tables.header import is_value, plain
 from supervisor.assess import quality, tags
 
-_NEEDED = ("speed", "suction_pressure", "discharge_pressure", "suction_temperature")
-_HELPFUL = ("running", "recycle_valve", "net_flow", "fuel", *SHARINGS)
-_OF_THE_STATION = ("station_flow", "suction_header", "discharge_header", "ambient_temperature")
+_NEEDED = ("flow", "suction_pressure", "discharge_pressure", "suction_temperature")
+_HELPFUL = ("running", "recycle_valve", "net_flow", "fuel", "available_power", *SHARINGS)
+_OF_THE_STATION = ("station_flow", "suction_header", "discharge_header", "ambient_temperature", *PRICE_KEYS)
 
 _TIME = re.compile(r"_?(date ?)?time ?(stamp)?( .*)?|date|ts|zeit(stempel)?|datum|data|fecha|horodatage")
 _OWN_TIME = re.compile(
@@ -53,7 +54,8 @@ def needed(station: Station, index: int) -> list[str]:
     shaft = station.shaft(index)
     metered = all(section.meter.kind for section in shaft)
     heat = (heat_signal(station, index),) if metered else ("power", "discharge_temperature")
-    keys = (section.key(name) for section in shaft for name in (_NEEDED[0], "flow", *_NEEDED[1:], *heat))
+    names = shaft[0].actuator.signal, *_NEEDED, *heat
+    keys = (section.key(name) for section in shaft for name in names)
     return [key for key in dict.fromkeys(keys) if key in station.signals]
 
 
@@ -74,6 +76,11 @@ def wanted(station: Station) -> list[Signal]:
 
 def is_analyser(key: str) -> bool:
     return key.startswith("gas:") and "." not in key
+
+
+def steps(signal: Signal) -> bool:
+    """Whether it holds its value until its next sample, and has no noise."""
+    return signal.kind == "flag" or is_analyser(signal.key) or signal.key in PRICE_KEYS
 
 
 def titles(signal: Signal) -> list[str]:

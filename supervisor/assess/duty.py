@@ -1,6 +1,8 @@
 """One group of rows as a steady state of the model, and the cheapest way to deliver the same."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +13,25 @@ from supervisor.model import limits as bounds
 from supervisor.model.expressions import Limited
 from supervisor.model.limits import Limits
 from supervisor.model.optimizer import Optimizer
+from supervisor.model.reserve import Reserve
 from supervisor.model.station import Forecast, Point, StationModel, Unsolvable
 
+TOLERANCE = 1e-3  # past a limit, as a fraction
 _REACH = 0.6  # in load
 _CORNER, _ROUND_CORNER = 0.003, 0.015
 _LEAST_RECYCLE = 0.02  # of the flow; less is the meters' disagreement, unless a valve says otherwise
 _ON_THE_LINE = 0.04  # the plant's control line may be this far right of the station file's
-_UNSEEN_RECYCLE = 0.2  # of the flow: what a unit on its line may well be recycling
+_UNSEEN_RECYCLE = 0.3  # of the flow: what a unit on its line may well be recycling
+_DELAY = 10.0  # s in which a usual unit feels a new bias; `run` learns the plant's own
+_AT_A_LIMIT, _NEARLY = 0.002, 0.95  # of a limited quantity; of the widest bias
+
+
+class Hindrance(NamedTuple):
+    """What keeps a unit from a better load."""
+
+    unit: int
+    limit: str  # its key in the station file
+    by_reserve: bool
 
 
 def as_run(model: StationModel, duty: Duty, *, hidden_recycle: bool = False) -> Forecast | None:
@@ -61,9 +75,38 @@ def limits(forecast: Forecast) -> Limits:
     )
 
 
+def less_the_reserve(forecast: Forecast, stated: Limits) -> Limits:
+    """As `run` keeps one below each limit that the plant does not enforce itself."""
+    none = np.zeros_like(stated.high.array)
+    return Reserve.of(forecast, _DELAY).narrowed(forecast, stated, none, none)
+
+
+def hindrances(forecast: Forecast, best: Point, inside: Limits, stated: Limits) -> Iterator[Hindrance]:
+    c, value = forecast.conditions, best.sections.limited
+    if c.running.sum() < 2:
+        return
+    near = _AT_A_LIMIT * np.abs(value)
+    for sign, keys, kept, plain in (
+        (1, bounds.HIGH_KEYS, inside.high.array, stated.high.array),
+        (-1, bounds.LOW_KEYS, inside.low.array, stated.low.array),
+    ):
+        for at in zip(*np.nonzero(sign * (kept - value) < near), strict=True):
+            by_reserve = sign * (plain[at] - kept[at]) > near[at]
+            unit, key = int(c.topology.unit_of[at[0]]), keys[at[1]]
+            is_travel = key == "speed_range" and forecast.model.station.compressors[unit].fixed_speed
+            yield Hindrance(unit, "travel" if is_travel else key, bool(by_reserve))
+    biases = bounds.biases_for(forecast, best, forecast.present.level)
+    widest = np.abs(biases) > _NEARLY * forecast.model.max_bias
+    # One unit's widest bias only moves the master, unless another's is as wide the other way.
+    for unit in np.flatnonzero(widest).tolist() if widest.sum() > 1 else ():
+        yield Hindrance(unit, "max_bias", False)
+
+
 def allowed(forecast: Forecast, point: Point, inside: Limits) -> bool:
     return bool(
-        inside.excess(point).max() <= 1e-3 and np.isfinite(point.cost) and bounds.reachable(forecast, point)
+        inside.excess(point).max() <= TOLERANCE
+        and np.isfinite(point.cost)
+        and bounds.reachable(forecast, point)
     )
 
 
@@ -72,9 +115,10 @@ def cheapest(optimizer: Optimizer, forecast: Forecast, inside: Limits) -> Point:
     if forecast.conditions.running.sum() < 2:
         return forecast.present
     try:
-        return optimizer.best(forecast, inside, _REACH)
+        best = optimizer.best(forecast, inside, _REACH)
     except Unsolvable:
         # A rounder corner at the control line is easier to solve, and errs on the safe side of it.
         table = forecast.conditions.table.changed(kink=_ROUND_CORNER)
         rounder = forecast.under(replace(forecast.conditions, table=table)).at_rest()
-        return forecast.at(optimizer.best(rounder, inside, _REACH).loads)
+        best = forecast.at(optimizer.best(rounder, inside, _REACH).loads)
+    return min(forecast.present, best, key=lambda point: point.cost)

@@ -23,6 +23,7 @@ _ABOVE_NOISE = 2.5  # a group is split only along a spread of this many deviatio
 _ALIKE = 0.004
 _AGEING = 0.05 / _PERIOD  # rows a period apart are as unlike as flows 5 % apart
 _RECYCLING = 0.2  # and an open recycle valve as flows 20 % apart
+_PRICED = 0.5  # and prices 10 % apart as flows 5 % apart
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,7 @@ class Group:
 def periods(station: Station, history: History, rows: Rows, noise: Noise) -> list[list[Group]]:
     used = np.flatnonzero(rows.used)
     time = history.time[used]
-    count = int(
-        np.clip(min(round((time[-1] - time[0]) / _PERIOD), len(used) // _LEAST_ROWS), 1, _MOST_PERIODS)
-    )
+    count = max(min(round((time[-1] - time[0]) / _PERIOD), len(used) // _LEAST_ROWS, _MOST_PERIODS), 1)
     edges = np.searchsorted(time, np.linspace(time[0], time[-1], count + 1)[1:-1])
     parts = [part for part in np.split(used, edges) if len(part)]
     most = int(np.clip(GROUPS // len(parts), LEAST_GROUPS, MOST_GROUPS))
@@ -90,13 +89,25 @@ def _places(
     """Coordinates in which like rows are close, and the noise in each."""
     places, blurs = [_AGEING * history.time[own]], [0.0]
     for section in (s for s in station.sections if rows.running[own[0], s.unit_index]):
-        speed, ps, valve = map(section.key, ("speed", "suction_pressure", "recycle_valve"))
-        places += [np.log(history.values[key][own]) for key in (speed, ps)]
-        places += [np.log(rows.sections[section.index].flow[own] / history.values[speed][own])]
-        blurs += [noise.fast[speed], noise.fast[ps], _flow_noise(section, history, noise, own)]
+        ps, valve = map(section.key, ("suction_pressure", "recycle_valve"))
+        speed = section.actuator.setting(history.values[section.setting_key][own])
+        places += [np.log(speed), np.log(history.values[ps][own])]
+        places += [np.log(rows.sections[section.index].flow[own] / speed)]
+        read = (
+            1 - section.actuator.setting(0.0) / speed.mean()
+        )  # the part of the setting that its signal gives
+        blurs += [
+            read * noise.fast[section.setting_key],
+            noise.fast[ps],
+            _flow_noise(section, history, noise, own),
+        ]
         if valve in history.values:
             places.append(_RECYCLING * (history.values[valve][own] > 0.01))
             blurs.append(0.0)
+    for key in (key for key in station.price_keys if key in history.values):
+        price = history.values[key][own]
+        places.append(_PRICED * price / (np.abs(price).mean() or 1.0))
+        blurs.append(0.0)
     return np.column_stack(places), np.array(blurs)
 
 
@@ -116,7 +127,7 @@ def _group(
 ) -> Group:
     running, time, mean = rows.running[own[0]], history.time[own], {}
     for key, column in history.values.items():
-        unit, values = station.signals[key].unit_index, column[own]
+        unit, values = station.signals[key].unit_index if key in station.signals else None, column[own]
         # The mean of only some of the rows would not match the other signals'.
         if (unit is None or running[unit]) and np.isfinite(values).mean() >= 0.9:
             mean[key] = float(np.nanmean(values, dtype=float))

@@ -186,7 +186,8 @@ def _read_long(
             for tag in set(own_tags).difference(*found.values()):  # frees the memory
                 del parts[tag]
             # Other tags may be logged too seldom to show what is wrong with a clock.
-            time = _seconds(history, stamps, zone) if signal.name == "speed" else zones.seconds(stamps, zone)
+            is_busy = signal.name in ("speed", "position")
+            time = _seconds(history, stamps, zone) if is_busy else zones.seconds(stamps, zone)
             if len(order := timeline.in_order(time)):
                 series[signal.key] = Series(time[order], _in_si(history, signal, values, marked)[order])
                 continue
@@ -214,7 +215,7 @@ def _align(station: Station, history: History, series: dict[str, Series]) -> Non
 
 
 def _sampled(signal: Signal, tag: Series, times: np.ndarray) -> np.ndarray:
-    return timeline.sampled(tag, times, stepped=signal.kind == "flag" or columns.is_analyser(signal.key))
+    return timeline.sampled(tag, times, stepped=columns.steps(signal))
 
 
 def _in_si(history: History, signal: Signal, raw: np.ndarray, marked: np.ndarray) -> np.ndarray:

@@ -25,9 +25,8 @@ _SURPRISES = 0.06  # of the windows
 # Of the molar mass, with no analyser. A change moves all heads alike, and would pass for the maps' shape.
 _GAS_WANDER = 0.01
 # A probe puts the live method right where it expects too little wear. A history has no second chance, so
-# machines may depart more from their maps with speed, and doubt that no row has removed counts for more.
+# machines may depart more from their maps with speed.
 _SPEED_EFFECT = 0.025
-_UNSEEN_WEAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Knowledge:
     @cached_property
     def root(self) -> np.ndarray:
         """Of the errors' covariance. Symmetric, so that one draw errs the same way in every period."""
-        return _root(self.covariance + (_UNSEEN_WEAR**2 - 1) * self._unseen)
+        return _root(self.covariance)
 
     @cached_property
     def noise_root(self) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from station_model import Station
 from station_model.meters import DROP
 from supervisor.assess import timeline
-from supervisor.assess.columns import is_analyser
+from supervisor.assess.columns import steps
 from supervisor.assess.history import History
 from supervisor.assess.screening import Rows
 
@@ -51,7 +51,7 @@ def relative_noise(station: Station, history: History, rows: Rows) -> Noise:
 
 def _between_rows(station: Station, history: History, rows: Rows, lag: int) -> dict[str, float]:
     """NaN where there are too few rows to tell."""
-    keys = [key for key in history.values if not is_analyser(key) and station.signals[key].kind != "flag"]
+    keys = [key for key in history.values if key in station.signals and not steps(station.signals[key])]
     used = np.flatnonzero(rows.used)
     lineup = lineups(rows.running[used])
     sums = {key: np.zeros(2) for key in keys}

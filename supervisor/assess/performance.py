@@ -27,6 +27,11 @@ def reading(history: History, section: Section, name: str) -> np.ndarray:
     return history.values[section.key(name)]
 
 
+def setting(history: History, section: Section) -> np.ndarray:
+    """The speed, or at a fixed speed what stands for it on the map."""
+    return section.setting(history.values)
+
+
 def measure(station: Station, history: History, index: int, rows: np.ndarray) -> list[Performance]:
     """For each section of one unit."""
     shape = len(station.shaft(index)), len(Performance._fields), len(history.time)

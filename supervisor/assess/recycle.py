@@ -78,31 +78,3 @@ def flows(station: Station, duty: Duty) -> Flows:
     ]
     valve = [duty.group.mean.get(unit.key("recycle_valve"), np.nan) for unit in units]
     return Flows(mass, np.log(mass / density / line), np.array(valve))
-
-
-def unseen(station: Station, duties: list[Duty]) -> np.ndarray:
-    """For each duty, the mass flow that it probably recycles beyond what the estimator found.
-
-    Demand goes on falling once a unit is on its line, but the meters stop showing it. If demand is evenly
-    spread, and lies below that point for a share f of the time, it is on average f √3 deviations below.
-    """
-    mass, right_of_line, valve = np.stack([flows(station, duty) for duty in duties], axis=1)
-    running = np.array([duty.update.evidence.running for duty in duties])
-    seconds = np.array([duty.group.seconds for duty in duties])
-    found = np.array([d.update.reconciled.units.recycle for d in duties])
-    leftmost = np.where(running, right_of_line, np.inf).min(axis=0)
-    held = np.where(
-        np.isnan(valve), right_of_line < np.minimum(leftmost + _HELD, 1.5 * _HELD), valve > VALVE_OPEN
-    )
-    held &= running
-    # Against the flow on the lines, since a change of load that moves the speed moves them too.
-    lines = (mass / np.exp(right_of_line) * running).sum(axis=1)
-    total, seen = (mass * running).sum(axis=1) / lines, (found * held).sum(axis=1) / lines
-    more = np.zeros(len(duties))
-    for lineup in np.unique(running, axis=0):
-        own = (running == lineup).all(axis=1)
-        if (low := own & held.any(axis=1)).any():
-            deviation = np.sqrt(np.cov(total[own], aweights=seconds[own], ddof=0))
-            likely = np.sqrt(3) * seconds[low].sum() / seconds[own].sum() * deviation
-            more[low] = max(likely - np.average(seen[low], weights=seconds[low]), 0.0)
-    return more * lines

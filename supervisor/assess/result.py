@@ -24,7 +24,10 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Yearly:
-    """Percent of the station's objective; and shaft J, money and kg of CO2 in a year like the history."""
+    """Percent of the station's objective; and shaft J, money and kg of CO2 in a year like the history.
+
+    A value is NaN where the history supports only its interval.
+    """
 
     percent: Estimate
     shaft: Estimate
@@ -57,6 +60,7 @@ class UnitResult:
     learned_line: tuple[tuple[float, float], ...]  # flow and head at that speed, as last learned
     # Where it has sections. Its periods are then their means, and its points and line are the first one's.
     sections: tuple["UnitResult", ...] = ()
+    position_change: float | None = None  # in place of `speed_change`, where the speed is fixed
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class Trend:
     power: np.ndarray
     best_power: np.ndarray
     saving_percent: np.ndarray
+    cost: np.ndarray  # the rate of the objective
+    best_cost: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,17 @@ class Rule:
     fits: tuple[str, ...] = ()  # the likeliest first
     time_shares: dict[str, float] = field(default_factory=dict)  # for which each fits, where it can be judged
     summary: str = ""
+
+
+@dataclass(frozen=True)
+class HeldBack:
+    """What keeps the better split from saving more."""
+
+    limits: tuple[
+        tuple[str, str, bool, float], ...
+    ]  # a unit, a key, whether by its reserve, a share of the time
+    reserved: Yearly  # what the reserves cost
+    summary: str
 
 
 @dataclass(frozen=True)
@@ -96,13 +113,15 @@ class Assessment:
     summary: str
     spent: Yearly
     split: Yearly  # against how the station ran
-    other_units: Yearly | None  # on top of `split`; None in series
+    other_units: Yearly | None  # on top of `split`; None in series, or where no unit's readings can be right
     advice: str  # on which units
     recycle: Yearly | None  # None where the history cannot show it
     units: tuple[UnitResult, ...]
     trend: Trend
     warnings: tuple[str, ...]
     sharing: Rule = field(default_factory=Rule)
+    held_back: HeldBack | None = None
+    next_step: str = ""
 
     @property
     def baseline(self) -> str:
@@ -134,10 +153,12 @@ def as_json(found: Assessment) -> dict[str, Any]:
         "hours_used": round(found.seconds_used / 3600, 2),
         "objective": found.station.objective,
         "currency": found.station.currency,
-        "saving_percent": round(saving.value, 3),
+        "saving_percent": _rounded(saving.value, 3),
         "saving_interval_percent": [round(saving.low, 3), round(saving.high, 3)],
         "verdict": found.verdict.value,
         "summary": found.summary,
+        "next_step": found.next_step,
+        "held_back": found.held_back and _held_back(found.held_back),
         "baseline": found.baseline,
         "sharing": {
             "stated": found.station.shares,
@@ -156,6 +177,18 @@ def as_json(found: Assessment) -> dict[str, Any]:
     }
 
 
+def _rounded(value: float, digits: int) -> float | None:
+    return None if np.isnan(value) else round(value, digits)
+
+
+def _held_back(held: HeldBack) -> dict[str, Any]:
+    limits = [
+        {"unit": unit, "limit": key, "by_reserve": by_reserve, "percent_of_time": round(100 * share, 1)}
+        for unit, key, by_reserve, share in held.limits
+    ]
+    return {"limits": limits, "reserves": _yearly(held.reserved, intervals=False), "summary": held.summary}
+
+
 def _yearly(amount: Yearly | None, *, intervals: bool = True) -> dict[str, Any] | None:
     if amount is None:
         return None
@@ -166,7 +199,7 @@ def _yearly(amount: Yearly | None, *, intervals: bool = True) -> dict[str, Any] 
         ("money_per_year", amount.money, 1, 0),
         ("co2_t_per_year", amount.co2, TONNE, 1),
     ):
-        document[key] = x and round(x.value / unit, digits)
+        document[key] = x and _rounded(x.value / unit, digits)
         if intervals:
             document[f"{key}_interval"] = x and [round(x.low / unit, digits), round(x.high / unit, digits)]
     return document
@@ -187,6 +220,7 @@ def _unit(found: Assessment, unit: UnitResult) -> dict[str, Any]:
         "name": unit.name,
         "hours": round(unit.seconds / 3600, 2),
         "speed_change_rpm": None if unit.speed_change is None else round(unit.speed_change / RPM),
+        "position_change_percent": unit.position_change and round(100 * unit.position_change, 1),
         "overall": unit.whole and period(unit.whole),
         "efficiency_over_time": [period(p) for p in unit.periods],
     } | ({"sections": [_unit(found, section) for section in unit.sections]} if unit.sections else {})

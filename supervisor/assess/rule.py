@@ -43,7 +43,8 @@ def _states(station: Station, duty: Duty) -> Iterator[tuple[int, UnitState]]:
     distance = station.topology.least(flow / surge - 1)
     for i in np.flatnonzero(duty.group.running).tolist():
         first = station.topology.first[i]
-        yield i, UnitState(speed[first], flow[first], v.units.power[first], distance[i])
+        position = station.sections[first].actuator.position(speed[first])
+        yield i, UnitState(speed[first], flow[first], v.units.power[first], distance[i], position)
 
 
 def _fit(found: list[tuple[Agreement, float]]) -> _Fit:

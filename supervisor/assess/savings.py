@@ -1,5 +1,6 @@
-"""Adds up what a better split, other units and no recycle would have saved, with the doubt about each."""
+"""Adds up what a better split and no recycle would have saved, with the doubt about it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,34 +11,36 @@ import numpy as np
 
 from station_model import Station
 from supervisor.assess import duty as steady
-from supervisor.assess import recycle
+from supervisor.assess.duty import Hindrance
 from supervisor.assess.learning import Duty
 from supervisor.messages import Estimate
-from supervisor.model import lineup
-from supervisor.model.corrections import LEVEL, Corrections
-from supervisor.model.expressions import Rates, objectives
+from supervisor.model.expressions import Rates, unit_rates
 from supervisor.model.limits import Limits
 from supervisor.model.optimizer import Optimizer
 from supervisor.model.station import Forecast, Point, StationModel, Unsolvable
 
-_DRAWS = 600
 MOST_DUTIES = 120
+_DRAWS = 600
 _STEPS = (0.03, 0.08, 0.16, 0.3)  # in load: where else the best split may be
 _Z = 1.96
-_UNMETERED = 0.5  # of the recycle inferred, which may be none or twice that: three plants in four have more
 _UNMODELLED, _LEAST_DOUBT = 0.08, 1e-4  # of the saving, and of the cost: shapes that no correction has
+_UNSOLVED = 0.05  # of their cost: what duties with no answer might save
 
 
 def _rates() -> np.ndarray:
     return np.zeros(len(Rates._fields))
 
 
+def draws(count: int, seed: int = 0) -> np.ndarray:
+    """Errors in standard deviations. They are the same for every duty, since the machines are."""
+    return np.random.default_rng(seed).standard_normal((count, _DRAWS))
+
+
 class Solved(NamedTuple):
     duty: Duty
     seconds: float  # that it stands for
-    present: Point
+    forecast: Forecast  # its present is how the station ran
     best: Point
-    likely: np.ndarray  # more that it saves, by ending recycle that no meter shows
 
 
 @dataclass
@@ -60,46 +63,49 @@ class Savings:
     spent: np.ndarray = field(default_factory=_rates)
     split: Account = field(default_factory=Account)
     noise: np.ndarray = field(default_factory=lambda: np.zeros(_DRAWS))  # what could pass for a saving
-    unproven: float = 0.0  # the part of the split's saving that no row supports
-    best_by_draw: np.ndarray = field(default_factory=lambda: np.zeros(_DRAWS))  # were each draw the truth
+    # Were each draw the truth: the most that a split saves with the reserves, and without
+    best_by_draw: np.ndarray = field(default_factory=lambda: np.zeros((2, _DRAWS)))
     hidden: float = 0.0  # more that a split would save, if units on their line recycle unseen
-    likely: np.ndarray = field(default_factory=_rates)  # the part of that which is to be expected
     on_the_line: float = 0.0  # seconds in which they might
+    reserved: np.ndarray = field(default_factory=_rates)  # more that it would save with no reserve
+    hindered: dict[Hindrance, float] = field(default_factory=lambda: defaultdict(float))  # seconds
     unsolved: float = 0.0  # cost of the duties that have no answer
-    other_units: Account = field(default_factory=Account)
-    changes: dict[tuple[tuple[int, ...], tuple[int, ...]], float] = field(default_factory=dict)  # stop, start
     recycle: np.ndarray = field(default_factory=_rates)
     solved: list[Solved] = field(default_factory=list)
 
-    def from_the_split(self) -> Estimate:
+    @property
+    def cost(self) -> float:
+        """What a saving is a fraction of. Hours of negative prices add to it, and do not cancel others."""
+        return float(Rates(*self.spent).gross)
+
+    def from_the_split(self, *, with_reserves: bool = False) -> Estimate:
         """As a fraction of the cost.
 
         The low end is the least that the split chosen here would save. The high end is the most that any
-        split might, on machines that the history cannot tell from these.
+        split might, on machines that the history cannot tell from these. It leaves out the reserves,
+        whose size depends on how fast the plant answers, unless asked.
         """
-        cost = self.spent[0]
+        cost = self.cost
         value, doubt = self.split.saved[0] / cost, self.split.error.std() / cost
         slack = float(np.hypot(_UNMODELLED * value, _LEAST_DOUBT))
         low = value - _Z * np.hypot(doubt, slack)
-        high = value + np.hypot(np.quantile(self.best_by_draw, 0.975) / cost - value, _Z * slack)
-        high += (self.hidden + 0.05 * self.unsolved) / cost
+        most = np.quantile(self.best_by_draw[0 if with_reserves else 1], 0.975) / cost
+        high = value + np.hypot(most - value, _Z * slack)
+        high += (self.hidden + _UNSOLVED * self.unsolved) / cost
         # An optimizer finds a saving in any error, so only the part that stands clear of the noise counts.
-        proven = value - self.unproven / cost
-        believed = proven**2 / (proven**2 + (self.noise.std() / cost) ** 2) if proven > 0 else 0.0
-        centre = believed * proven + self.likely[0] / cost
+        centre = value**3 / (value**2 + (self.noise.std() / cost) ** 2) if value > 0 else 0.0
         return Estimate(float(centre), float(np.clip(low, 0.0, centre)), float(high))
 
 
 def add_up(station: Station, duties: list[Duty], progress: Callable[[float], None]) -> Savings:
     model = StationModel(station)
     optimizer, total = Optimizer(model), Savings()
-    draws = np.random.default_rng(0).standard_normal((duties[0].knowledge.corrections.array.size, _DRAWS))
-    has_run = np.any([duty.group.running for duty in duties], axis=0)
-    sample = zip(duties, _sample(duties).tolist(), recycle.unseen(station, duties).tolist(), strict=True)
-    for done, (duty, seconds, unseen) in enumerate(sample):
-        if seconds:
-            with suppress(Unsolvable):
-                _enter(total, optimizer, model, duty, seconds, unseen, draws, has_run)
+    learned, unmapped = draws(duties[0].knowledge.corrections.array.size), draws(2 * len(station.sections), 1)
+    for done, (duty, seconds) in enumerate(zip(duties, _sample(duties).tolist(), strict=True)):
+        with suppress(Unsolvable):
+            if seconds and (solved := _solve(total, optimizer, model, duty, seconds)):
+                _enter_doubt(total, *solved, learned, unmapped)
+                _enter_hidden_recycle(total, optimizer, solved[0])
         progress((done + 1) / len(duties))
     return total
 
@@ -113,93 +119,79 @@ def _sample(duties: list[Duty]) -> np.ndarray:
     return seconds
 
 
-def _enter(
-    total: Savings,
-    optimizer: Optimizer,
-    model: StationModel,
-    duty: Duty,
-    seconds: float,
-    unseen: float,
-    draws: np.ndarray,
-    has_run: np.ndarray,
-) -> None:
+def _solve(
+    total: Savings, optimizer: Optimizer, model: StationModel, duty: Duty, seconds: float
+) -> tuple[Solved, Limits, list[Point]] | None:
+    """Enters the split that `run` would choose. Returns it, its limits, and other good splits."""
     forecast = steady.as_run(model, duty)
     if forecast is None or not np.isfinite(forecast.present.rates).all():
-        return
-    present, running = forecast.present, duty.group.running
-    inside = steady.limits(forecast)
+        return None
+    present, stated = forecast.present, steady.limits(forecast)
     total.seconds += seconds
     total.spent += seconds * present.rates
     total.recycle += seconds * _lost_to_recycle(forecast)
     try:
-        best = min(present, steady.cheapest(optimizer, forecast, inside), key=lambda point: point.cost)
+        best = unreserved = steady.cheapest(optimizer, forecast, stated)
+        inside = steady.less_the_reserve(forecast, stated)
+        if inside.excess(best).max() > max(stated.excess(best).max(), 0.0):
+            best = steady.cheapest(optimizer, forecast, inside)
     except Unsolvable:
-        total.unsolved += seconds * present.cost
-        return
-
-    points = [present, best, *_neighbours(forecast, best, inside)]
-    gradients = np.array([forecast.cost_gradient(point) for point in points])
-    beyond = np.array([forecast.beyond_the_maps(*pair) for pair in zip(gradients, points, strict=True)])
-    errors = (gradients[0] - gradients) @ duty.knowledge.root @ draws
-    errors += (beyond[0] - beyond) @ np.random.default_rng(1).standard_normal((beyond.shape[1], _DRAWS))
-    gains = np.array([present.cost - point.cost for point in points])
+        total.unsolved += seconds * present.scale
+        return None
     total.split.saved += seconds * (present.rates - best.rates)
+    total.reserved += seconds * (best.rates - unreserved.rates)
+    for hindrance in steady.hindrances(forecast, best, inside, stated):
+        total.hindered[hindrance] += seconds
+    total.solved.append(Solved(duty, seconds, forecast, best))
+    return total.solved[-1], inside, [unreserved, *_neighbours(forecast, unreserved, stated)]
+
+
+def _enter_doubt(
+    total: Savings,
+    solved: Solved,
+    inside: Limits,
+    others: list[Point],
+    learned: np.ndarray,
+    unmapped: np.ndarray,
+) -> None:
+    """For each draw of the errors in what was learned, and in the maps beyond their speed lines."""
+    duty, seconds, forecast, best = solved
+    points = [forecast.present, best, *others]
+    gradients = np.array([forecast.cost_gradient(point) for point in points])
+    errors = (gradients[0] - gradients) @ duty.knowledge.root @ learned
+    speeds = np.array([point.sections.speed for point in points]).T
+    if any(
+        s.map.doubt(own).head.any() for s, own in zip(forecast.model.station.sections, speeds, strict=True)
+    ):
+        beyond = np.array([forecast.beyond_the_maps(*pair) for pair in zip(gradients, points, strict=True)])
+        errors += (beyond[0] - beyond) @ unmapped
+    gains = np.array([forecast.present.cost - point.cost for point in points])
     total.split.error += seconds * errors[1]
-    total.noise += seconds * (gradients[0] - gradients[1]) @ duty.knowledge.noise_root @ draws
-    if not model.station.topology.divides_flow:
-        total.unproven += seconds * _unproven(duty, present, best, gradients[0], gradients[1])
-    total.best_by_draw += seconds * (gains[:, None] + errors).max(axis=0)
-    total.solved.append(Solved(duty, seconds, present, best, _rates()))
+    total.noise += seconds * (gradients[0] - gradients[1]) @ duty.knowledge.noise_root @ learned
+    kept = [True, True, *(inside.excess(point).max() <= steady.TOLERANCE for point in others)]
+    by_draw = gains[:, None] + errors
+    total.best_by_draw += seconds * np.array([by_draw[kept].max(axis=0), by_draw.max(axis=0)])
 
-    if found := lineup.cheapest(optimizer, forecast, best, _lineups(running, has_run), tries=2):
-        other, point = found
-        error = (gradients[1] - other.cost_gradient(point)) @ duty.knowledge.root @ draws
-        if lineup.pays(best, found, error.std()):
-            total.other_units.saved += seconds * (best.rates - point.rates)
-            total.other_units.error += seconds * error
-            then = other.conditions.running
-            stop, start = (tuple(np.flatnonzero(x).tolist()) for x in (running & ~then, then & ~running))
-            total.changes[stop, start] = total.changes.get((stop, start), 0.0) + seconds
 
-    if worse := steady.as_run(model, duty, hidden_recycle=True):
+def _enter_hidden_recycle(total: Savings, optimizer: Optimizer, solved: Solved) -> None:
+    duty, seconds, forecast, best = solved
+    if worse := steady.as_run(forecast.model, duty, hidden_recycle=True):
         total.on_the_line += seconds
-        eased = steady.cheapest(optimizer, worse, steady.limits(worse))
-        more = worse.present.rates - eased.rates - (present.rates - best.rates)
-        if more[0] > 0:
-            recycled = (forecast.conditions.table.net_flow - worse.conditions.table.net_flow).sum()
-            share = min(unseen / recycled, 1.0)
-            likely = more * share * _UNMETERED
-            total.hidden += seconds * more[0] * max(2 * share, 1.0)
-            total.likely += seconds * likely
-            total.solved[-1] = total.solved[-1]._replace(likely=likely)
-
-
-def _unproven(duty: Duty, present: Point, best: Point, *gradients: np.ndarray) -> float:
-    """The cost that `best` saves by gains in efficiency that are within their own 95 % doubt.
-
-    In series the rows lie along one line of each map, and the best split lies far off it. The optimizer
-    goes where a unit may be better, and wear has often taken just that away.
-    """
-    count, cost = len(best.sections.array), 0.0
-    before, after = (Corrections(gradient.reshape(count, -1)).efficiency for gradient in gradients)
-    places = Corrections(np.arange(gradients[0].size).reshape(count, -1)).efficiency
-    for i in np.flatnonzero(duty.update.evidence.running):
-        change = after[i] / after[i, LEVEL] - before[i] / before[i, LEVEL]  # of its logarithm, by correction
-        doubt = np.linalg.norm(change @ duty.knowledge.root[places[i]])
-        gain = np.log(best.sections.efficiency[i] / present.sections.efficiency[i])
-        cost += abs(after[i, LEVEL]) * np.expm1(np.clip(gain, 0.0, _Z * doubt))
-    return float(cost)
+        eased = steady.cheapest(optimizer, worse, steady.less_the_reserve(worse, steady.limits(worse)))
+        total.hidden += seconds * max(
+            worse.present.cost - eased.cost - (forecast.present.cost - best.cost), 0.0
+        )
 
 
 def _neighbours(forecast: Forecast, best: Point, inside: Limits) -> Iterator[Point]:
     """Each unit takes more, or less, and the others make up for it."""
     weights, running = forecast.conditions.weights, forecast.conditions.running
-    for unit, sign in product(np.flatnonzero(running & (weights < 1)), (1, -1)):
-        direction = sign * np.where(
-            np.arange(len(weights)) == unit, 1.0, -weights[unit] / (1 - weights[unit])
-        )
+    # Of two units, one takes more when the other takes less.
+    units = np.flatnonzero(running & (weights < 1))[: 1 if running.sum() == 2 else None]
+    for unit, sign in product(units, (1, -1)):
+        direction = np.where(np.arange(len(weights)) == unit, 1.0, -weights[unit] / (1 - weights[unit]))
         for step in _STEPS:
-            point = forecast.at(best.loads + step * direction * running)
+            point = forecast.at(best.loads + sign * step * direction * running)
             if point.loads.min() <= 0 or not steady.allowed(forecast, point, inside):
                 break
             yield point
@@ -207,20 +199,12 @@ def _neighbours(forecast: Forecast, best: Point, inside: Limits) -> Iterator[Poi
 
 def _lost_to_recycle(forecast: Forecast) -> np.ndarray:
     """What the drivers would not have needed, had the recycled gas not been compressed."""
-    station, lost = forecast.model.station, _rates()
-    s = forecast.present.sections
+    station, lost, s = forecast.model.station, _rates(), forecast.present.sections
     needed = station.topology.total(s.mass_flow * s.head / s.efficiency * np.minimum(1 + s.clearance, 1.0))
-    for i in np.flatnonzero(forecast.conditions.running):
-        power, useful = forecast.present.units.power[i], needed[i]
-        for j, objective in enumerate(objectives(station)):
-            _, c1, c2 = station.cost_curve(int(i), objective) or (0.0, 0.0, 0.0)
-            lost[j] += c1 * (power - useful) + c2 * (power**2 - useful**2)
+    prices = forecast.conditions.table.price[station.topology.first]
+    for i in np.flatnonzero(forecast.conditions.running).tolist():
+        taken, useful = (
+            unit_rates(station, i, p[i], prices[i]) for p in (forecast.present.units.power, needed)
+        )
+        lost += np.subtract(taken, useful)
     return lost
-
-
-def _lineups(running: np.ndarray, has_run: np.ndarray) -> Iterator[np.ndarray]:
-    """One unit fewer, one more, or one for another. One that never ran may be out of service."""
-    one = np.eye(len(has_run) + 1, len(has_run), dtype=bool)
-    for stop, start in product(one[np.append(running, True)], one[np.append(has_run & ~running, True)]):
-        if stop.any() or start.any():
-            yield running & ~stop | start

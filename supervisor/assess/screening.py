@@ -1,17 +1,18 @@
 """Keeps the steady, plausible rows of a history, and counts the others by reason."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from station_model import RPM, Station, signal_key
+from station_model import Station, signal_key
 from station_model.plausibility import LEARNABLE
+from station_model.running import runs, turning
 from station_model.sections import Section
 from supervisor.assess import timeline
 from supervisor.assess.columns import heat_signal, needed
 from supervisor.assess.history import History
-from supervisor.assess.performance import Performance, measure, reading
+from supervisor.assess.performance import Performance, measure, reading, setting
 
 MISSING, STOPPED, STARTING, IMPLAUSIBLE, FROZEN, UNSTEADY, OUTLIER, MISFIT = REASONS = (
     "bad or missing value",
@@ -44,6 +45,7 @@ class Rows:
     reason: np.ndarray  # 0 where it is used, else its place in REASONS, from 1
     causes: Counter[str]  # in detail: how many rows each one cost
     sections: list[Performance]
+    implausible: Counter[int] = field(default_factory=Counter)  # rows, by the unit that cost them
 
     @property
     def used(self) -> np.ndarray:
@@ -71,7 +73,7 @@ def screen(station: Station, history: History) -> Rows:
             marked = ", or one that the historian marks as not good" * bool(history.marked_bad[key])
             cause = f"{key} has no value{marked}" if marked else f"{key} has no good value"
             rows.skip(running[:, i] & np.isnan(history.values[key]), MISSING, cause)
-    rows.skip(running.sum(axis=1) == 0, STOPPED, "every speed is below half of its speed_range")
+    rows.skip(running.sum(axis=1) == 0, STOPPED, "no unit runs")
     for i in units:
         rows.sections += measure(station, history, i, np.flatnonzero(running[:, i] & rows.used))
         for section in station.shaft(i):
@@ -92,15 +94,13 @@ def _runs(station: Station, history: History, index: int) -> np.ndarray:
     """True also where nothing tells, so that such a row counts as missing."""
     unit = station.compressors[index]
     first = station.shaft(index)[0]
-    speed, ps, pd = (reading(history, first, name) for name in ("speed", *_PRESSURES))
-    flow = history.values[_load_key(first)]
+    ps, pd = (reading(history, first, name) for name in _PRESSURES)
+    speed, flow = turning(station.shaft(index), history.values), history.values[_load_key(first)]
     # The instruments of a stopped unit are often switched off.
-    stopped = np.where(
-        np.isnan(speed), (pd < 1.01 * ps) | (flow <= 0), speed < LEARNABLE.speed.low * unit.speed_range[0]
+    stopped = ~runs(station.shaft(index), history.values) | (
+        np.isnan(speed) & ((pd < 1.01 * ps) | (flow <= 0))
     )
-    if (flag := history.values.get(signal_key(unit.name, "running"))) is not None:
-        stopped |= flag == 0
-    if history.marked_bad[signal_key(unit.name, "speed")]:  # a broken link, not instruments switched off
+    if history.marked_bad[first.setting_key]:  # a broken link, not instruments switched off
         return ~stopped
     silent = np.isnan(speed) & np.isnan(flow) & ~stopped
     if not stopped.any() and 0.2 < silent.mean() < 1 and not (silent & _all_silent(station, history)).any():
@@ -129,15 +129,14 @@ def _load_key(section: Section) -> str:
 
 
 def _all_silent(station: Station, history: History) -> np.ndarray:
-    speeds = [reading(history, section, "speed") for section in station.sections]
+    speeds = [setting(history, section) for section in station.sections]
     return np.isfinite(speeds).sum(axis=0) == 0
 
 
 def _skip_implausible(station: Station, history: History, rows: Rows, unit: Section) -> None:
-    index, found = unit.unit_index, rows.sections[unit.index]
-    speed, ps, pd, ts = (
-        reading(history, unit, name) for name in ("speed", *_PRESSURES, "suction_temperature")
-    )
+    index, found, actuator = unit.unit_index, rows.sections[unit.index], unit.actuator
+    speed = setting(history, unit)
+    ps, pd, ts = (reading(history, unit, name) for name in (*_PRESSURES, "suction_temperature"))
     speeds = np.linspace(*LEARNABLE.speed.limits(*unit.speed_range), 60)
     surge, choke = (
         np.interp(speed, speeds, line(speeds)) for line in (unit.map.surge_flow, unit.map.choke_flow)
@@ -146,7 +145,8 @@ def _skip_implausible(station: Station, history: History, rows: Rows, unit: Sect
     temperature, efficiency = LEARNABLE.suction_temperature, LEARNABLE.efficiency[heat_signal(station, index)]
     coldest, hottest = (kelvin - 273.15 for kelvin in temperature.limits())
     checks = {
-        f"a speed above {speeds[-1] / RPM:.0f} rpm": speed <= speeds[-1],
+        f"a {actuator.words} beyond {actuator.shown(speeds[-1]):.0f} {actuator.shown_in}": speed
+        <= speeds[-1],
         f"a suction temperature outside {coldest:.0f} to {hottest:.0f} °C": temperature.holds(ts),
         "no rise in pressure": (ps > 0) & (pd > LEARNABLE.pressure_ratio.low * ps),
         "a flow far left of its map's surge line": found.flow > least_flow,
@@ -156,11 +156,12 @@ def _skip_implausible(station: Station, history: History, rows: Rows, unit: Sect
         & efficiency.holds(found.efficiency_change, 0.0, 0.0),
     }
     # A slow unit is on load if it stays there, and does what the fan laws expect of it.
-    slow = rows.running[:, index] & (speed < _LOADED * unit.speed_range[0])
+    slow = rows.running[:, index] & (turning(station.shaft(index), history.values) < _LOADED)
     stint = np.cumsum(np.diff(slow, prepend=False))
     lasting = np.bincount(stint, rows.seconds)[stint] >= _LONGEST_START
-    on_load = lasting & np.all(list(checks.values()), axis=0)
-    rows.skip(slow & ~on_load, STARTING, f"{unit.unit_name} turns well below its speed_range")
+    plausible = np.all(list(checks.values()), axis=0)
+    rows.skip(slow & ~(lasting & plausible), STARTING, f"{unit.unit_name} turns well below its speed_range")
+    rows.implausible[index] += (rows.running[:, index] & rows.used & ~plausible).sum()
     for fault, sound in checks.items():
         rows.skip(rows.running[:, index] & ~sound, IMPLAUSIBLE, f"{unit.name} has {fault}")
 
@@ -168,13 +169,15 @@ def _skip_implausible(station: Station, history: History, rows: Rows, unit: Sect
 def _skip_off_line(station: Station, history: History, rows: Rows) -> None:
     """A unit that runs behind a shut valve has pressures of its own."""
     lowest, highest = np.full((2, len(history.time)), np.nan)
-    for i, runs in enumerate((rows.running & rows.used[:, None]).T):
+    for i, on in enumerate((rows.running & rows.used[:, None]).T):
         shaft = station.shaft(i)
-        ps, pd = (
-            reading(history, shaft[end], name)[runs] for end, name in zip((0, -1), _PRESSURES, strict=True)
-        )
-        rise = np.log(pd / ps)
-        lowest[runs], highest[runs] = np.fmin(lowest[runs], rise), np.fmax(highest[runs], rise)
+        if not shaft[0].actuator.valve_spread:  # behind a throttle the suction is the unit's own anyway
+            ps, pd = (
+                reading(history, shaft[0], "suction_pressure"),
+                reading(history, shaft[-1], "discharge_pressure"),
+            )
+            rise = np.log(pd[on] / ps[on])
+            lowest[on], highest[on] = np.fmin(lowest[on], rise), np.fmax(highest[on], rise)
     apart = highest - lowest > np.maximum(_HEADERS_APART * highest, 0.05)
     rows.skip(apart, IMPLAUSIBLE, "the running units' pressure ratios are too unlike for units in parallel")
 
@@ -182,7 +185,7 @@ def _skip_off_line(station: Station, history: History, rows: Rows) -> None:
 def _skip_frozen(station: Station, history: History, rows: Rows, index: int) -> None:
     """A flow or a power that keeps its last digit while the speed moves."""
     which = np.flatnonzero(rows.running[:, index] & rows.used)
-    speed = reading(history, station.shaft(index)[0], "speed")[which]
+    speed = setting(history, station.shaft(index)[0])[which]
     for key in (key for key in needed(station, index) if station.signals[key].name in ("flow", "power")):
         changes = np.diff(history.values[key][which], prepend=np.nan) != 0
         # One that never changes is held by a controller, or has been typed in.
@@ -199,14 +202,13 @@ def _skip_unsteady(station: Station, history: History, rows: Rows) -> None:
     earlier = np.maximum(np.searchsorted(time, time - 59.0, "right") - 1, 0)
     close = (time - time[earlier] <= _SETTLING) & (earlier < np.arange(count))
     moving = np.zeros(count, bool)
-    for i, runs in enumerate(rows.running.T):
+    for i, on in enumerate(rows.running.T):
         first = station.shaft(i)[0]
-        for key, least in (
-            (first.key("speed"), _STEADY_SPEED),
-            (_load_key(first), _STEADY_FLOW * first.meter.order),
+        for values, least in (
+            (setting(history, first), _STEADY_SPEED),
+            (history.values[_load_key(first)], _STEADY_FLOW * first.meter.order),
         ):
-            values = history.values[key]
-            both = np.flatnonzero(close & runs & runs[earlier] & (values > 0) & (values[earlier] > 0))
+            both = np.flatnonzero(close & on & on[earlier] & (values > 0) & (values[earlier] > 0))
             if len(both):
                 change = np.abs(values[both] / values[earlier[both]] - 1)
                 moving[both] |= change > max(least, 7 * float(np.median(change)))  # 4.7 deviations of noise

@@ -5,7 +5,7 @@ import textwrap
 from typing import NamedTuple
 
 from station_model import RPM
-from supervisor.assess.result import MWH, TONNE, Assessment, Yearly
+from supervisor.assess.result import MWH, TONNE, Assessment, UnitResult, Yearly
 from supervisor.messages import Estimate
 
 _OBJECTIVES = {"power": "shaft energy", "fuel": "fuel", "money": "cost", "co2": "CO2"}
@@ -20,6 +20,10 @@ class Sheet(NamedTuple):
 def as_text(found: Assessment) -> str:
     start, stop = (f"{found.clock(time):%Y-%m-%d %H:%M}" for time in (found.start, found.stop))
     blocks = [f"{found.station.name}, {start} to {stop}", _wrapped(found.summary)]
+    blocks += [
+        _wrapped(found.held_back.summary if found.held_back else ""),
+        _wrapped(f"Next: {found.next_step}"),
+    ]
     blocks += [_wrapped(f"{found.sharing.summary} The saving is against how it ran.".strip())]
     blocks += [_lines(yearly(found)), _wrapped(f"Other units: {found.advice}")]
     blocks += [_lines(sheet) for sheet in (units(found), over_time(found), row_counts(found)) if sheet.rows]
@@ -54,7 +58,13 @@ def yearly(found: Assessment) -> Sheet:
 
 
 def units(found: Assessment) -> Sheet:
-    header = ("", "hours", "efficiency", "against map", "head against map", "better speed")
+    def better(unit: UnitResult) -> str:
+        if unit.position_change is not None:
+            return f"{100 * unit.position_change:+z.1f} % of travel"
+        return "" if unit.speed_change is None else f"{unit.speed_change / RPM:+z.0f} rpm"
+
+    moved = "position" if any(unit.fixed_speed for unit in found.station.compressors) else "speed"
+    header = ("", "hours", "efficiency", "against map", "head against map", f"better {moved}")
     rows: list[tuple[str, ...]] = [
         (
             unit.name,
@@ -62,7 +72,7 @@ def units(found: Assessment) -> Sheet:
             f"{100 * unit.whole.efficiency:.1f} %",
             f"{100 * unit.whole.efficiency_change:+z.1f} points",
             f"{100 * (unit.whole.head_ratio - 1):+z.1f} %",
-            "" if unit.speed_change is None else f"{unit.speed_change / RPM:+z.0f} rpm",
+            better(unit),
         )
         for unit in found.sections
         if unit.whole
@@ -100,7 +110,10 @@ def _estimate(x: Estimate, unit: float, *, percent: bool = False) -> str:
         digits = min(2 - math.floor(math.log10(max(abs(value), 1.0))), 0)
         return f"{value:z.2f}" if percent else f"{round(value, digits):z,.0f}"
 
-    value, low, high = (number(end / unit) for end in (x.value, x.low, x.high))
+    low, high = number(x.low / unit), number(x.high / unit)
+    if math.isnan(x.value):
+        return f"{low} to {high}"
+    value = number(x.value / unit)
     return value if low == high else f"{value} ({low} to {high})"
 
 

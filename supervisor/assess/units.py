@@ -6,9 +6,10 @@ import casadi as ca
 import numpy as np
 
 from station_model import Station
+from station_model.actuators import FixedSpeed
 from station_model.sections import Section
 from supervisor.assess.history import History
-from supervisor.assess.performance import Performance, reading
+from supervisor.assess.performance import Performance, setting
 from supervisor.assess.result import Period, UnitResult
 from supervisor.assess.savings import Solved
 from supervisor.assess.screening import Rows
@@ -51,19 +52,21 @@ def _result(
     starts = first + (history.time[own] - first) // length * length
     speed, speed_change, line = None, None, []
     if ran := [entry for entry in solved if entry.duty.group.running[index]]:
-        changes = [(entry.best.units.speed - entry.present.units.speed)[index] for entry in ran]
+        changes = [(entry.best.units.speed - entry.forecast.present.units.speed)[index] for entry in ran]
         speed_change = float(np.average(changes, weights=[entry.seconds for entry in ran]))
-        speed = float(np.median(reading(history, unit, "speed")[own]))
+        speed = float(np.median(setting(history, unit)[own]))
         machine = Machine(unit, ca.DM(ran[-1].duty.knowledge.corrections[unit.index].array).T)
         flows = np.linspace(unit.map.surge_flow(speed), unit.map.choke_flow(speed), 15).tolist()
         line = [(flow, float(machine.corrected(flow, speed)[0])) for flow in flows]
+    is_fixed, (low, high) = isinstance(unit.actuator, FixedSpeed), unit.actuator.range
     shown = own[:: len(own) // _POINTS_SHOWN + 1]
     return UnitResult(
         name=unit.name,
         seconds=float(rows.seconds[own].sum()),
         whole=period(own, first, last) if len(own) else None,
         periods=tuple(period(own[starts == t], t, min(t + length, last)) for t in np.unique(starts)),
-        speed_change=speed_change,
+        speed_change=None if is_fixed else speed_change,
+        position_change=speed_change / (high - low) if is_fixed and speed_change is not None else None,
         flow=measured.flow[shown],
         head=measured.head[shown],
         speed=speed,

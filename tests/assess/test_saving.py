@@ -15,6 +15,9 @@ from testbed import invented
 from testbed.invented import Machine, Plant
 from testbed.simulated import simulate, units_only
 
+TURBINE = 'driver = { kind = "gas_turbine", coefficients = [0, 2, 0], coefficients_unit = "kW" }'
+MOTOR = 'driver = { kind = "electric", efficiency = "100 %" }'
+
 
 @pytest.fixture(autouse=True)
 def few_groups(monkeypatch):
@@ -54,7 +57,7 @@ def test_the_saving_of_a_worn_station_at_unequal_speeds_with_no_power_meter(plan
 
 
 def test_the_simulators_mismatched_station_from_its_units_signals_alone(run):
-    station, table, truth = simulate("mismatched", seed=0, every=20.0, shortened=0.25)
+    station, table, truth = simulate("mismatched", seed=0, every=20.0, shortened=0.5)
     assert_finds(run(units_only(station), table), truth)
 
 
@@ -71,11 +74,27 @@ def test_a_drifting_gas_is_no_saving_and_the_rule_of_sharing_is_named(run, name,
     assert found["baseline"] == f"how the station ran, at {station.sharing.baseline}"
 
 
-def test_in_series_no_gain_is_counted_that_no_row_supports(run):
-    station, table, truth = simulate("serial", seed=0, shortened=0.5)
+@pytest.mark.parametrize("name", ["vanes-mismatched", "throttle-mismatched"])
+def test_units_of_fixed_speed(run, name):
+    station, table, truth = simulate(name, seed=0, every=20.0, shortened=0.25)
     found = run(station, table)
-    assert truth / 2 < found["saving_percent"] <= 0.15 + 1.15 * truth
-    assert truth < found["saving_interval_percent"][1]
+    assert_finds(found, truth)
+    assert found["sharing"]["follows"] == "position"
+    moves = [(unit["speed_change_rpm"], unit["position_change_percent"]) for unit in found["units"]]
+    assert moves[0][0] is None and moves[0][1] > 10 > -10 > moves[2][1]
+
+
+def assert_only_bounds(found, truth, missing):
+    low, high = found["saving_interval_percent"]
+    assert low <= truth <= high
+    assert (found["saving_percent"], found["split"]["mwh_per_year"]) == (None, None)
+    assert found["verdict"] == "cannot_tell" and missing in found["summary"]
+    assert found["next_step"].endswith("assess again.")
+
+
+def test_in_series_the_history_gives_only_an_interval(run):
+    station, table, truth = simulate("serial", seed=0, shortened=0.5)
+    assert_only_bounds(run(station, table), truth, "In series")
 
 
 def test_a_history_that_follows_another_rule_than_the_file_says(run):
@@ -95,12 +114,7 @@ def test_noise_is_no_saving(run):
 
 def test_one_load_cannot_tell(plant, run):
     plant = replace(plant, loads=(1.05, 1.05))
-    found = run(plant)
-    low, high = found["saving_interval_percent"]
-    assert low <= plant.saving() <= high
-    assert found["saving_percent"] > 0.1  # the worse machine is plain to see
-    assert found["verdict"] == "cannot_tell"
-    assert found["summary"].startswith("The data cannot tell")
+    assert_only_bounds(run(plant), plant.saving(), "how each unit's efficiency changes with its flow")
 
 
 def test_recycle_and_the_unit_that_should_stop(run):
@@ -147,7 +161,7 @@ def test_the_saving_from_ending_recycle_that_no_meter_shows(run):
     plant = Plant([Machine(loss=0.001), Machine(loss=0.001, head=(-0.05, 0, 0))], loads=(0.8, 1.05), rows=200)
     truth = plant.saving()
     assert truth > 0.6
-    assert_finds(run(plant), truth)
+    assert_only_bounds(run(plant), truth, "recycle")
 
 
 def test_a_wash_shows_in_the_efficiency_over_time(run):
@@ -162,10 +176,83 @@ def test_a_wash_shows_in_the_efficiency_over_time(run):
     assert found["rows_used"] == 240
 
 
-def test_one_row_gives_a_number_and_a_wide_interval(plant, run):
+def test_one_row_gives_a_wide_interval(plant, run):
     found = run(plant, plant.table()[:1])
-    low, high = found["saving_interval_percent"]
-    assert low <= found["saving_percent"] < 1 < high
+    assert found["saving_percent"] is None and found["saving_interval_percent"][1] > 1
+
+
+def with_keys(plant, folder, extra, **units):
+    """The plant's station, with more keys for the units that are named."""
+    text = plant.write_station(folder, extra).read_text()
+    for name, keys in units.items():
+        text = text.replace(f'name = "{name}"', f'name = "{name}"\n{keys}')
+    return parse_station(text, folder)
+
+
+def test_it_promises_what_run_would_deliver_and_names_what_holds_that_back(plant, run, tmp_path):
+    plant = replace(plant, loads=(1.0, 1.1))
+    limit = f'max_power = "{1.02 * plant.true["K1"]["power"].max():.0f} W"\nmax_bias = "600 rpm"'
+    kept = run(with_keys(plant, tmp_path, "", K1=limit), plant.table())
+    ridden = run(
+        with_keys(plant, tmp_path, "", K1=f'{limit}\nlimit_controllers = ["max_power"]'), plant.table()
+    )
+    first = kept["held_back"]["limits"][0]
+    assert (first["unit"], first["limit"], first["by_reserve"]) == ("K1", "max_power", True)
+    assert 'limit_controllers = ["max_power"]' in kept["held_back"]["summary"]
+    lost = kept["held_back"]["reserves"]["percent"]
+    assert lost > 0.02 and ridden["held_back"]["reserves"]["percent"] == 0
+    assert ridden["saving_percent"] - kept["saving_percent"] == pytest.approx(lost, rel=0.1)
+
+
+def test_a_narrow_max_bias_is_named(plant, run, tmp_path):
+    narrow = 'max_bias = "20 rpm"'
+    found = run(with_keys(plant, tmp_path, "", K1=narrow, K2=narrow), plant.table())
+    assert {(each["unit"], each["limit"]) for each in found["held_back"]["limits"]} == {
+        ("K1", "max_bias"),
+        ("K2", "max_bias"),
+    }
+
+
+@pytest.mark.parametrize("source", ["tariff", "tariff, in UTC", "signal"])
+def test_each_row_has_the_price_of_its_hour(run, tmp_path, source):
+    """By day the turbine's energy is the cheaper, and by night the motor's. On average they cost the same."""
+    plant = Plant([Machine(), Machine()], rows=96, loads=(1.0, 1.15))
+    table = plant.table()
+    table["price"] = np.where(table.time.dt.hour.between(6, 17), 130.0, 70.0)
+    if source == "tariff, in UTC":
+        table["time"] = table.time.dt.tz_localize("Asia/Tokyo").dt.tz_convert("UTC")
+    prices = 'objective = "money"\n[energy]\nfuel_price = "50 EUR/MWh"\ntime_zone = "Asia/Tokyo"\n'
+    if source == "signal":
+        prices += 'electricity_price = "10 EUR/MWh"\n[signals]\nelectricity_price = { column = "price", unit = "EUR/MWh" }'
+    else:
+        prices += 'electricity_price = [["06:00", "130 EUR/MWh"], ["18:00", "70 EUR/MWh"]]'
+    found = run(with_keys(plant, tmp_path, prices, K1=TURBINE, K2=MOTOR), table)
+    hourly = (100 * plant.true["K1"]["power"] + table["price"] * plant.true["K2"]["power"]) / 1e6
+    assert found["consumption"]["money_per_year"] == pytest.approx(8766 * hourly.mean(), rel=0.005)
+    assert found["saving_interval_percent"][0] > 0.3
+    split = found["split"]
+    for key in ("percent", "mwh_per_year", "money_per_year"):
+        assert split[f"{key}_interval"][0] < split[key] < split[f"{key}_interval"][1]
+    assert split["mwh_per_year"] < 0 < split["money_per_year"]
+
+
+@pytest.mark.parametrize("meter", ["sound", "far off"])
+def test_a_unit_that_never_ran_is_weighed_unless_the_others_readings_are_wrong(run, tmp_path, meter):
+    station = with_keys(
+        Plant([Machine()] * 3, rows=1), tmp_path, 'objective = "fuel"', K1=MOTOR, K2=TURBINE, K3=MOTOR
+    )
+    table = Plant([Machine(), Machine()], rows=40).table()
+    table = table.join(table.filter(like="K1").rename(columns=lambda title: f"K3{title[2:]}"))
+    table[["K3 speed", "K3 flow", "K3 power"]] = 0
+    table["K2 power"] *= 1.25 if meter == "far off" else 1
+    found = run(station, table)
+    if meter == "sound":
+        assert found["other_units"]["percent_interval"][0] > 1
+        assert "running K3 in place of K2" in found["other_units_advice"]
+        assert "the datasheet stands in" in found["other_units_advice"]
+    else:
+        assert found["other_units"] is None and "Not priced with K2" in found["other_units_advice"]
+        assert "Check the meters and the map of K2" in found["next_step"]
 
 
 def test_the_real_five_unit_history(shared_data):
@@ -177,4 +264,4 @@ def test_the_real_five_unit_history(shared_data):
     assert found["rows_used"] + sum(found["rows_skipped"].values()) == len(pd.read_csv(history))
     assert found["rows_used"] > 300
     assert all(0.7 < unit["overall"]["efficiency"] < 0.8 for unit in found["units"])
-    assert found["saving_percent"] < 1
+    assert found["saving_interval_percent"][0] < 0.3 and found["verdict"] == "cannot_tell"
