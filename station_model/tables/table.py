@@ -3,7 +3,7 @@
 import difflib
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -50,8 +50,9 @@ class Chunk:
     zoned: bool  # whether `time` is UTC; otherwise it is the clock as written
     progress: float  # the share of the file that has been read
     overlong: tuple[int, ...]  # rows left out because they have more cells than the header
-    worded: dict[Column, np.ndarray]  # for `numbers`: where a cell is text, such as "Bad" or "8.9 MW"
-    quantities: dict[Column, tuple[np.ndarray, np.ndarray]]  # the numbers and units of those cells, if any
+    worded: dict[Column, np.ndarray] = field(default_factory=dict)  # for `numbers`: text such as "Bad"
+    # The numbers and the units of those cells, where there are any: "8.9 MW"
+    quantities: dict[Column, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
 
 class Table:

@@ -22,6 +22,7 @@ def supported(savings: Savings) -> Estimate:
     """The split's saving as a fraction, without its value where the truth may be far above it."""
     kept = savings.from_the_split(with_reserves=True)
     is_open = kept.high > max(_TIMES * kept.value, kept.value + _POINTS / 100)
+    is_open |= savings.hidden / savings.cost > max(kept.value, WORTHWHILE / 100)  # most of it is unseen
     return Estimate(np.nan if is_open else kept.value, kept.low, savings.from_the_split().high)
 
 

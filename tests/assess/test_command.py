@@ -34,8 +34,9 @@ def test_json_gives_a_year_in_energy_money_and_co2(plant, loadshare):
     assert found["start"] == "2024-04-03T00:00:00+02:00"
     used, split = found["consumption"]["mwh_per_year"], found["split"]
     assert used == pytest.approx(plant.power[:6].mean() / 1e6 * 8766 * 6 / 8, rel=0.005)
-    assert split["mwh_per_year"] == pytest.approx(used * found["saving_percent"] / 100, rel=0.005)
-    assert split["money_per_year"] == pytest.approx(80 * split["mwh_per_year"], rel=0.001)
+    most = split["mwh_per_year_interval"][1]
+    assert most == pytest.approx(used * found["saving_interval_percent"][1] / 100, rel=0.005)
+    assert split["money_per_year_interval"][1] == pytest.approx(80 * most, rel=0.001)
     assert split["co2_t_per_year_interval"][1] == pytest.approx(
         0.4 * split["mwh_per_year_interval"][1], abs=0.1
     )
@@ -45,7 +46,14 @@ def test_text_and_report(loadshare, tmp_path):
     status, output, _ = loadshare("--date-order", "dmy", "--out", tmp_path / "report.html")
     assert status == 0
     rule = "seems to have run at equal speeds"
-    for words in ("Saved by a better split", "EUR", "skipped: station stopped", "only 6.0 hours", rule):
+    for words in (
+        "Saved by a better split",
+        "EUR",
+        "skipped: station stopped",
+        "only 6.0 hours",
+        "Export a wider",
+        rule,
+    ):
         assert words in output
         assert words in (tmp_path / "report.html").read_text()
 

@@ -56,9 +56,12 @@ def test_the_saving_of_a_worn_station_at_unequal_speeds_with_no_power_meter(plan
     assert found["sharing"]["follows"] != "speed"
 
 
-def test_the_simulators_mismatched_station_from_its_units_signals_alone(run):
-    station, table, truth = simulate("mismatched", seed=0, every=20.0, shortened=0.5)
-    assert_finds(run(units_only(station), table), truth)
+def test_the_simulators_mismatched_station_with_and_without_its_own_signals(run):
+    station, table, truth = simulate("mismatched", seed=0, every=20.0, shortened=0.25)
+    assert_finds(run(station, table), truth)
+    found = run(units_only(station), table)  # two units recycle, and now nothing shows how much
+    low, high = found["saving_interval_percent"]
+    assert 1 < low < truth < high and (found["saving_percent"], found["verdict"]) == (None, "worthwhile")
 
 
 @pytest.mark.parametrize(
@@ -92,9 +95,9 @@ def assert_only_bounds(found, truth, missing):
     assert found["next_step"].endswith("assess again.")
 
 
-def test_in_series_the_history_gives_only_an_interval(run):
+def test_in_series(run):
     station, table, truth = simulate("serial", seed=0, shortened=0.5)
-    assert_only_bounds(run(station, table), truth, "In series")
+    assert_finds(run(station, table), truth)
 
 
 def test_a_history_that_follows_another_rule_than_the_file_says(run):
