@@ -14,15 +14,17 @@ from supervisor.assess.performance import reading, setting
 from supervisor.assess.result import UnitResult
 from supervisor.assess.savings import Savings
 from supervisor.assess.screening import STOPPED, Rows
+from supervisor.model.audit import Accusation
 
 _SHORT = 30 * 86400.0
 _PAST_A_LINE = 0.01  # of its speed: more than a governor wanders
+_OFTEN = 0.1  # of the time
 _FAR = 0.1  # of head, or in efficiency
 
 
 def suspects(station: Station, rows: Rows, duties: list[Duty], units: tuple[UnitResult, ...]) -> list[int]:
     """The units whose readings cannot be right: mostly implausible, far from the map, or off a bad meter."""
-    accused = {meter.unit for duty in duties for meter in duty.update.accused}
+    accused = {meter.unit for meter in _accused(duties)}
     far = {section.unit_index for section in _far_from_the_map(station, units)}
     used = (rows.running & rows.used[:, None]).sum(axis=0)
     return [i for i, n in enumerate(used) if i in accused | far or rows.implausible[i] > n]
@@ -37,9 +39,19 @@ def _far_from_the_map(station: Station, units: tuple[UnitResult, ...]) -> Iterat
                 yield section
 
 
+def _accused(duties: list[Duty]) -> list[Accusation]:
+    """The meters that were not trusted for a good part of the time."""
+    last = {meter.key: meter for duty in duties for meter in duty.update.accused}
+    seconds = [duty.group.seconds for duty in duties]
+    accused = [{meter.key for meter in duty.update.accused} for duty in duties]
+    return [
+        last[key] for key in last if np.average([key in own for own in accused], weights=seconds) > _OFTEN
+    ]
+
+
 def accused_meters(duties: list[Duty]) -> Iterator[str]:
-    for words in {meter.key: meter.words for duty in duties for meter in duty.update.accused}.values():
-        yield f"A meter went off during the history, and was not trusted from then on: {words}."
+    if keys := [meter.key for meter in _accused(duties)]:
+        yield f"{', '.join(keys)} stopped fitting the other readings, as a meter does that has gone off."
 
 
 def unseen_recycle(station: Station, duties: list[Duty]) -> Iterator[str]:

@@ -226,7 +226,8 @@ def test_each_row_has_the_price_of_its_hour(run, tmp_path, source):
         table["time"] = table.time.dt.tz_localize("Asia/Tokyo").dt.tz_convert("UTC")
     prices = 'objective = "money"\n[energy]\nfuel_price = "50 EUR/MWh"\ntime_zone = "Asia/Tokyo"\n'
     if source == "signal":
-        prices += 'electricity_price = "10 EUR/MWh"\n[signals]\nelectricity_price = { column = "price", unit = "EUR/MWh" }'
+        prices += 'electricity_price = "10 EUR/MWh"\n[signals]\n'
+        prices += 'electricity_price = { column = "price", unit = "EUR/MWh" }'
     else:
         prices += 'electricity_price = [["06:00", "130 EUR/MWh"], ["18:00", "70 EUR/MWh"]]'
     found = run(with_keys(plant, tmp_path, prices, K1=TURBINE, K2=MOTOR), table)
