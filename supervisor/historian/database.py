@@ -130,7 +130,7 @@ def _lock(folder: Path) -> sqlite3.Connection:
         if error.sqlite_errorname != "SQLITE_BUSY":
             raise
         raise InputError(
-            f"Another supervisor is recording to {folder}. Stop it, or give this one its own --data-dir."
+            f"Another supervisor is recording to {folder}. Stop it first. Each needs its own --data-dir."
         ) from error
     return lock
 

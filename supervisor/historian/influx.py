@@ -119,10 +119,10 @@ class Forwarder:
         self._disconnect()
 
     def _catch_up(self) -> None:
-        backlog = Backlog(self._path, self.sent)
         while not self._abandoned:
+            backlog = Backlog(self._path, self.sent)
             if not self._lines:
-                self._lines, self._batch_end = Backlog(self._path, self.sent).batch()
+                self._lines, self._batch_end = backlog.batch()
             if not self._lines:
                 return
             self._refusal = ""
@@ -130,7 +130,7 @@ class Forwarder:
                 while self._lines and not self._abandoned:
                     self._send_some()
             except _ExpiredError:
-                self._pass_over_expired(Backlog(self._path, self.sent))
+                self._pass_over_expired(backlog)
                 continue
             if not self._lines:
                 self.sent, self._margin = self._batch_end, 0
