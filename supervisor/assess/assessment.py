@@ -21,6 +21,7 @@ from supervisor.assess.savings import Savings, add_up
 from supervisor.assess.screening import MISFIT, STOPPED, Rows, screen
 from supervisor.assess.units import unit_result
 from supervisor.messages import Estimate
+from supervisor.model.expressions import Rates
 
 Progress = Callable[[str, float], None]  # what is being done, and how much of it is
 
@@ -104,6 +105,13 @@ def _require_rows(history: History, rows: Rows) -> None:
         )
 
 
+def _metered_power(station: Station, duties: list[Duty]) -> float:
+    """The station's mean, while it ran."""
+    powers = [duty.update.evidence.value.units.power[station.topology.first] for duty in duties]
+    totals = [power[duty.group.running].sum() for power, duty in zip(powers, duties, strict=True)]
+    return float(np.average(totals, weights=[duty.group.seconds for duty in duties]))
+
+
 def _yearly(savings: Savings, years: float, total: np.ndarray, fraction: Estimate | None = None) -> Yearly:
     """From a sum of `Rates`, which says how a `fraction` of the cost translates into the other three."""
     found = np.append(100 * total[0] / savings.cost, total[1:_SHOWN] / years)
@@ -129,7 +137,9 @@ def _assessment(
 ) -> Assessment:
     seconds = rows.total(rows.seconds)
     # Rows that could not be used, and gaps, are taken to be like the others.
-    years = savings.seconds / (1 - seconds.get(STOPPED, 0.0) / rows.seconds.sum()) / _YEAR
+    running = 1 - seconds.get(STOPPED, 0.0) / rows.seconds.sum()
+    # Only some duties were solved, and on the model. The meters of all say how much energy a year takes.
+    years = Rates(*savings.spent).shaft / (_metered_power(station, duties) * running * _YEAR)
     yearly = partial(_yearly, savings, years)
     fraction = verdict.supported(savings)
     split = yearly(savings.split.saved, fraction)
