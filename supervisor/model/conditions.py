@@ -12,7 +12,7 @@ from station_model.topology import Topology
 from supervisor.model import constants as const
 from supervisor.model.corrections import HOT, USUAL_AIR, Corrections
 from supervisor.model.equations import VariableVector
-from supervisor.model.evidence import Evidence, gather
+from supervisor.model.evidence import Evidence
 from supervisor.model.expressions import Given
 from supervisor.model.stated import Ends, as_read, available_powers, enforced_ends, stated_ends
 from supervisor.model.window import Window
@@ -221,38 +221,11 @@ def _prices(station: Station, values: Mapping[str, float]) -> np.ndarray:
     ]
 
 
-def shifted(
-    station: Station, found: Conditions, then: Window, now: Window, *, ahead: bool = False
-) -> Conditions:
-    """`found` at the steady window `then`, moved to the headers and flow of the unsteady `now`.
-
-    With `ahead`, the master loop is taken to have reached its setpoint.
-    """
-    suction, discharge, flow = _boundary(station, found, now)
-    if ahead:
-        to_go = now.mean["demand"] / now.mean["delivered"] * then.mean["delivered"] / then.mean["demand"]
-        lift = np.log(discharge / suction)
-        if station.controls == "flow":
-            flow *= to_go
-        elif station.controls == "discharge_pressure":
-            discharge *= to_go
-        else:
-            suction *= to_go
-        flow *= np.sqrt(max(np.log(discharge / suction) / lift, 0.1))  # as through a fixed resistance
-    factors = np.array([suction, discharge, flow]) / _boundary(station, found, then)
-    return replace(scaled(found, *factors), biases=np.array(now.biases))
-
-
 def lift(station: Station, found: Conditions) -> float:
     """The logarithm of the station's pressure ratio."""
     table, pipes = found.table, station.topology.by_section
     inlets, outlets = pipes.inlets(table.running), pipes.outlets(table.running)
     return float(np.log(table.discharge_pressure[outlets].mean() / table.suction_pressure[inlets].mean()))
-
-
-def raised(station: Station, found: Conditions, share: float) -> Conditions:
-    """With this share more flow and more head."""
-    return scaled(found, 1.0, np.exp(share * lift(station, found)), 1 + share)
 
 
 def scaled(found: Conditions, suction: float, discharge: float, flow: float) -> Conditions:
@@ -263,11 +236,3 @@ def scaled(found: Conditions, suction: float, discharge: float, flow: float) -> 
         net_flow=flow * found.table.net_flow,
     )
     return replace(found, table=table)
-
-
-def _boundary(station: Station, found: Conditions, window: Window) -> np.ndarray:
-    value, topology = gather(station, window).value, station.topology
-    at_headers = found.table.coupled[topology.first] > 0 if topology.divides_flow else found.running
-    suction = value.units.suction_pressure[topology.first[topology.inlets(at_headers)]].mean()
-    discharge = value.units.discharge_pressure[topology.last[topology.outlets(at_headers)]].mean()
-    return np.array([suction, discharge, value.headers.flow])

@@ -148,7 +148,3 @@ HOPELESS_COST = 1.1  # over the present cost: no better split makes up for more
 HOPELESS_EXCESS = 0.05  # past a limit, as a fraction, by every unit: no split brings them back
 LINEUP_REACH = 0.5  # in load, from an even split
 LINEUP_CLEARANCE = 0.002  # fraction by which the new split must keep its limits
-
-# A change of duty
-NEW_DEMAND = 0.01  # fraction: the best split hardly moves for less
-NEW_OUTPUT = 0.02  # of the top setpoint, in the master's output: it is answering a change in the pipeline
