@@ -33,6 +33,7 @@ _STATE_WORDS = {
     "released": "Writing nothing",
     "stopping": "Stopping",
     "stopped": "Stopped",
+    "standstill": "The station stood",
 }
 _MODEL = (
     "What the station used is by its meters. It cannot run both ways at once, so the saving is an estimate. "
@@ -109,7 +110,8 @@ def _no_figure(summary: Summary) -> str:
         return "The station stood for the whole period, so it used and saved nothing."
     if saving is None:
         return Report.absent
-    if summary.achieved and not any(account.doubt) and not any(account.saved):
+    biased = account.seconds(Basis.VALUED, Basis.UNKNOWN, Basis.UNSEEN, Basis.EARLIER) and any(account.doubt)
+    if summary.achieved and not biased and not any(account.saved):
         return "The units ran with no bias in this period, so nothing was saved."
     return ""
 

@@ -72,7 +72,10 @@ def test_a_period_counts_only_its_own_saving_and_lists_restarts(tmp_path):
     [
         ((SAVING, STOPPED), ("saved 1.00 %", "stood 10 min, and ran 10 min", "energy 1,650 kWh")),
         ((STOPPED,), ("stood for the whole period",)),
-        ((UNBIASED,), ("no bias in this period, so nothing was saved", "energy 1,667 kWh")),
+        (
+            (UNBIASED._replace(doubt=shaft(1e3)),),
+            ("no bias in this period, so nothing was saved", "energy 1,667 kWh"),
+        ),
         ((SAVING, UNKNOWN), ("saved 0.50 %", "−1.25 to 2.25 %", "For 10 min it is not known")),
         ((UNKNOWN,), ("No saving can be stated", "For 10 min it is not known")),
         ((SAVING._replace(saved=shaft(100), doubt=shaft(50)),), ("no difference", "under 0.01 %")),

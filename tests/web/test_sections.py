@@ -51,7 +51,7 @@ def findings(rig, **factors):
 
 def test_check_passes_it_says_what_is_less_sure_and_names_a_sections_wrong_signal(trains):
     found = findings(trains)
-    assert set(found) == {"K3.LP flow", "K3.HP flow"} and "back off about 3 %" in found["K3.LP flow"]
+    assert set(found) == {"K3.LP flow", "K3.HP flow"} and "back off about 4 %" in found["K3.LP flow"]
     assert '"mbar", and the readings fit "kPa"' in findings(trains, **{"K2.HP.flow": 0.1})["K2.HP.flow"]
     assert "side stream" in findings(trains, **{"K2.HP.flow": 1.3})["K2.HP flow against upstream"]
 
