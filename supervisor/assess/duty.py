@@ -8,6 +8,8 @@ import numpy as np
 
 from supervisor.assess import recycle
 from supervisor.assess.learning import Duty
+from supervisor.control.constants import NOTICE
+from supervisor.guards.constants import USUAL_LOOP_RESPONSE, USUAL_RESPONSE
 from supervisor.model import conditions as given
 from supervisor.model import limits as bounds
 from supervisor.model.expressions import Limited
@@ -22,7 +24,6 @@ _CORNER, _ROUND_CORNER = 0.003, 0.015
 _LEAST_RECYCLE = 0.02  # of the flow; less is the meters' disagreement, unless a valve says otherwise
 _ON_THE_LINE = 0.04  # the plant's control line may be this far right of the station file's
 _UNSEEN_RECYCLE = 0.3  # of the flow: what a unit on its line may well be recycling
-_DELAY = 10.0  # s in which a usual unit feels a new bias; `run` learns the plant's own
 _AT_A_LIMIT, _NEARLY = 0.002, 0.95  # of a limited quantity; of the widest bias
 
 
@@ -76,12 +77,17 @@ def limits(forecast: Forecast) -> Limits:
 
 
 def less_the_reserve(forecast: Forecast, stated: Limits) -> Limits:
-    """As `run` keeps one below each limit that the plant does not enforce itself."""
-    none = np.zeros_like(stated.high.array)
-    return Reserve.of(forecast, _DELAY).narrowed(forecast, stated, none, none)
+    """As `run` keeps one at each limit that the plant does not enforce, for a plant of the usual pace."""
+    station, none = forecast.model.station, np.zeros_like(stated.high.array)
+    response = USUAL_LOOP_RESPONSE if station.sharing.trims else USUAL_RESPONSE
+    delay = (station.plant.poll if station.plant else 1.0) + response - NOTICE
+    return Reserve.of(forecast, delay).narrowed(forecast, stated, none, none)
 
 
-def hindrances(forecast: Forecast, best: Point, inside: Limits, stated: Limits) -> Iterator[Hindrance]:
+def hindrances(
+    forecast: Forecast, best: Point, unreserved: Point, inside: Limits, stated: Limits
+) -> Iterator[Hindrance]:
+    """The limits that `best` is on. A reserve counts only if the split would go past it."""
     c, value = forecast.conditions, best.sections.limited
     if c.running.sum() < 2:
         return
@@ -92,6 +98,8 @@ def hindrances(forecast: Forecast, best: Point, inside: Limits, stated: Limits) 
     ):
         for at in zip(*np.nonzero(sign * (kept - value) < near), strict=True):
             by_reserve = sign * (plain[at] - kept[at]) > near[at]
+            if by_reserve and sign * (unreserved.sections.limited[at] - kept[at]) < near[at]:
+                continue
             unit, key = int(c.topology.unit_of[at[0]]), keys[at[1]]
             is_travel = key == "speed_range" and forecast.model.station.compressors[unit].fixed_speed
             yield Hindrance(unit, "travel" if is_travel else key, bool(by_reserve))

@@ -140,7 +140,7 @@ def _solve(
         return None
     total.split.saved += seconds * (present.rates - best.rates)
     total.reserved += seconds * (best.rates - unreserved.rates)
-    for hindrance in steady.hindrances(forecast, best, inside, stated):
+    for hindrance in steady.hindrances(forecast, best, unreserved, inside, stated):
         total.hindered[hindrance] += seconds
     total.solved.append(Solved(duty, seconds, forecast, best))
     return total.solved[-1], inside, [unreserved, *_neighbours(forecast, unreserved, stated)]
