@@ -37,9 +37,7 @@ class Update:
     evidence: Evidence
     reconciled: VariableVector  # adjusted within their errors until the equations hold
     changed: tuple[int, ...] = ()  # the units that surprised us
-    efficiency_changes: Mapping[int, float] = field(
-        default_factory=dict
-    )  # by relearned unit; 0.01 is a point
+    efficiency_changes: Mapping[int, float] = field(default_factory=dict)  # if relearned; 0.01 is a point
     accused: tuple[Accusation, ...] = ()  # every meter that is not trusted at present
     undone: float = 0.0  # seconds: what was learned in that time rested on a meter that is accused just now
 
@@ -95,7 +93,8 @@ class Estimator:
     def deviation(self, gradient: np.ndarray) -> np.ndarray:
         """The standard deviation of quantities with these gradients in the corrections, one a row."""
         rows = gradient.reshape(-1, self._size)
-        variance = ((rows @ self.covariance) * rows).sum(axis=1)  # one product, not one a unit
+        used, variance = rows.any(axis=1), np.zeros(len(rows))  # most quantities have no limit
+        variance[used] = ((rows[used] @ self.covariance) * rows[used]).sum(axis=1)
         return np.sqrt(np.maximum(variance, 0.0)).reshape(gradient.shape[:-1])
 
     def deviation_from_meters(self, gradient: np.ndarray) -> float:

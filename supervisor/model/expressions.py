@@ -127,11 +127,6 @@ class _Solved(NamedTuple):
     shortfall: Any
 
 
-def objectives(station: Station) -> tuple[str, ...]:
-    """The objective whose cost curve gives each of the first rates."""
-    return station.objective, "power", "money", "co2"
-
-
 def unit_rates(station: Station, unit: int, power: Any, price: Any, burn: Any = 1.0) -> Rates:
     """Of a running unit at this shaft power, whose driver takes `burn` times what its curve says."""
     driver = station.compressors[unit].driver

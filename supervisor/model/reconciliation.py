@@ -131,4 +131,8 @@ def _pressures(count: int) -> np.ndarray:
 
 
 def _compact(matrix: np.ndarray) -> Any:
-    return sparse.csr_array(matrix) if matrix.size > const.SPARSE_FROM else matrix
+    if matrix.size <= const.SPARSE_FROM:
+        return matrix
+    places = np.flatnonzero(matrix != 0)  # several times faster than scipy's own search
+    starts = np.searchsorted(places, np.arange(len(matrix) + 1) * matrix.shape[1])
+    return sparse.csr_array((matrix.take(places), places % matrix.shape[1], starts), matrix.shape)
