@@ -1,5 +1,6 @@
 """What an assessment comes to, in words: the verdict, what holds the saving back, and the next step."""
 
+import json
 from collections.abc import Collection
 from dataclasses import astuple
 
@@ -74,8 +75,10 @@ def held_back(station: Station, savings: Savings, reserved: Yearly) -> HeldBack:
     if reserved.percent.value >= 0.01:
         words += f" The reserves that `run` keeps near limits cost about {reserved.percent.value:.2f} %."
         words += " Only the interval's high end leaves them out."
-    if keys := [key for _, key, by_reserve, _ in limits if by_reserve and key in _ENFORCEABLE]:
-        words += f' Where a unit\'s own controls enforce a limit, say so: limit_controllers = ["{keys[0]}"].'
+    if keys := sorted({key for _, key, by_reserve, _ in limits if by_reserve and key in _ENFORCEABLE}):
+        words += (
+            f" Where a unit's own controls enforce a limit, say so: limit_controllers = {json.dumps(keys)}."
+        )
     return HeldBack(limits, reserved, words.strip())
 
 
