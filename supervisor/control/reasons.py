@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from station_model.station import LIMIT_KEYS
 from station_model.units import RPM
 from supervisor.messages import Cause, Notice, Reason
 from supervisor.methods import Situation
@@ -110,7 +111,11 @@ def held_back(situation: Situation, *, told: bool) -> tuple[Notice, ...]:
     if not (situation.reserve.guarded & (situation.reserve.rise > 0) & forecast.model.limited).any():
         return ()
     kept = situation.optimum(forecast, 1.0)[0]
-    held = {i: why for i, why in held_by(situation, kept).items() if why.cause is Cause.RESERVE}
+    held = {
+        i: why
+        for i, why in held_by(situation, kept).items()
+        if why.cause is Cause.RESERVE and why.limit in LIMIT_KEYS
+    }
     least = _WORTH_TELLING / (5 if told else 1)
     if not held or saved(kept, situation.optimizer.best(forecast, situation.backed_off(kept), 1.0)) < least:
         return ()

@@ -15,7 +15,9 @@ LOAD_RANGE = 0.05, 3.0  # within which those rules search
 
 # The learning method
 LONGEST_STEP = 0.3  # in load
-OTHER_END = 1e-3  # what another local optimum must gain, as the way there costs more than either
+OTHER_END = (
+    0.1  # of its saving, that another local optimum must gain, as the way there costs more than either
+)
 GAINS = (1.0, 0.85, 0.7, 0.5, 0.3)  # shares of a step, among which the doubt chooses
 CAUTION = 0.5  # standard deviations taken off a step's expected gain
 LEAST_LEARNED_GAIN = 3e-5  # smaller than LEAST_GAIN, as the doubt is already taken off

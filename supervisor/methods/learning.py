@@ -77,7 +77,9 @@ def _best(situation: Situation, start: Point) -> tuple[Point, Limits]:
         )
         with suppress(Unsolvable):
             other, near = situation.optimum(forecast, 1.0, centre=situation.forecast.baseline.loads + push)
-            if saved(best, other) > const.OTHER_END and situation.allows(other, near):
+            if saved(best, other) > const.OTHER_END * saved(
+                situation.forecast.baseline, other
+            ) > 0 and situation.allows(other, near):
                 best, limits = other, near
     return best, limits
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from supervisor.methods import constants as const
 from supervisor.methods.situation import Situation
-from supervisor.model.constants import NUDGE
 from supervisor.model.expressions import Operating
-from supervisor.model.limits import Limits
+from supervisor.model.limits import Limits, by_load
 from supervisor.model.station import Point
 
 
@@ -18,11 +17,7 @@ class Room:
         forecast = situation.cautious
         free, topology = forecast.conditions.free, situation.station.topology
         value, clearance = point.sections.limited, point.sections.clearance
-        here, slope = forecast.at(point.loads).sections, Operating.zeros(len(value))
-        for group in topology.uncoupled():
-            nudged = forecast.at(point.loads + NUDGE * np.isin(np.arange(len(free)), group)).sections
-            rows = np.isin(topology.unit_of, group)
-            slope.array[rows] = (nudged.array - here.array)[rows] / NUDGE
+        slope = Operating(by_load(forecast, point)[range(len(value)), :, topology.unit_of])
         kink = 2 * forecast.conditions.table.kink
         side = np.where(clearance > -kink, 1.0, -1.0)
         gaps = np.column_stack([limits.high.array - value, value - limits.low.array, side * clearance - kink])

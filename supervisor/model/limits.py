@@ -66,6 +66,22 @@ def enforced(station: Station) -> np.ndarray:
     return np.array([[[key in own for key in keys] for own in units] for keys in (HIGH_KEYS, LOW_KEYS)])
 
 
+def by_load(forecast: Forecast, point: Point) -> np.ndarray:
+    """The slope of each section's `Operating` row against each unit's load, along the last axis."""
+    topology, count, here = (
+        forecast.model.station.topology,
+        len(point.loads),
+        forecast.at(point.loads).sections.array,
+    )
+    slopes = np.zeros((*here.shape, count))
+    for group in topology.uncoupled():
+        nudged = forecast.at(point.loads + const.NUDGE * np.isin(np.arange(count), group)).sections.array
+        for unit in group:
+            chain = list(topology.by_section.chain(topology.first[unit]))
+            slopes[chain, :, unit] = (nudged - here)[chain] / const.NUDGE
+    return slopes
+
+
 def affected(forecast: Forecast) -> np.ndarray:
     """Which quantities our moves can change. They reach a unit that is not ours through its pressures."""
     c, topology = forecast.conditions, forecast.model.station.topology

@@ -14,7 +14,7 @@ from supervisor.model import limits
 from supervisor.model.duty import changed
 from supervisor.model.expressions import Limited
 from supervisor.model.limits import Limits
-from supervisor.model.station import Forecast
+from supervisor.model.station import Forecast, Point
 
 
 def usable(room: Any, rise: Any, removal: Any, delay: float, duration: Any) -> Any:
@@ -45,19 +45,10 @@ class Reserve:
     @classmethod
     def of(cls, forecast: Forecast, delay: float) -> "Reserve":
         """`delay` is the time from a change of demand until a unit feels our answer to it."""
-        station, c, here = forecast.model.station, forecast.conditions, forecast.present
-        topology, count, value = station.topology, len(c.free), here.sections.limited
-        by_load = np.zeros((*value.shape, count))
-        for group in topology.uncoupled():
-            nudged = forecast.at(here.loads + const.NUDGE * np.isin(np.arange(count), group)).sections.limited
-            for unit in group:
-                chain = list(topology.by_section.chain(topology.first[unit]))
-                by_load[chain, :, unit] = (nudged - value)[chain] / const.NUDGE
-        if not topology.divides_flow:  # the others make up for a unit's load, so the outlet stays as it is
-            by_load[topology.last[topology.outlets(c.running)], Limited.discharge_pressure.index] = 0.0
-        by_shared = np.linalg.inv(forecast.slopes(here)) * c.free * station.direction / forecast.model.scale
-        gains = by_load @ by_shared
-
+        station, c, usual = forecast.model.station, forecast.conditions, forecast.baseline
+        topology, count, value = station.topology, len(c.free), usual.sections.limited
+        # The reserve goes by the baseline alone, or it would differ for each split that it allowed.
+        by_load, by_shared = _linear(forecast, usual)
         higher = forecast.under(changed(station, c, 1 + const.NUDGE, 1 + const.NUDGE)).at(
             forecast.baseline.loads
         )
@@ -77,10 +68,12 @@ class Reserve:
         rises = np.array([np.maximum(rise.array, trip.array), rise.array])
         rates = np.array([np.maximum(rate, trip.array * const.DEMAND_RATE / const.DEMAND_STEP), rate])
         duration = np.divide(rises, rates, out=np.ones(rises.shape), where=rates > 0)
-        by_gate, by_pace = np.abs(gains) * gate, np.abs(by_load) * const.FASTEST_LOAD
+        by_gate, by_pace = np.abs(by_load @ by_shared) * gate, np.abs(by_load) * const.FASTEST_LOAD
         removal = np.minimum(by_gate.max(axis=2), by_pace.max(axis=2))
+        if c.biases.any():
+            by_load, by_shared = _linear(forecast, forecast.present)
         # The master loop answers a bias by moving all units the other way.
-        delivery = c.weights @ by_shared
+        gains, delivery = by_load @ by_shared, c.weights @ by_shared
         gains -= (gains @ c.gain)[:, :, None] * delivery / (delivery @ c.gain)
         return cls(gains, slopes, rises, removal, guarded.array & ~limits.enforced(station), delay, duration)
 
@@ -99,3 +92,12 @@ class Reserve:
             np.minimum(inside.high.array, usual.limited + above),
         )
         return Limits(Limited(low), Limited(high))
+
+
+def _linear(forecast: Forecast, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """Each section's limited quantities against each load, and the loads against each shared variable."""
+    station, c = forecast.model.station, forecast.conditions
+    topology, by_load = station.topology, limits.by_load(forecast, point)[:, : Limited.width]
+    if not topology.divides_flow:  # the others make up for a unit's load, so the outlet stays as it is
+        by_load[topology.last[topology.outlets(c.running)], Limited.discharge_pressure.index] = 0.0
+    return by_load, np.linalg.inv(forecast.slopes(point)) * c.free * station.direction / forecast.model.scale
