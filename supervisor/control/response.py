@@ -160,4 +160,4 @@ def errors(
         wrong = np.hypot(doubt / top / np.abs(way), const.LEAST_ERROR * slopes)
     more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)
     output = float(shares @ ((setpoints(more) - setpoints(here)) / top)) / model.NUDGE
-    return shares * wrong, shares * slopes / 2, float(np.clip(1 / max(output, 1e-9), *const.FLOW_GAINS))
+    return shares * wrong, shares * slopes, float(np.clip(1 / max(output, 1e-9), *const.FLOW_GAINS))

@@ -97,7 +97,10 @@ class Scheduler:
 
     def step(self, sample: Sample, *, learns: bool, advisory: bool, keeps_plan: bool) -> Job | None:
         changing = sample.duty.changing
-        self._outdated = changing or (self._outdated and any(sample.biases))
+        resumed = (
+            self._advisory and not advisory and self.plan.schedule is not None
+        )  # as a trial's block ends
+        self._outdated = changing or resumed or (self._outdated and any(sample.biases))
         if self._outdated and learns and not (advisory or sample.give_way):
             self._follow(sample)
         elif changing or sample.give_way or advisory != self._advisory or not (keeps_plan or learns):
@@ -125,7 +128,8 @@ class Scheduler:
         self._drop_plan()
         trusted = max(now - const.TRUSTED_FOR, *sample.switched_at) < self.planned_at
         if schedule and trusted and (target := schedule.at(sample.duty.now)):
-            doing = Doing("moving", "Moving: following a change in demand", (), target, now)
+            reason = "going by what is known" if self._advisory else "following a change in demand"
+            doing = Doing("moving", f"Moving: {reason}", (), target, now)
         else:
             # A unit that goes to manual stays where it is, so the others' biases are still the right ones.
             pairs = list(zip(sample.biases, sample.free, strict=True))

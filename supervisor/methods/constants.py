@@ -35,5 +35,5 @@ PROBE_ROOM = 0.015  # in load: with less, a unit is against a limit
 PROBE_DWELL = 1.3  # windows spent at a probe
 ENOUGH = 0.8  # of the best probe's gain, which a cheaper one must reach
 LEAST_CURVATURE = 0.2  # of the cost in load: a flat model must not promise a large gain from a small doubt
-LEAST_PROBE_GAIN = 2e-5  # no probe is worth disturbing a plant for less
-LEAST_PROBE_SHARE = 0.004  # of the saving, likewise
+LEAST_PROBE_GAIN = 1e-4  # no probe is worth disturbing a plant for less
+LEAST_PROBE_SHARE = 0.02  # of the saving, likewise

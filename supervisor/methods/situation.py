@@ -134,8 +134,8 @@ class Situation:
         return bool(limits.excess(point).max() <= const.TOLERANCE) and bounds.reachable(self.forecast, point)
 
     def may_stay(self, point: Point, limits: Limits) -> bool:
-        """It may use up half of a limit's clearance, or a unit held at one would never rest."""
-        inside = (limits.excess(point) <= bounds.CLEARANCES / 2).all()
+        """It may use up a part of a limit's clearance, or a unit held at one would never rest."""
+        inside = (limits.excess(point) <= bounds.CLEARANCES / 4).all()
         return bool(inside) and bounds.reachable(self.forecast, point)
 
     def filtered(self, loads: np.ndarray, gain: float = 1.0) -> np.ndarray:

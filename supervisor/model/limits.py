@@ -111,7 +111,7 @@ def backed_off(
     ):
         # A limit controller goes by its own meter, and makes up for whatever we have wrong.
         limit = end.array - np.where(controlled, offsets, sign * np.maximum(sign * offsets, 0))
-        back_off = np.where(controlled, clearance / 2, clearance + const.BACK_OFF * deviation)
+        back_off = np.where(controlled, clearance / 3, clearance + const.BACK_OFF * deviation)
         # Where the station's own controls come closer, so may we, or backing off would waste energy.
         ends.append(limit - sign * np.minimum(back_off, np.abs(usual - limit)))
     high, low = ends
