@@ -35,7 +35,7 @@ KNOTS = 11  # loads at which each unit is worked out
 MARGIN = 0.08  # in load, beyond those of the baseline, the present and the target
 USUAL_SLOPE = 0.4  # of the scale for a load of 1, where there is no model: a steep head curve's
 FLATTEST = 0.03  # of the top setpoint for a load of 1: on recycle a unit's load is not its setpoint's doing
-FLOW_GAINS = 0.5, 10.0  # the least and most that flow changes, for a change in the setpoints
+FLOW_GAINS = 0.5, 8.0  # the least and most that flow changes, for a change in the setpoints
 
 # The pace
 UPSET_LIMIT = 0.003  # of demand, unless [tuning] upset_limit says otherwise

@@ -100,7 +100,12 @@ def held_by(situation: Situation, point: Point) -> dict[int, Reason]:
             reason = Reason(Cause.LIMIT, f"held at its {words}", key, size)
             if sign * (margin[at] - value[at]) > 2 * _AT_LIMIT * abs(value[at]):
                 amount = f"{abs(size - reserve[at]) / scale:.2g} {unit} " if unit else ""
-                reason = Reason(Cause.RESERVE, f"held by a reserve {amount}short of its {words}", key, size)
+                reason = Reason(
+                    Cause.RESERVE,
+                    f"held by a reserve {amount}{'below' if sign > 0 else 'above'} its {words}",
+                    key,
+                    size,
+                )
             found[int(situation.station.topology.unit_of[at[0]])] = reason
     return found
 

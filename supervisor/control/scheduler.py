@@ -77,6 +77,8 @@ class Scheduler:
 
     def order(self, sample: Sample) -> Order:
         """Where the plan has the biases."""
+        if not any(sample.running):
+            return Order((0.0,) * len(sample.biases), 0.0)
         if sample.give_way:  # the plant gets all that it has without us
             return Order(
                 (0.0,) * len(sample.biases), self._unhindered_at + const.GIVE_WAY_WITHIN - sample.time
@@ -101,7 +103,7 @@ class Scheduler:
             self._advisory and not advisory and self.plan.schedule is not None
         )  # as a trial's block ends
         self._outdated = changing or resumed or (self._outdated and any(sample.biases))
-        if self._outdated and learns and not (advisory or sample.give_way):
+        if self._outdated and learns and any(sample.running) and not (advisory or sample.give_way):
             self._follow(sample)
         elif changing or sample.give_way or advisory != self._advisory or not (keeps_plan or learns):
             self._drop_plan()

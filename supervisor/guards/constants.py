@@ -79,10 +79,9 @@ DUTY_LAG = 4.0  # s of filtering, against noise
 UPHEAVAL_LAG = 30.0  # s in which a change dies away
 
 # The master loop's reset time
-RESET_STRETCH = 50.0  # s over which its error is summed
-RESET_MOVE = 0.0005  # of the top setpoint
-RESET_ERROR = 3e-4  # of demand: what its proportional action and a late reading add to the mean error
-RESET_KEPT = 0.98  # of the fit, at each stretch that tells anything
+RESET_STRETCH = 40.0  # s over which its error is summed
+RESET_KEPT = 0.998  # of the fit at each stretch, so that a retuned loop shows within hours
+RESET_DEVIATIONS = 1.5  # standard errors by which the fit is doubted
 
 # The master loop at a limit
 AT_END_FOR, INSIDE_FOR = 15.0, 90.0  # s of standing still, at the end of its range and inside it

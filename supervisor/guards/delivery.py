@@ -21,8 +21,8 @@ class Delivery:
 
     @property
     def error(self) -> float:
-        """The shortfall as it is read, with no offset taken off."""
-        return self._filtered
+        """The shortfall as it was last read, with no filter and no offset."""
+        return self._last
 
     @property
     def shortfall(self) -> float:

@@ -67,14 +67,11 @@ class MasterCheck:
         self._lasted = self._stuck.update(not moved and abs(delivery.shortfall) > least, dt)
         suspect = self._lasted and self._calibrated  # such an error is no offset between meters
         acting = not (at_end or stuck or self._master.is_overruled(values))
-        if loop.on_flow:
-            fit.see(
-                setpoint / top,
-                delivery,
-                hidden,
-                dt,
-                acting=acting and abs(delivery.shortfall) < 2 * const.DELIVERY_JUMP,
-            )
+        # On the way to a new demand its working setpoint ramps, so it does not act on the error that we see.
+        if acting and loop.on_flow and abs(delivery.shortfall) < 2 * const.DELIVERY_JUMP:
+            fit.see(setpoint / top, delivery.error, hidden, dt)
+        else:
+            fit.interrupt()
         if acting and not suspect:
             delivery.calibrate(dt)
             self._calibrated = True

@@ -25,7 +25,7 @@ def course(station, start, target, response=None, *, short=0.0, dt=1.0, within=m
     governor, delivery, trail = Governor(station), Delivery(station.master.main), [start]
     for _ in range(round(60 / dt)):
         delivery.see({"demand": 1.0, "delivered": 1 - short}, dt)
-    known = Loops(reset=Reset(1.0, reset))
+    known = Loops(reset=Reset(reset, reset))
     sample = Sample(
         0, 0, dt, {}, True, start, start, ALL, ALL, (), delivery, DutyWatch(station), known, float
     )
@@ -85,11 +85,17 @@ def test_what_has_been_learned_makes_a_move_quicker():
 
 @pytest.mark.parametrize(("reset", "offset"), [(40.0, 0.0), (240.0, 0.0), (100.0, 0.01)])
 def test_the_reset_time_is_learned_from_an_integrator_behind_drifting_headers(reset, offset):
-    fit, delivery, noise, output = ResetFit(), Delivery(STATION.master.main), np.random.default_rng(1), 0.8
-    for time in range(1800):
-        short = 6 * (0.8 + 0.01 * math.sin(time / 200) - output)
-        output += short / reset
-        delivery.see({"demand": 1.0, "delivered": 1 - short + offset + noise.normal(0, 0.003)}, 1.0)
-        fit.see(output, delivery, 0.0, 1.0, acting=True)
-    assert 0.9 * reset < fit.reset.seconds(300.0) < 1.2 * reset
-    assert Reset().seconds(300.0) == pytest.approx(300.0)
+    fit, noise, output = ResetFit(), np.random.default_rng(1), 0.8
+    for time in range(3600):
+        short = 6 * (0.8 + 0.02 * math.sin(time / 150) - output)
+        output += (short + noise.normal(0, 0.003)) / reset
+        fit.see(output, short + offset + noise.normal(0, 0.003), 0.0, 1.0)
+    assert 0.8 * reset < fit.reset.least < reset < fit.reset.most < 1.25 * reset
+
+
+def test_noise_that_the_master_does_not_share_makes_no_move_quicker():
+    fit, noise, output = ResetFit(), np.random.default_rng(1), 0.8
+    for _ in range(7200):
+        output += (6 * (0.8 - output) + noise.normal(0, 0.003)) / 240
+        fit.see(output, 6 * (0.8 - output) + noise.normal(0, 0.003), 0.0, 1.0)
+    assert fit.reset.seconds(300.0) > 240
