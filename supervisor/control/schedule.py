@@ -18,7 +18,7 @@ from supervisor.model.station import Forecast, Point, Unsolvable
 
 # Logarithms. By the fan laws only flow over the root of head moves a unit across its map, so that gets most
 # knots, and they lie closest where recycle begins. Head then moves the units along the laws.
-_ACROSS = np.array([-0.55, -0.33, -0.21, -0.13, -0.06, 0.0, 0.1, 0.25, 0.5])
+_ACROSS = np.array([-0.55, -0.33, -0.24, -0.17, -0.11, -0.055, 0.0, 0.1, 0.25, 0.5])
 _ALONG = np.array([-0.45, 0.0, 0.45])
 _BEYOND = 1.3  # times the outermost knot, up to which its biases still serve
 

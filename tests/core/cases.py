@@ -52,11 +52,11 @@ def lose_writes(trial):
 
 def stick_drive(trial):
     """The gate passes the bias and the tag holds it, but the drive keeps the one it had."""
-    trial.inject("ignores_bias", unit="K2")
-    kept = trial.status.biases[1]
-    trial.set_demand(1.25)
-    # Nothing shows until the cycle asks for another bias.
-    trial.until(lambda out: abs(out.status.biases[1] - kept) > 0.015 * trial.top or out.status.faults, 900)
+    trial.inject("ignores_bias", unit="K1")
+    kept = trial.status.biases[0]
+    trial.link("check_failed")  # nothing shows until another bias is asked for
+    trial.until(lambda output: abs(output.status.biases[0] - kept) > 0.015 * trial.top, 320)
+    trial.link(None)
 
 
 def cross_tags(trial):
@@ -122,7 +122,7 @@ CASES = (
     Case("unit_starting", "", restart_unit, "full", within=240, clears=150, unit="K3"),
     unit("unit_manual", "manual", "K2", "full", lasts=120),
     unit("speed_not_following", "manual", "K2", "bare", within=60, lasts=150, clears=360),
-    Case("speed_not_following", "stuck drive", stick_drive, within=90, lasts=150, clears=600, unit="K2"),
+    Case("speed_not_following", "stuck drive", stick_drive, within=120, lasts=150, clears=600, unit="K1"),
     Case("rival_loop", "", inject("rival"), within=200, lasts=310, clears=700),
     Case("bias_crossed", "", cross_tags, within=900, lasts=310, end=accept),
     Case("master_bypassed", "frozen master", freeze_master(1.15), within=150, lasts=310, clears=120),

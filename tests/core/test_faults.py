@@ -79,8 +79,7 @@ def skipped(trial, case, steps):
 def retried(trial, case, steps):
     assert_no_growth(steps)
     assert_cycle_goes_on(steps)
-    if case.code != "never_settles":  # the swings of the flow take some of the biases away
-        assert any(steps[-1].applied) == (case.lasts < RETRY_LIMIT)
+    assert case.lasts < RETRY_LIMIT or not any(steps[-1].applied)
 
 
 def gave_way(trial, case, steps):

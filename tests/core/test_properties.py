@@ -89,7 +89,7 @@ class WildPlant:
 
 def drive(plant, seed, readings, *, write=True):
     scenario = load_scenario("parallel").vary(
-        {"tuning": {"window": "2 s", "drift_limit": "100 %/s"}}, **PLANTS[plant]
+        {"tuning": {"window": "2 s", "drift_limit": "100 %/s", "upset_limit": "50 %"}}, **PLANTS[plant]
     )
     wild = WildPlant(scenario.station, Simulator(scenario).measure().values, seed)
     core, decision, method = Supervisor(scenario.station, write=write), None, WildPlanner()
