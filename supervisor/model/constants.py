@@ -140,11 +140,3 @@ PENALTY = 10.0  # cost, as a fraction, for each fraction by which a limit is cro
 LEAST_LOAD = 0.05  # below it a check valve may shut
 LEAST_STIFFNESS = 1e-4  # picks one answer where several recycling units make the cost flat
 BAND_REACH = 0.5  # in load: enough to get to the other side of a critical-speed band
-
-# Advice on which units to run
-LEAST_LINEUP_GAIN = 0.005  # of the cost: nobody starts or stops a machine for less
-LINEUP_DEVIATIONS = 1.65  # standard deviations by which a gain must stand clear of zero
-HOPELESS_COST = 1.1  # over the present cost: no better split makes up for more
-HOPELESS_EXCESS = 0.05  # past a limit, as a fraction, by every unit: no split brings them back
-LINEUP_REACH = 0.5  # in load, from an even split
-LINEUP_CLEARANCE = 0.002  # fraction by which the new split must keep its limits
