@@ -114,6 +114,11 @@ class Response:
             tuple(c.free.tolist()),
         )
 
+    @property
+    def unsure(self) -> bool:
+        """Whether what is still to be learned sets the pace."""
+        return bool(self.by_level and (self.by_load > 2 * const.LEAST_ERROR * self.in_play).any())
+
     def effort(self, start: Settled, end: Settled, slack: np.ndarray) -> float:
         """How far the master's output may have to move for this move, as a fraction of its top setpoint.
 

@@ -93,7 +93,8 @@ class Scheduler:
         doing = self.doing
         if doing.target is None or not sample.usable or sample.duty.changing:
             return
-        long = sample.time - doing.began > const.LONGEST_RAMP + 2 * sample.loops.response_time
+        unsure = self.plan.response is None or self.plan.response.unsure
+        long = sample.time - doing.began > (const.UNSURE_RAMP if unsure else const.LONGEST_RAMP)
         if arrived or (long and not sample.in_critical_band):
             self.doing = Doing(reasons=doing.reasons)
 

@@ -25,10 +25,10 @@ def test_the_biases_go_along_with_a_deep_cut_in_demand():
 def test_they_follow_the_pipeline_where_the_setpoint_stays():
     scenario = load_scenario("serial")
     pressure = scenario.demands[0].value
-    study = run_study(scenario.vary(duration=1640, demands=[(0, pressure), (1450, pressure, 0.75)]))
-    assert any(1450 < time < 1510 and "following" in event.text for time, event in study.events)
+    study = run_study(scenario.vary(duration=2640, demands=[(0, pressure), (2450, pressure, 0.75)]))
+    assert any(2450 < time < 2510 and "following" in event.text for time, event in study.events)
     available = 100 * (1 - study.baseline.optimum_share(study.trace.time)[-1])
-    assert saving_between(study, 1580, 1640) > 0.7 * available
+    assert saving_between(study, 2580, 2640) > 0.7 * available
 
 
 @pytest.mark.parametrize("slowness", [0.4, 3])
