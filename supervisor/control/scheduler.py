@@ -27,7 +27,7 @@ class Doing(NamedTuple):
     sentence: str = ""
     reasons: tuple[Reason, ...] = ()
     target: tuple[float, ...] | None = None
-    began: float = 0.0
+    until: float = math.inf  # when the ramp ends in any case, for a steady state
     due: float = math.inf  # when the biases must be at the target
 
 
@@ -66,7 +66,9 @@ class Scheduler:
         if decision.path:
             phase = "probing" if decision.action == "probe" else "moving"
             sentence = f"{phase.capitalize()}: {decision.reason}"
-            self.doing = Doing(phase, sentence, why, decision.path[-1], now)
+            unsure = self.plan.response is None or self.plan.response.unsure
+            until = now + (const.UNSURE_RAMP if unsure else const.LONGEST_RAMP)
+            self.doing = Doing(phase, sentence, why, decision.path[-1], until)
             self._events.append(Event(decision.action, words.move(self._station, decision, sentence)))
         elif decision.insight is None:
             self.doing = Doing("settling", f"Waiting: {decision.reason}", self.doing.reasons)
@@ -93,9 +95,7 @@ class Scheduler:
         doing = self.doing
         if doing.target is None or not sample.usable or sample.duty.changing:
             return
-        unsure = self.plan.response is None or self.plan.response.unsure
-        long = sample.time - doing.began > (const.UNSURE_RAMP if unsure else const.LONGEST_RAMP)
-        if arrived or (long and not sample.in_critical_band):
+        if arrived or (sample.time > doing.until and not sample.in_critical_band):
             self.doing = Doing(reasons=doing.reasons)
 
     def step(self, sample: Sample, *, learns: bool, advisory: bool, keeps_plan: bool) -> Job | None:
@@ -113,7 +113,7 @@ class Scheduler:
             self._unhindered_at = sample.time
         if not any(sample.running):
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
-        elif learns and not (self.doing.target and self._continued) and self._windows.overdue(sample):
+        elif learns and (changing or not self.doing.target) and self._windows.overdue(sample):
             self._notices = tuple(dict.fromkeys((*self._notices, Notice("never_settles"))))
         if changing or not learns or self.doing.target or not any(sample.running):
             self._windows.interrupt()
@@ -132,7 +132,11 @@ class Scheduler:
         trusted = max(now - const.TRUSTED_FOR, *sample.switched_at) < self.planned_at
         if schedule and trusted and (target := schedule.at(sample.duty.now)):
             reason = "going by what is known" if self._advisory else "following a change in demand"
-            doing = Doing("moving", f"Moving: {reason}", (), target, now)
+            # Far from its centre the schedule is rough, so a steady state soon takes over.
+            ramp = (
+                const.LONGEST_RAMP if self._advisory else const.UNSURE_RAMP / 3 + sample.loops.response_time
+            )
+            doing = Doing("moving", f"Moving: {reason}", (), target, now + ramp)
         else:
             # A unit that goes to manual stays where it is, so the others' biases are still the right ones.
             pairs = list(zip(sample.biases, sample.free, strict=True))
@@ -142,7 +146,12 @@ class Scheduler:
                 "a unit is left out" if left_out else "the duty has changed, and nothing is known to go by"
             )
             doing = Doing(
-                "moving", f"Moving: {reason}", (), target, now, min(before.due, now + const.VOID_WITHIN)
+                "moving",
+                f"Moving: {reason}",
+                (),
+                target,
+                now + const.LONGEST_RAMP,
+                min(before.due, now + const.VOID_WITHIN),
             )
         if any(doing.target or ()) or any(sample.biases):
             self.doing = doing
