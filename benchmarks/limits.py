@@ -20,7 +20,7 @@ from supervisor.core import Supervisor
 from testbed.strangers import STRANGERS
 
 STATIONS = ("parallel", "mismatched", "low-load", "pressure-control", "serial", "serial-worn")
-EACH_DEMAND = 500.0
+EACH_DEMAND = 900.0  # s: time for the biases to get there
 RPM = np.pi / 30
 LIMITS = {  # the truth's field, its unit, and the limit over the extreme with no bias
     "max_power": ("power", "W", 1.025),
