@@ -15,6 +15,7 @@ from supervisor.model import constants as const
 from supervisor.model.causes import Causes, Verdict
 from supervisor.model.equations import Equations, EquationVector, VariableVector
 from supervisor.model.kalman import Checkpoint, KalmanBank, dense
+from supervisor.model.law import law_of
 from supervisor.model.meters import gross_error
 from supervisor.model.reconciliation import Fit, Reconciler
 from supervisor.model.window import Window
@@ -189,8 +190,8 @@ def _shows(station: Station, keys: list[str]) -> np.ndarray:
     """In which equations each meter's error can show. A sharing loop's own signal is on both sides of one."""
     shows = np.ones((len(station.sections) * Equations.width + 1, len(keys)), dtype=bool)
     rows = EquationVector(np.arange(len(shows))).units.following[station.topology.first]
-    for unit, row in enumerate(rows if station.sharing.trims else ()):
-        shows[row] = ~np.isin(keys, station.shared_sources(unit))
+    for unit, row in enumerate(rows):
+        shows[row] = ~np.isin(keys, law_of(station).own_signals(unit))
     return shows
 
 

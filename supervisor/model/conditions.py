@@ -14,6 +14,7 @@ from supervisor.model.corrections import HOT, USUAL_AIR, Corrections
 from supervisor.model.equations import VariableVector
 from supervisor.model.evidence import Evidence
 from supervisor.model.expressions import Given
+from supervisor.model.law import law_of
 from supervisor.model.stated import Ends, as_read, available_powers, enforced_ends, stated_ends
 from supervisor.model.window import Window
 
@@ -87,8 +88,7 @@ def weights(station: Station, running: np.ndarray) -> np.ndarray:
 
 def setpoint_lines(station: Station) -> np.ndarray:
     """Each unit's base and gain."""
-    units = range(len(station.compressors))
-    return np.array([(0.0, 1.0) if station.sharing.trims else station.master_line(i) for i in units]).T
+    return law_of(station).lines
 
 
 def find(station: Station, window: Window, evidence: Evidence, variables: VariableVector) -> Conditions:
@@ -125,8 +125,7 @@ def find(station: Station, window: Window, evidence: Evidence, variables: Variab
     (base, gain), biases = setpoint_lines(station), np.array(window.biases)
     led = next(u for u in (free & holds.following[first] & (evidence.limited == 0), free, running) if u.any())
     level = float(np.mean(((v.setpoint[first] - base - biases) / gain)[led]))
-    if not station.sharing.trims:
-        level = window.mean.get(station.master_key, level)
+    level = law_of(station).level(window.mean, level)
     enforced, read = enforced_ends(station, table.speed[first], window.mean), as_read(station, window.mean)
     for name in const.CONTROLLED:  # a controller goes by its own meter
         meter_off = np.nan_to_num(getattr(read, name) - getattr(v, name)) * evidence.running

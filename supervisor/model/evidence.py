@@ -23,6 +23,7 @@ from supervisor.model.equations import (
     Variables,
     VariableVector,
 )
+from supervisor.model.law import law_of
 from supervisor.model.play import Play
 from supervisor.model.stated import at_limits
 from supervisor.model.window import Window
@@ -251,31 +252,10 @@ def _guess_recycle(
 
 
 def _find_setpoints(station: Station, window: Window, evidence: Evidence, play: Play | None) -> None:
-    """What each unit's shared variable is, on the scale on which the plant's controls hold it equal."""
-    units = range(len(station.compressors))
-    keys = [min(station.shared_sources(i), key=lambda key: window.mean.get(key, -np.inf)) for i in units]
-    shared, doubt, scatter = (
-        np.array([table.get(key, np.nan) for key in keys])
-        for table in (window.mean, window.error, window.scatter)
-    )
-    if station.sharing.trims:  # the loop acts on the very signal, and may not have settled yet
-        setpoint, error = shared, np.hypot(const.REUSED_METER * doubt, scatter / const.REUSED_METER)
-        following = np.isfinite(shared)
-    else:
-        offset, gain = np.array([station.master_line(i) for i in units]).T
-        low, high = np.array([station.setpoint_range(i) for i in units]).T
-        master = window.mean.get(station.master_key, np.nan)
-        scales = np.array([station.bias_scale(i) for i in units])
-        setpoint = np.clip(offset + gain * master + window.biases, low, high)
-        error = gain * window.error.get(station.master_key, 0.0)
-        following = np.array(window.free) & (np.abs(shared - setpoint) < const.NOT_FOLLOWING * scales)
-        following &= evidence.limited == 0
-        if play is not None:
-            setpoint, error = play.corrected(window, setpoint, error, following)
-    first, unit_of = station.topology.first, station.topology.unit_of
-    evidence.value.units.setpoint = np.where(following, setpoint, np.nan_to_num(shared))[unit_of]
-    evidence.error.units.setpoint[first] = error
-    evidence.holds.units.following[first] = following
+    found, topology = law_of(station).setpoints(window, evidence.limited != 0, play), station.topology
+    evidence.value.units.setpoint = found.value[topology.unit_of]
+    evidence.error.units.setpoint[topology.first] = found.error
+    evidence.holds.units.following[topology.first] = found.following
 
 
 def _choose_equations(station: Station, evidence: Evidence, mass: np.ndarray) -> None:

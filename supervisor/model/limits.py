@@ -131,12 +131,7 @@ def critical_bands(forecast: Forecast, point: Point) -> list[tuple[int, float, f
 
 def level_range(forecast: Forecast) -> tuple[float, float]:
     """Between the levels at which every free unit, with no bias, is at an end of its range."""
-    model, c = forecast.model, forecast.conditions
-    if model.station.sharing.trims:
-        return -np.inf, np.inf
-    base, gain = np.array([model.station.master_line(int(i)) for i in np.flatnonzero(c.free)]).T
-    low, high = ((end[c.free] - base) / gain for end in (model.low_setpoint, model.top_setpoint))
-    return float(low.min()), float(high.max())
+    return forecast.model.law.level_range(forecast.conditions.free)
 
 
 def level_room(forecast: Forecast) -> tuple[float, float]:
@@ -166,7 +161,6 @@ def biases_for(forecast: Forecast, point: Point, level: float) -> np.ndarray:
     A sharing loop feels only their differences, so there they add up to zero if they can.
     """
     model, (low, high) = forecast.model, levels_for(forecast, point)
-    if model.station.sharing.trims:
-        level = float(np.mean((point.units.shared - forecast.unbiased)[forecast.conditions.free]))
+    level = model.law.level_for(level, (point.units.shared - forecast.unbiased)[forecast.conditions.free])
     level = min(max(level, low), high) if low <= high else (low + high) / 2
     return np.clip(forecast.biases_for(point, level), -model.max_bias, model.max_bias)

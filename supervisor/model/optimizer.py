@@ -47,11 +47,7 @@ class Optimizer:
             + ca.dot(stiffness, step**2) / 2
         )
         free = ca.SX.sym("free", count)  # a unit that is not ours keeps its setpoint
-        held = (
-            e.units.speed / model.top_setpoint
-            if model.station.sharing.trims
-            else e.units.shared / model.scale
-        )
+        held = model.law.ranged(e.units.speed, e.units.shared) / model.top_setpoint
         reach = free * (e.units.shared / model.scale - gain * level) + (1 - free) * held
         # The speeds are variables too, which is far cheaper than to differentiate the steps that find them.
         self._top = np.array([unit.speed_range[1] for unit in model.station.compressors])

@@ -15,6 +15,7 @@ from supervisor.model.conditions import Conditions, setpoint_lines
 from supervisor.model.corrections import LEVEL, Corrections
 from supervisor.model.expressions import Limited, Operating, Rates
 from supervisor.model.kernel import Kernel
+from supervisor.model.law import law_of
 from supervisor.model.stated import Ends, stops, with_limits
 
 
@@ -65,6 +66,7 @@ class StationModel:
 
     def __init__(self, station: Station) -> None:
         self.station, units = station, range(len(station.compressors))
+        self.law = law_of(station)
         self.low_setpoint, self.top_setpoint = np.array([station.setpoint_range(i) for i in units]).T
         self.scale = np.array([station.bias_scale(i) for i in units])
         self.max_bias = np.array([unit.max_bias for unit in station.compressors])
@@ -72,7 +74,7 @@ class StationModel:
         self.expressions = e = expressions.build(station, 0)
         inputs, flat = [e.loads, e.corrections, e.table], ca.vec(e.corrections.T)
         self.stops, self.limited = stops(station), with_limits(station)
-        sloped = [e.units.shared, e.units.speed if station.sharing.trims else e.units.shared]
+        sloped = [e.units.shared, self.law.ranged(e.units.speed, e.units.shared)]
         sloped += [e.sections.array[stop.place] for stop in self.stops]
         outputs = [e.sections.array, e.rates, e.settled_jacobian(ca.vertcat(*sloped), e.loads)]
         stepped = expressions.build(station, const.SPEED_STEPS)
@@ -87,7 +89,7 @@ class StationModel:
 
     def setpoints(self, point: Point) -> np.ndarray:
         """What the plant keeps inside each unit's range: a trimmed speed, or the shared variable."""
-        return point.units.speed if self.station.sharing.trims else point.units.shared
+        return self.law.ranged(point.units.speed, point.units.shared)
 
 
 @dataclass(frozen=True)
@@ -108,10 +110,7 @@ class Forecast:
         following = following[c.topology.first]
         shared = self._as_found.units.shared
         setpoints = c.base + c.gain * c.level + c.biases
-        if not model.station.sharing.trims:
-            setpoints = np.where(
-                c.free, np.clip(setpoints, model.low_setpoint, model.top_setpoint), setpoints
-            )
+        setpoints = np.where(c.free, model.law.within_range(setpoints), setpoints)
         lag = shared - setpoints
         held_back = c.free & (c.limited * model.station.direction * lag < 0)
         lag, following = lag * ~held_back, following | (c.free & (c.limited != 0))
@@ -139,7 +138,7 @@ class Forecast:
     def baseline(self) -> Point:
         """Where the plant's own controls would hold the station, with no bias."""
         c = self.conditions
-        if c.biases.any() or self.model.station.sharing.trims:
+        if c.biases.any() or self.passing_lag.any():
             return self.settle(np.where(c.free, -c.lag, c.biases))
         return self.present
 
@@ -168,7 +167,12 @@ class Forecast:
     def unbiased(self) -> np.ndarray:
         """Each unit's shared variable at a level of zero, once it has settled. A loop leaves no lag."""
         c = self.conditions
-        return c.base if self.model.station.sharing.trims else c.base + c.lag
+        return c.base + self.model.law.lasting(c.lag)
+
+    @property
+    def passing_lag(self) -> np.ndarray:
+        """The part of each free unit's lag that a sharing loop has yet to trim away."""
+        return self.model.law.passing(self.conditions.lag) * self.conditions.free
 
     def biases_for(self, point: Point, level: float) -> np.ndarray:
         c = self.conditions
@@ -236,7 +240,7 @@ class Forecast:
         direct, shared = np.split(by_correction, [len(Rates._fields)])
         setpoints, (low, high) = model.setpoints(point), self._ranges
         limited = (setpoints <= low) | (setpoints >= high)
-        felt = c.running & ~(limited & model.station.sharing.trims)
+        felt = c.running * np.where(limited, model.law.ranged(speed=0.0, shared=1.0), 1.0)
         errors = shared * (felt * model.station.direction / model.scale)[:, None]
         if point.stops:
             gradients = self.limit_gradients(point)
@@ -270,7 +274,7 @@ class Forecast:
     def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """Of `model.setpoints`. A unit that is not ours stays where it was found."""
         model, c = self.model, self.conditions
-        found = c.speeds if model.station.sharing.trims else c.base + c.lag + c.biases
+        found = model.law.ranged(c.speeds, c.base + c.lag + c.biases)
         return np.where(c.free, model.low_setpoint, found), np.where(c.free, model.top_setpoint, found)
 
     def _enforced_around(self, sides: np.ndarray) -> Ends:
