@@ -27,13 +27,23 @@ def turning(shaft: Sequence[Section], values: Mapping[str, Any]) -> Any:
     speed = read("speed") / first.actuator.shaft_speed(first.speed_range[0])
     if first.actuator.signal == "speed":
         return speed
-    ps, flow = np.maximum(read("suction_pressure"), 1e4), first.map.surge_flow(first.speed_range[0])
-    gas, temperature = _ANY_GAS
-    least = first.meter.reading(_IDLE_FLOW * flow * gas.density(ps, temperature), gas, ps, temperature)
-    by_gas = np.minimum(read("flow") / least, read("discharge_pressure") / ps / _IDLE_RATIO)
-    for measure in (2 * read("running"), read("power") / (_IDLE_POWER * ps * flow), by_gas):
-        speed = np.where(np.isnan(speed), np.heaviside(measure - 1, 0.0), speed)
+    for sign in (np.heaviside(2 * read("running") - 1, 0.0), *signs_of_work(shaft, values)):
+        speed = np.where(np.isnan(speed), sign, speed)
     return speed[()]
+
+
+def signs_of_work(shaft: Sequence[Section], values: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Whether it compresses gas, by its power and by its flow and pressures: 1, 0, or NaN if unread."""
+    first = shaft[0]
+    ps, pd, flow, power = (
+        values.get(first.key(name), np.nan)
+        for name in ("suction_pressure", "discharge_pressure", "flow", "power")
+    )
+    ps, surge = np.maximum(ps, 1e4), first.map.surge_flow(first.speed_range[0])
+    gas, temperature = _ANY_GAS
+    least = first.meter.reading(_IDLE_FLOW * surge * gas.density(ps, temperature), gas, ps, temperature)
+    by_gas = np.minimum(flow / least, pd / ps / _IDLE_RATIO)
+    return np.heaviside(power / (_IDLE_POWER * ps * surge) - 1, 0.0), np.heaviside(by_gas - 1, 0.0)
 
 
 def runs(shaft: Sequence[Section], values: Mapping[str, Any]) -> Any:

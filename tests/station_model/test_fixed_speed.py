@@ -4,6 +4,7 @@ import pytest
 
 from station_model import RPM, InputError, load_station
 from station_model.file.template import sample_map, template, write_template
+from station_model.running import turning
 from tests.station_model.station_files import in_k1, station
 
 THROTTLED = {
@@ -51,3 +52,13 @@ def test_a_position_needs_no_speed_signal_and_its_bias_is_of_the_travel():
 def test_a_wrong_actuator_is_named_with_its_line(change, words):
     with pytest.raises(InputError, match=rf"line \d+, compressor K1.*{words}"):
         station(change, **THROTTLED)
+
+
+def test_a_fixed_speed_that_is_not_measured_runs_by_its_flag_its_power_or_its_gas():
+    shaft = station(**THROTTLED).shaft(0)
+    working = {"K1.suction_pressure": 45e5, "K1.discharge_pressure": 65e5, "K1.flow": 5.0}
+    assert turning(shaft, working) == 1
+    assert turning(shaft, working | {"K1.flow": 0.1}) == 0
+    assert turning(shaft, working | {"K1.power": 0.0}) == 0
+    assert turning(shaft, working | {"K1.power": 0.0, "K1.running": 1.0}) == 1
+    assert math.isnan(turning(shaft, {}))
