@@ -11,6 +11,8 @@ from supervisor.control import constants as const
 from supervisor.guards import Sample
 from supervisor.methods import Situation
 from supervisor.model import conditions, limits
+from supervisor.model.constants import NUDGE, SWING
+from supervisor.model.duty import Duty, changed
 from supervisor.model.reserve import usable
 
 _LAGS = np.array([[const.FAST_LAG], [const.SLOW_LAG]])
@@ -25,10 +27,11 @@ class Bounds:
     limit: np.ndarray
     clearance: np.ndarray  # half of what a plan keeps, so that a plan is left alone
     unbiased: np.ndarray  # the quantity with no bias, by the model
+    duty: Duty  # at which it is that, by the readings
+    by_duty: np.ndarray  # its slopes against flow and against head
     noise: np.ndarray  # of one reading
     effect: np.ndarray
     gains: np.ndarray
-    slope: np.ndarray  # against a rise in flow and head
     lift: float  # the logarithm of the pressure ratio
     rise: np.ndarray  # this and the rest are the reserve's
     removal: np.ndarray
@@ -36,7 +39,7 @@ class Bounds:
     duration: np.ndarray
 
     @classmethod
-    def of(cls, situation: Situation, target: np.ndarray) -> Self | None:
+    def of(cls, situation: Situation, target: np.ndarray, duty: Duty) -> Self | None:
         """For biases between zero, the present ones and `target`. None where no limit is within reach."""
         forecast, reserve, station = situation.forecast, situation.reserve, situation.station
         c, usual = forecast.conditions, forecast.baseline.sections.limited
@@ -45,7 +48,13 @@ class Bounds:
         )
         unbiased, effect = usual + situation.meter_offsets, forecast.present.sections.limited - usual
         reach = np.abs(effect) + np.abs(reserve.gains @ (target - c.biases))
-        reach = reach + const.OVERSHOOT * np.maximum(reserve.rise, np.abs(reserve.slopes) / 10)
+        nudged = [forecast.under(changed(station, c, *(1 + NUDGE * side))) for side in np.eye(2)]
+        by_duty = (
+            np.array([each.at(forecast.baseline.loads).sections.limited - usual for each in nudged]) / NUDGE
+        )
+        reach = reach + np.maximum(
+            const.OVERSHOOT * reserve.rise, const.FURTHEST_DUTY * np.abs(reserve.slopes)
+        )
         rooms = np.array([stated.high.array - unbiased, unbiased - stated.low.array])
         near = reserve.guarded & (rooms < reach)
         if not near.any():
@@ -58,16 +67,22 @@ class Bounds:
             limit=sign * unbiased[where] + rooms[near],
             clearance=(limits.CLEARANCES / 2 * np.abs(usual))[where],
             unbiased=sign * unbiased[where],
+            duty=duty,
+            by_duty=sign * by_duty[(slice(None), *where)],
             noise=situation.meter_noise[where],
             effect=sign * (effect - reserve.gains @ (c.biases + c.lag * station.sharing.trims))[where],
             gains=sign[:, None] * reserve.gains[where],
-            slope=sign * reserve.slopes[where],
             lift=conditions.lift(station, c),
             rise=reserve.rise[near],
             removal=reserve.removal[where],
             delay=reserve.delay,
             duration=reserve.duration[near],
         )
+
+    def expected(self, duty: Duty) -> np.ndarray:
+        """Each quantity with no bias at another duty. A rise counts more, as the biases' effect grows too."""
+        change = np.expm1([duty.flow - self.duty.flow, duty.head - self.duty.head]) @ self.by_duty
+        return self.unbiased + np.maximum(change, SWING * change)
 
     def added(self, biases: Sequence[float]) -> np.ndarray:
         return self.effect + self.gains @ biases
@@ -106,15 +121,16 @@ class Headroom:
             return
         metered = [sample.values.get(key, math.nan) for key in bounds.meters]
         now = bounds.sign * metered - bounds.added(sample.felt)
-        now = np.where(np.isnan(now), bounds.unbiased, now)
+        if (unmetered := np.isnan(now)).any():
+            now = np.where(unmetered, bounds.expected(sample.duty.now), now)
         if bounds is not known:
             self._filtered = np.array([bounds.unbiased, bounds.unbiased])
         self._filtered -= np.expm1(-sample.dt / _LAGS) * (now - self._filtered)
         fast, slow = self._filtered[0, :], self._filtered[1, :]
-        trend = np.maximum(fast - slow - bounds.noise, 0.0) / (const.SLOW_LAG - const.FAST_LAG)
+        trend = np.maximum(fast - slow - bounds.noise, 0.0) * ~unmetered / (const.SLOW_LAG - const.FAST_LAG)
         # A pressure that is 1 % short leaves the head much shorter.
         change = self._change if sample.delivery.loop.on_flow else self._change / bounds.lift
-        announced = const.OVERSHOOT * bounds.slope * change
+        announced = const.OVERSHOOT * bounds.by_duty.sum(axis=0) * change
         self._allowed = bounds.allowed(fast, np.maximum(announced, trend * (const.SLOW_LAG + sample.poll)))
 
     def share(self, biases: Sequence[float]) -> float:

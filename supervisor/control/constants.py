@@ -55,4 +55,5 @@ MOST_LEAD = 3.0  # times what it has yet to do: more would rest too much on its 
 # The bounds
 FAST_LAG, SLOW_LAG = 3.0, 9.0  # s: two filters on each limited signal, whose difference is its trend
 OVERSHOOT = 1.5  # times the change still to come: the master loop also has to fill or empty the pipes
+FURTHEST_DUTY = 0.7  # more flow and head than that, the schedule has no bias for
 AFTERMATH = 60.0  # s in which a change of demand dies away: recycle valves and headers swing for that long

@@ -128,6 +128,7 @@ class Planner:
         response = Response.of(forecast, self._estimator, point.loads)
         biases, offset = _biases(forecast, point, response) if moves else (present, _offset(forecast))
         best = point if choice.best is None else forecast.at(choice.best)
+        duty = request.duty or situation.duty
         self._renew_schedule(situation, best)
         cause = Cause.PROBE if choice.action == "probe" and moves else choice.cause
         return Plan(
@@ -136,9 +137,8 @@ class Planner:
             (tuple(present.tolist()), tuple(biases.tolist())) if moves else (),
             reasons=reasons.of(situation, best if situation.advisory else point, biases, cause),
             response=response,
-            bounds=Bounds.of(situation, biases),
-            schedule=self._schedule
-            and self._schedule.placed(situation, request.duty or situation.duty, offset),
+            bounds=Bounds.of(situation, biases, duty),
+            schedule=self._schedule and self._schedule.placed(situation, duty, offset),
         )
 
     def _renew_schedule(self, situation: Situation, best: Point) -> None:

@@ -93,6 +93,19 @@ def test_a_limit_that_is_only_just_kept_with_no_bias_is_kept_through_changes_of_
     assert (side * (powers(plain.vary({"compressor": units})) / limits - 1)).max() < 0.005
 
 
+def test_a_limit_with_no_meter_is_kept_after_a_rise_in_demand():
+    scenario = load_scenario("serial")
+    demands = [(900 * i, demand.value) for i, demand in enumerate(scenario.demands[2:])]
+    plain = scenario.vary(duration=1300, demands=demands)
+    hottest = {
+        f"K{i + 1}": {"max_discharge_temperature": f"{unit.discharge_temperature + 3} K"}
+        for i, unit in enumerate(Simulator(plain.vary(demands=[(0, demands[1][1])])).truth.units)
+    }
+    study = run_study(plain.vary({"compressor": hottest}))
+    assert "K1.discharge_temperature" not in scenario.station.signals
+    assert study.trace.biases[-1].any() and not study.score.harm
+
+
 def test_a_fast_gate_does_not_throw_a_unit_onto_recycle_and_over_its_power_limit():
     scenario = load_scenario("low-load")
     demands = [(500 * i, demand.value) for i, demand in enumerate(scenario.demands[:3])]
