@@ -70,7 +70,7 @@ class Bounds:
             duty=duty,
             by_duty=sign * by_duty[(slice(None), *where)],
             noise=situation.meter_noise[where],
-            effect=sign * (effect - reserve.gains @ (c.biases + c.lag * station.sharing.trims))[where],
+            effect=sign * (effect - reserve.gains @ (c.biases + forecast.model.law.passing(c.lag)))[where],
             gains=sign[:, None] * reserve.gains[where],
             lift=conditions.lift(station, c),
             rise=reserve.rise[near],

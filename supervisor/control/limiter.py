@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from station_model import Station
+from supervisor.model.law import law_of
 
 
 def limit(
@@ -12,17 +13,14 @@ def limit(
     """The step towards `wanted` that the bias limits, the setpoint ranges and the rates allow in `dt`."""
     if len(wanted) != len(present) or not all(map(math.isfinite, wanted)):
         wanted = present
-    targets, share = [], 1.0
+    law, targets, share = law_of(station), [], 1.0
     for i, (unit, now, target) in enumerate(zip(station.compressors, present, wanted, strict=True)):
         low, high = -unit.max_bias, unit.max_bias
         if master is None:
             low, high = min(now, 0.0), max(now, 0.0)
-        elif (
-            not station.sharing.trims
-        ):  # zero is always allowed: a master out of range is not ours to correct
-            (offset, gain), (least, most) = station.master_line(i), station.setpoint_range(i)
-            base = offset + gain * master
-            low, high = max(low, min(least - base, 0.0)), min(high, max(most - base, 0.0))
+        else:
+            least, most = law.bias_room(i, master)
+            low, high = max(low, least), min(high, most)
         targets.append(target := min(max(target, low), high))
         if abs(target - now) * share > unit.max_bias_rate * dt:
             share = unit.max_bias_rate * dt / abs(target - now)

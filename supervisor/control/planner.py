@@ -175,7 +175,7 @@ class Planner:
 
 def _offset(forecast: Forecast) -> float:
     """Of the master's output from where it would be with no bias. A sharing loop feels no common bias."""
-    return 0.0 if forecast.model.station.sharing.trims else forecast.present.level - forecast.baseline.level
+    return forecast.model.law.lasting(forecast.present.level - forecast.baseline.level)
 
 
 def _biases(forecast: Forecast, point: Point, response: Response) -> tuple[np.ndarray, float]:

@@ -13,6 +13,7 @@ from supervisor.control import constants as const
 from supervisor.model import constants as model
 from supervisor.model.duty import changed
 from supervisor.model.estimator import Estimator
+from supervisor.model.law import law_of
 from supervisor.model.station import Forecast
 
 _FAR = 100.0  # in load: the tables' end slopes are carried on to here
@@ -50,7 +51,7 @@ class Response:
         settings = const.USUAL_SLOPE * np.outer(scales, [-_FAR, _FAR])
         ones, by_level = (
             np.ones(len(units)),
-            station.bias_scale(0) / station.setpoint_range(0)[1] * (not station.sharing.trims),
+            law_of(station).lasting(station.bias_scale(0) / station.setpoint_range(0)[1]),
         )
         by_load = const.USUAL_SLOPE * ones / max(len(units), 1)  # nothing is known, so all of it
         return cls(
@@ -96,7 +97,8 @@ class Response:
         ]
         order = slice(None, None, station.direction)
         settings = (station.direction * rising)[units, order]
-        by_level = 0.0 if station.sharing.trims else np.mean((c.gain / forecast.model.top_setpoint)[units])
+        law = forecast.model.law
+        by_level = law.lasting(np.mean((c.gain / forecast.model.top_setpoint)[units]))
         by_load, in_play, flow_gain = errors(forecast, estimator, target)
         play = max(estimator.play.size, const.USUAL_PLAY)
         return cls(
@@ -109,7 +111,7 @@ class Response:
             float(by_level),
             by_load[units],
             in_play[units],
-            play * forecast.model.scale[units] * (not station.sharing.trims),
+            law.lasting(play * forecast.model.scale[units]),
             flow_gain,
             tuple(c.free.tolist()),
         )
@@ -155,14 +157,13 @@ def errors(
     slopes = np.maximum(np.abs(np.diag(here.setpoint_slopes)) / top, const.FLATTEST)
     shares = c.weights * c.free / slopes  # of the master's answer that each unit's error calls for
     shares /= shares.sum()
-    if station.sharing.trims:  # the loop moves the speeds by its own gains, whatever we know
-        wrong = const.LOOP_ERROR * slopes
-    else:
-        way = target - here.loads
-        way = np.copysign(np.maximum(np.abs(way), const.MARGIN), way)
-        there = forecast.at(here.loads + way * c.free)
-        doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
-        wrong = np.hypot(doubt / top / np.abs(way), const.LEAST_ERROR * slopes)
+    way = target - here.loads
+    way = np.copysign(np.maximum(np.abs(way), const.MARGIN), way)
+    there, law = forecast.at(here.loads + way * c.free), forecast.model.law
+    doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
+    # A sharing loop trims our errors away, but moves the speeds by gains of its own.
+    ours = np.hypot(doubt / top / np.abs(way), const.LEAST_ERROR * slopes)
+    wrong = law.lasting(ours) + law.passing(const.LOOP_ERROR * slopes)
     more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)
     output = float(shares @ ((setpoints(more) - setpoints(here)) / top)) / model.NUDGE
     return shares * wrong, shares * slopes, float(np.clip(1 / max(output, 1e-9), *const.FLOW_GAINS))

@@ -454,7 +454,7 @@ _TABLE = (
     Fault(
         "unsafe_to_write",
         Consequence.RELEASE,
-        "The same, where the problem is a written tag's, or setpoints are written.",
+        "The same, where setpoints are written.",
         "even a zero bias could be wrong, as the station file has not fitted the plant: {detail}",
         blinds=True,
         number=84,

@@ -73,8 +73,8 @@ class Situation:
     @cached_property
     def resting(self) -> Point:
         """Where the present biases lead. A sharing loop is always somewhat off that, and needs no help."""
-        forecast, c = self.forecast, self.forecast.conditions
-        return forecast.settle(c.biases - c.lag * c.free) if self.station.sharing.trims else forecast.present
+        forecast, lag = self.forecast, self.forecast.passing_lag
+        return forecast.settle(forecast.conditions.biases - lag) if lag.any() else forecast.present
 
     @cached_property
     def cautious(self) -> Forecast:

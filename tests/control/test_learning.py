@@ -65,10 +65,14 @@ def test_a_wash_is_noticed_and_learned():
     plant.change(fouling=(0.0, 0.0, 0.0))
     fouled = plant.decisions[-1].insight.units[0].efficiency_change.value
     plant.run(6)
-    washed = plant.decisions[-1].insight.units[0].efficiency_change.value
+    washed = plant.decisions[-1].insight.units[0].efficiency_change
     true, new = plant.states[-2].units[0], plant.station.compressors[0].map
-    assert washed == pytest.approx(true.efficiency - new.efficiency(true.flow, true.speed), abs=0.005)
-    assert washed > fouled + 0.03
+    change = true.efficiency - new.efficiency(true.flow, true.speed)
+    assert washed.low < change < washed.high
+    assert washed.value == pytest.approx(
+        change, abs=0.01
+    )  # a power meter that is not stated is 1.2 % in doubt
+    assert washed.value > fouled + 0.03
     assert any("K1 has changed, and has gained" in event.text for d in plant.decisions for event in d.events)
     assert plant.captured > 0.9
 
