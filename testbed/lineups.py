@@ -3,6 +3,7 @@
 import math
 import tomllib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from station_sim import build_scenario
 from station_sim.files import merged
 from station_sim.limits import LimitWatch
 from station_sim.optimum import Optimum
+from station_sim.roots import root
 from station_sim.simulator import steady_solver
 from supervisor.model.conditions import Headers
 from supervisor.plan.duty import Duty, Outlook
@@ -45,36 +47,63 @@ class TrueCosts:
 
     def states(self, duty, running):
         """With no bias and at the optimum; None for one that misses the demand or crosses a limit."""
-        suction, discharge, temperature, flow = duty.headers
-        ambient = duty.values.get("ambient_temperature", 288.15)
-        conditions = self._steady.network.rated_conditions()._replace(
-            demand=flow,
-            source=suction,
-            sink=discharge,
-            temperature=temperature,
-            ambient=ambient,
+        conditions = self._conditions(duty, running)
+        own = self._steady.solve(conditions)
+        found = self._optimum.solve(conditions) if own.meets_demand else (own, own)
+        return [
+            state if state.meets_demand and self._allowed(state.units, conditions) else None
+            for state in found
+        ]
+
+    def cost(self, duty, running):
+        if not any(running):
+            return math.inf
+        conditions = self._conditions(duty, running)
+        if points := self._in_recycle(conditions):
+            cost = self._steady.network.cost([point.power for point in points], running, conditions.prices)
+            return cost if self._allowed(points, conditions) else math.inf
+        best = self.states(duty, running)[1]
+        return math.inf if best is None else best.cost
+
+    def _conditions(self, duty, running):
+        return self._steady.network.rated_conditions()._replace(
+            demand=duty.headers.flow,
+            source=duty.headers.suction,
+            sink=duty.headers.discharge,
+            temperature=duty.headers.temperature,
+            ambient=duty.values.get("ambient_temperature", 288.15),
             running=tuple(map(bool, running)),
             prices=self.station.energy.of(duty.values),
         )
-        own = self._steady.solve(conditions)
-        # Units that all recycle take the least that they can, and the search for better is then very slow.
-        units = zip(own.units, self.station.compressors, running, strict=True)
-        recycling = all(point.surge_distance < unit.surge_margin + 1e-6 for point, unit, on in units if on)
-        settled = (
-            recycling and (conditions.prices.electricity or 0.0) >= 0 and self.station.topology.divides_flow
+
+    def _in_recycle(self, c):
+        """Each unit's point, where all can recycle: no split takes less, and the search is then slow."""
+        fixed = any(unit.fixed_speed for unit in self.station.compressors)
+        if fixed or not self.station.topology.divides_flow or (c.prices.electricity or 0.0) < 0:
+            return None
+
+        def at(i, net):
+            train, given = self._steady.network.trains[i], (c.source, c.temperature, c.fouling[i], c.heavier)
+            point, outlet = (
+                partial(self._steady._carrying, i, given, net),
+                c.sink + train.last.discharge_loss * net**2,
+            )
+            return point(
+                root(lambda speed: outlet - point(speed).discharge_pressure, *train.compressor.speed_range)
+            )
+
+        lines = np.array([at(i, 0.0).mass_flow for i in range(len(c.running))]) * c.running
+        return (
+            [at(i, c.demand * line / lines.sum()) for i, line in enumerate(lines)]
+            if c.demand <= lines.sum()
+            else None
         )
-        found = (own, own) if settled or not own.meets_demand else self._optimum.solve(conditions)
-        return [state if self._allowed(state, running, ambient) else None for state in found]
 
-    def cost(self, duty, running):
-        best = self.states(duty, running)[1] if any(running) else None
-        return math.inf if best is None else best.cost
-
-    def _allowed(self, state, running, ambient):
+    def _allowed(self, points, conditions):
         watch = LimitWatch(self._steady.network.limits, dwell=math.inf)  # the optimum may be on a band's edge
-        for i in np.flatnonzero(running):
-            watch.check(i, state.units[i], ambient, 1.0)
-        return state.meets_demand and not watch.crossings
+        for i in np.flatnonzero(conditions.running):
+            watch.check(i, points[i], conditions.ambient, 1.0)
+        return not watch.crossings
 
 
 def least_cost(station, hourly, running=None):
