@@ -19,7 +19,7 @@ class Crossing:
         if not any(biases):
             self._misfit[:] = 0.0
         elif seen := [i for i, bias in enumerate(shown) if bias is not None]:
-            apart = np.subtract.outer([shown[i] for i in seen], biases)
+            apart = np.subtract.outer(np.array(shown, dtype=float)[seen], biases)
             apart -= np.mean(apart[range(len(seen)), seen])  # all units lag the master alike
             self._misfit *= math.exp(-dt / const.CROSSED_MEMORY)
             self._misfit[seen] += dt * apart**2
