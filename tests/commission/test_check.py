@@ -138,6 +138,7 @@ def test_lines_may_lose_a_tenth_of_the_pressure(lossy, side, factor):
     for side in ("suction", "discharge")[: 2 * (len(lossy) < 3)]:
         del values[f"{side}_header"]
     assert found(station, values, "problem") == {}
+    assert not [subject for subject in found(station, values, "warning") if "header" in subject]
 
 
 def test_a_unit_in_recycle_behind_its_check_valve_is_not_compared_yet():
