@@ -186,7 +186,8 @@ class _Test:
             await self._write(trace)
 
     async def _read(self, *, leaving: bool = False) -> Reading:
-        await asyncio.sleep(self._reading.wall + self._plant.poll - time.monotonic())
+        interval = min(self._plant.poll, self._link.next_look())
+        await asyncio.sleep(self._reading.wall + interval - time.monotonic())
         if self._stop.is_set() and not leaving:
             raise _Halt("it was asked to stop")
         reading = await self._link.read()

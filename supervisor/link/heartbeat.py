@@ -48,6 +48,13 @@ class Heartbeat:
     def may_write(self, now: float) -> bool:
         return now >= self._silent_until
 
+    def next_look(self, now: float) -> float:
+        """The longest that the next read may wait. Just before our first write, reads come often and at odd
+        times: at even ones, a Boolean that a rival toggles could seem to stand still.
+        """
+        soon = 0 < self._silent_until - now <= self._watch
+        return self._watch * random.uniform(0.02, 0.1) if soon else float("inf")
+
     def observe(self, value: float | None, now: float) -> None:
         """Take in the tag as it was read; None if it was not readable."""
         first_sight = value is not None and self._seen is None and not self._unseen  # tags start out Bad

@@ -1,6 +1,7 @@
 """The plant as the poll loop sees it: a reading every time, whatever the server is doing."""
 
 import logging
+import math
 import statistics
 import time
 from collections import deque
@@ -75,6 +76,10 @@ class PlantLink:
     def in_charge(self) -> bool:
         """Whether the last reading may be answered with a write."""
         return bool(self._writer) and self.connected and self._heartbeat.may_write(self._read_at)
+
+    def next_look(self) -> float:
+        """Seconds that the next read may wait at most, for the watch on the heartbeat."""
+        return self._heartbeat.next_look(self._read_at) if self.connected else math.inf
 
     async def connect(self) -> None:
         """Open a session and find every tag. Raises LinkError with all that is wrong."""

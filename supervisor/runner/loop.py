@@ -159,7 +159,8 @@ class _Polls:
                 await asyncio.wait(jobs)
             busy = link.connected and not waiting
             # A late poll is not made up for: a burst would only repeat itself.
-            due = max(due + (poll if busy else max(poll, _IDLE_POLL)), time.monotonic())
+            interval = min(poll if busy else max(poll, _IDLE_POLL), link.next_look())
+            due = max(due + interval, time.monotonic())
             await _sleep(due - time.monotonic(), None if departure else stop)
 
     async def _step(self, reading: Reading, *, stopping: bool) -> Output:

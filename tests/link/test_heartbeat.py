@@ -44,6 +44,17 @@ def test_two_that_start_together_end_with_one_writing():
     assert sorted(beat.rival for beat in beats) == [False, True]
 
 
+@pytest.mark.parametrize("toggles", [1, 2, 4, 10])
+def test_a_boolean_that_a_rival_toggles_between_our_polls_never_seems_to_stand_still(toggles):
+    beat, now = Heartbeat(WATCH, TAKEOVER), 0.0
+    beat.fit(0, 1)
+    while now < 3600:
+        beat.observe(int(now * toggles) % 2, now)
+        assert not beat.may_write(now)
+        now += min(1.0, beat.next_look(now))
+    assert beat.rival
+
+
 def test_a_rival_whose_count_is_just_behind_ours_is_noticed():
     _, (beat,) = play(
         200, (0, 200, 1), spoil=lambda now, history: history[-1] if now < 150 else history[int(now) - 100]
