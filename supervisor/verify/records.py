@@ -20,7 +20,7 @@ from supervisor.verify.evaluate import evaluate
 from supervisor.verify.result import PRECISION, BlockResult, Verification
 from supervisor.verify.rules import Readings
 
-_DOUBTS = {code for code in FAULTS if code.startswith(("signal_", "clock_"))}
+_DOUBTS = {code for code in FAULTS if code.startswith(("signal_", "clock_", "meter_"))}
 _HOW = "Run a trial with `loadshare run STATION.toml --write --trial --data-dir DIR`, and give that DIR."
 _AT_ZERO = 0.01  # of max_bias
 
@@ -57,6 +57,11 @@ class Verifier:
             notes.append("The trial's start has been deleted from the records.")
         if "damaged" in lost:
             notes.append("Some of the trial's samples are damaged, and are left out.")
+        off = (fault.sentence for fault in history.faults(start, result.stop) if fault.code == "meter_off")
+        notes += [
+            f'A meter was off: "{sentence}". That time does not count, but its error may have begun earlier.'
+            for sentence in dict.fromkeys(off)
+        ]
         own = _own_estimate(history, result.counted) if result.saving else None
         prices = history.prices(start, result.stop)
         return replace(

@@ -40,7 +40,9 @@ def true_values(station, flow, suction, discharge, shares, efficiency, losses=(0
 
 
 def record(folder, station, seconds, saving=0.03, *, start=0.0, trial=True, seed=5, change=None, **plant):
-    """Demand and both headers swing by far more than the saving. `change(time, values)` may spoil a poll."""
+    """Demand and both headers swing by far more than the saving. `change(time, values)` may spoil a poll,
+    and return its faults.
+    """
     rng = np.random.default_rng(0)
     with Recorder(folder, station, write=True, trial=trial, seed=seed) as recorder:
         for time in np.arange(start, start + seconds + 1, POLL).tolist():
@@ -57,9 +59,8 @@ def record(folder, station, seconds, saving=0.03, *, start=0.0, trial=True, seed
             for key in values:
                 if key.endswith(("power", "fuel")):
                     values[key] *= 1 + 0.003 * rng.standard_normal()
-            if change:
-                change(time, values)
+            faults = (change and change(time, values)) or ()
             values = {key: value for key, value in values.items() if key in station.signals} | {"clock": time}
-            status = Status("trial_off" if off else "converged", "", True, (0.0 if off else 9.0,) * 3)
+            status = Status("trial_off" if off else "converged", "", True, (0.0 if off else 9.0,) * 3, faults)
             recorder.record(Reading(time, time, values, trial_off=off), None, Output(None, True, status))
     return recorder.trial

@@ -12,7 +12,7 @@ from scipy import stats
 from loadshare.cli import main
 from station_sim import load_scenario
 from supervisor.historian import History
-from supervisor.messages import Estimate
+from supervisor.messages import ActiveFault, Estimate
 from supervisor.report.trial import text
 from supervisor.verify import Verifier, rules, verify
 from supervisor.verify.contrast import contrast
@@ -117,6 +117,18 @@ def test_pairs_are_left_out_whole_and_each_says_why(tmp_path):
         [*expected, "", "", rules.UNFINISHED], 2
     ).tolist()
     assert result.saving.low < 3 < result.saving.high
+
+
+def test_a_meter_that_the_supervisor_found_off_gives_no_saving(tmp_path):
+    def read_low(time, values):
+        if time >= 4 * PAIR:
+            values["K1.power"] *= 0.7  # the biases load K1, so this would pass for a saving
+            return (ActiveFault("meter_off", "K1's power reads 30 % low", "report", time, "K1"),)
+
+    record(tmp_path, station(), 8 * PAIR, saving=0.0, change=read_low)
+    result = verify(tmp_path)
+    assert len(result.counted) == 8 and result.saving.low < 0 < result.saving.high < 1
+    assert sum("K1's power reads 30 % low" in note for note in result.notes) == 1
 
 
 def test_asking_again_as_the_trial_grows_gives_what_a_fresh_look_gives(tmp_path):
