@@ -14,9 +14,11 @@ from station_model import InputError, Signal, Station
 from station_model.file.reader import parse_toml
 from station_model.station import LIMIT_KEYS
 from supervisor.commission.findings import Finding
+from supervisor.control.constants import UPSET_LIMIT
 from supervisor.link.access import timeouts
 from supervisor.link.fitness import read_unit
 from supervisor.link.tags import Tag
+from supervisor.model.constants import DEMAND_RATE, DEMAND_STEP
 
 LISTING = Path(__file__).with_name("gate.st")
 TAG_COLUMNS = ("signal", "direction", "node", "type", "low", "high", "unit", "note")
@@ -31,6 +33,11 @@ _NOTES = {
 }
 _ACTUATOR_KEYS = ("speed_range", "turbine_speed_range", "fixed_speed", "guide_vanes", "suction_throttle")
 _LIMIT_KEYS = (*LIMIT_KEYS, "critical_speeds", "limit_controllers")
+_TUNING = {
+    "demand_step": f"{100 * DEMAND_STEP:g} %",
+    "demand_rate": f"{100 * 60 * DEMAND_RATE:.3g} %/min",
+    "upset_limit": f"{100 * UPSET_LIMIT:g} %",
+}
 
 
 def tag_list(station: Station, tags: Mapping[str, Tag]) -> list[tuple[object, ...]]:
@@ -71,6 +78,8 @@ def _range(station: Station, signal: Signal) -> tuple[float, float] | None:
 
 def settings(station: Station) -> Iterator[tuple[str, str, str]]:
     """Each key, its value, and whether that is the file's or a default."""
+    from supervisor.methods.constants import HORIZON  # its package takes a while to import
+
     document, plant = parse_toml(station.source, station.path), station.require_live()
 
     def row(key: str, table: Mapping[str, object], default: str, where: str) -> tuple[str, str, str]:
@@ -80,7 +89,13 @@ def settings(station: Station) -> Iterator[tuple[str, str, str]]:
         yield row(key, document.get("station", {}), getattr(station, key), "[station]")
     yield row("atmosphere", document.get("station", {}), f"{station.atmosphere / 1e5:g} bar", "[station]")
     derived = timeouts(plant)._asdict() | {"channel_lifetime": 3600.0, "settle": station.trial.settling}
-    for name, unset in (("plant", "none"), ("tuning", "derived"), ("records", "none"), ("trial", "derived")):
+    derived |= _TUNING | {"horizon": HORIZON, "pair_every": 2 * station.trial.block}
+    for name, unset in (
+        ("plant", "none"),
+        ("tuning", "chosen as it runs"),
+        ("records", "none"),
+        ("trial", ""),
+    ):
         for key, value in getattr(station, name):
             value = derived.get(key) if value is None else value
             default = (

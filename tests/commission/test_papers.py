@@ -37,6 +37,7 @@ def test_offline_it_gives_the_tags_the_settings_and_a_gate_that_works(loadshare,
         "The plant was not",
         "watchdog 6 s file",
         "timeout 2 s default",
+        "upset_limit 0.3 % default",
         "s=<b>=1+1",
         "Not done yet",
     ):
