@@ -10,7 +10,7 @@ from station_model import InputError, Station, signal_key
 from supervisor.booking import Basis
 from supervisor.historian.history import History
 from supervisor.historian.rows import DecisionRow, Run, moment
-from supervisor.messages import Reason
+from supervisor.messages import Cause, Reason
 
 
 def explain(history: History, utc: float | None = None) -> dict[str, Any]:
@@ -96,7 +96,8 @@ def lines(document: dict[str, Any]) -> Iterator[str]:
     width = max(len(unit["name"]) for unit in document["units"])
     for unit in document["units"]:
         bias = "not kept" if unit["bias"] is None else f"{_bias(unit['bias'])} {label}"
-        yield f"  {unit['name']:<{width}}  {bias:>12}  {unit['reason'] or ''}".rstrip()
+        own = unit["reason"] if unit["cause"] != Cause.STATE else None  # that is the sentence above
+        yield f"  {unit['name']:<{width}}  {bias:>12}  {own or ''}".rstrip()
     if not document["biases_exact"]:
         yield "  That sample is no longer kept, so these biases are means over some minutes."
     yield ""
