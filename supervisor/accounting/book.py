@@ -28,10 +28,12 @@ class Seen(Protocol):
     """What the book reads of the guards' sample."""
 
     time: float
-    poll: float
     values: Mapping[str, float]
     felt: tuple[float, ...]
     running: tuple[bool, ...]
+
+    @property
+    def poll(self) -> float: ...
 
 
 class _Judgement(NamedTuple):

@@ -87,8 +87,7 @@ def half_interval(saved: np.ndarray, deviation: np.ndarray) -> np.ndarray:
 
 def _settled(forecast: Forecast, biases: np.ndarray) -> Point:
     """`biases` are as the units feel them, so a loop's lag is already in them."""
-    c = forecast.conditions
-    return forecast.settle(biases - c.lag * (c.free & forecast.model.station.sharing.trims))
+    return forecast.settle(biases - forecast.passing_lag)
 
 
 def _powers(forecast: Forecast, point: Point) -> Powers:
