@@ -2,7 +2,7 @@ import pytest
 
 from station_model import load_station
 from supervisor.link import link
-from tests.link.field import write_station
+from tests.link.field import BRISK, write_station
 from tests.link.plc import Plc
 
 
@@ -23,7 +23,11 @@ def plc(running_plc):
 @pytest.fixture
 def station(plc, tmp_path):
     """station(endpoint, **changes): the stranger's station, as its file describes it."""
-    return lambda endpoint=plc.endpoint, **changes: load_station(write_station(tmp_path, endpoint, **changes))
+
+    def load(endpoint=plc.endpoint, tuning=BRISK, **changes):
+        return load_station(write_station(tmp_path, endpoint, tuning=tuning, **changes))
+
+    return load
 
 
 @pytest.fixture(autouse=True)

@@ -13,6 +13,7 @@ from scipy.optimize import minimize_scalar
 NAMESPACE = "urn:example:hilltop"
 NAMES = ("C-101", "C-102")
 MAX_BIAS, RATE, WATCHDOG = 500.0, 20.0, 10.0  # rpm, rpm/s, plant seconds
+BRISK = {"upset_limit": "1 %"}  # tuning with which a first bias takes half as many polls
 
 SUCTION, DISCHARGE, INLET = 16e5, 23.2e5, 293.15
 GAS_CONSTANT, EXPONENT = 0.95 * 8314.46 / 17.5, 1.29
@@ -146,7 +147,7 @@ class Field:
             }
 
 
-def write_station(folder, endpoint, *, plant=(), signals=(), unit=(), displays=(), absolute=False):
+def write_station(folder, endpoint, *, plant=(), signals=(), unit=(), displays=(), tuning=(), absolute=False):
     """The station file. `plant` changes keys of [plant], and `signals` those of the signals that it names.
 
     `unit` changes keys of the first unit, and `displays` adds display signals.
@@ -183,6 +184,7 @@ def write_station(folder, endpoint, *, plant=(), signals=(), unit=(), displays=(
         ],
     }
     document["compressor"][0] |= dict(unit)
+    document |= {"tuning": dict(tuning)} if tuning else {}
     for key, tag in dict(displays).items():
         owner, _, name = key.rpartition(".")
         (document["compressor"][NAMES.index(owner)] if owner else document)["signals"][name] = tag

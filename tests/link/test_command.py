@@ -14,7 +14,7 @@ import psutil
 from supervisor.historian import History
 from supervisor.runner import leaving
 from tests.link.driving import PATIENCE
-from tests.link.field import BIASES, RATE, write_station
+from tests.link.field import BIASES, BRISK, RATE, write_station
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def running(folder, *options):
 
 
 def test_after_kill_9_it_carries_on_with_what_it_learned_and_a_hang_up_ramps_to_zero(plc, tmp_path):
-    write_station(tmp_path, plc.endpoint)
+    write_station(tmp_path, plc.endpoint, tuning=BRISK)
     field, log = plc.field, tmp_path / "log"
 
     with running(tmp_path, "--write") as (process, until):

@@ -120,7 +120,7 @@ async def test_the_supervisor_runs_through_renewals_of_the_secure_channel(peer, 
     async with Run(peer(channel_lifetime="1 s", poll="20 ms"), tmp_path) as run:
         await run.until(lambda: len(renewals) >= 3 and len(run.outputs) > 10)
         await run.polls(3)
-    assert run.outputs[-1].heartbeat
+    assert run.outputs[-2].heartbeat and run.state == "stopped"
     assert not {"link_lost", "write_refused", "write_unknown"} & set(run.faults)
 
 

@@ -19,9 +19,9 @@ async def test_a_wrong_unit_gives_check_s_cause_and_a_heartbeat_but_no_bias(plc,
     wrong = station(signals=IN_KW)
     (cause,) = [f.text for f in await check(wrong, seconds=0) if f.text.startswith("likely cause")]
     async with Run(wrong, tmp_path, wait_for_jobs=True) as run:
-        await run.until(lambda: len(plc.beats()) > 200)
+        await run.until(lambda: len(plc.beats()) > 100)
         assert cause in run.active("check_failed")
-    assert all(output.heartbeat for output in run.outputs)
+    assert all(output.heartbeat or output.finished for output in run.outputs)
     assert not biases_written(plc)
 
 
@@ -76,9 +76,10 @@ async def test_a_refusal_in_a_transient_clears_and_a_station_that_has_passed_sta
 @in_loop
 async def test_biases_that_reach_the_wrong_units_latch_a_stop(plc, station, tmp_path):
     plc.reset(names="Tag{serial}")  # so only the plant's answer shows it
-    async with Run(station(signals=CROSSED), tmp_path, wait_for_jobs=True) as run:
+    async with Run(station(signals=CROSSED, tuning={}), tmp_path, wait_for_jobs=True) as run:
         await run.until(lambda: run.active("bias_crossed"))
         await run.polls(2)
+    assert plc.field.worst_upset < 0.01
     plc.advance(300)
     for signals, accepted in ((CROSSED, True), ({}, False)):
         stops = (tmp_path / "stops.json").read_text()
