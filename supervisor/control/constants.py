@@ -25,7 +25,7 @@ SAVE_EVERY = 600.0  # s between saves of what was learned, where nothing moves
 ADVICE_CHANGE = 0.005  # of the scale: advice that has changed less is not logged again
 
 # The plan
-NEW_SPLIT = 0.04  # in load: the best split has moved far enough for the schedule to be made anew
+NEW_SPLIT = 0.03  # in load: the split has moved far enough for the schedule to be made anew
 UNSURE_RAMP, LONGEST_RAMP = 150.0, 700.0  # s without a steady state: while the model is unsure, and ever
 TRUSTED_FOR = 3600.0  # s since the last plan, after which its schedule is not
 NOTICE = 2.0  # s by which a new demand shows before the units begin to move

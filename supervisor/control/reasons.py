@@ -1,5 +1,7 @@
 """Why each unit's bias is what it is: as data, and in the words that are made from it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from station_model.station import LIMIT_KEYS
@@ -78,6 +80,8 @@ def of(situation: Situation, point: Point, biases: np.ndarray, cause: Cause | No
         if own is Cause.RELIEVES and recycled[i]:
             words = words.replace("another unit", "it")
         found.append(Reason(own, words, value=change))
+    if situation.advisory:
+        return tuple(replace(why, sentence=f"as advised it would be {why.sentence}") for why in found)
     return tuple(found)
 
 

@@ -28,7 +28,9 @@ class Schedule:
     across: np.ndarray  # a row of biases a knot
     along: np.ndarray
     centre: Duty
-    best: np.ndarray  # the loads that were then thought best
+    loads: np.ndarray  # those that were then held, and those that were thought best
+    prices: np.ndarray
+    time: float
     others: tuple[tuple[Forecast, np.ndarray], ...]  # the same knots as the model has them, for the account
 
     @classmethod
@@ -38,12 +40,26 @@ class Schedule:
         along = [_knot(situation, method, head / 2, head) if head else here for head in _ALONG]
         tables = (np.array([biases for _, biases in knots]) for knots in (across, along))
         others = tuple(knot for knot in (*across, *along) if knot is not here)
-        return cls(next(tables), next(tables) - here[1], situation.duty, best.loads, others)
+        return cls(
+            next(tables),
+            next(tables) - here[1],
+            situation.duty,
+            np.array([situation.held, best.loads]),
+            situation.forecast.conditions.table.price,
+            situation.window.time,
+            others,
+        )
 
     def serves(self, situation: Situation, best: Point) -> bool:
-        """It takes many solves, so it is kept until the duty or the best split has moved."""
-        near = self.centre.distance(situation.duty) < 2 * NEW_DUTY
-        return near and bool(np.abs(best.loads - self.best).max() < const.NEW_SPLIT)
+        """It takes many solves, so it is kept for a while, until the duty, the split or a price has moved."""
+        return bool(
+            self.centre.distance(situation.duty) < 2 * NEW_DUTY
+            and np.abs(self.loads - [situation.held, best.loads]).max() < const.NEW_SPLIT
+            and np.allclose(
+                self.prices, situation.forecast.conditions.table.price, rtol=2 * NEW_DUTY, atol=0.0
+            )
+            and abs(situation.window.time - self.time) < const.TRUSTED_FOR / 2
+        )
 
     def placed(self, situation: Situation, reading: Duty, offset: float) -> Self:
         """For duties by the readings, which show this one as `reading`, with the master `offset` as it is."""

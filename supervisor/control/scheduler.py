@@ -100,9 +100,8 @@ class Scheduler:
 
     def step(self, sample: Sample, *, learns: bool, advisory: bool, keeps_plan: bool) -> Job | None:
         changing = sample.duty.changing
-        resumed = (
-            self._advisory and not advisory and self.plan.schedule is not None
-        )  # as a trial's block ends
+        # As a trial's off block ends, or the enable returns, the biases need not wait for a steady state.
+        resumed = self._advisory and not (advisory or any(sample.biases)) and self.plan.schedule is not None
         self._outdated = changing or resumed or (self._outdated and any(sample.biases))
         if self._outdated and learns and any(sample.running) and not (advisory or sample.give_way):
             self._follow(sample)
