@@ -23,6 +23,7 @@ class Order(NamedTuple):
     target: tuple[float, ...] | None  # None to stay
     within: float = math.inf  # process seconds by which to arrive, whatever delivery does
     may_grow: bool = False  # only a plan makes a bias larger
+    upheaval: float = 0.0  # the change of duty that the move answers, as a fraction
 
 
 class Governor:
@@ -62,7 +63,7 @@ class Governor:
         units, steps = response.units, self._rates * sample.dt
         biases = np.clip(goal, present - steps, present + steps)  # a stopped unit feels none
         if len(units) and not np.array_equal(present, goal):
-            biases[units] = self._along(sample, response, present[units], goal[units], order.within)
+            biases[units] = self._along(sample, response, present[units], goal[units], order)
         lead = self._lead(sample, biases, resting=np.array_equal(biases, goal))
         if order.may_grow:
             most = self._most
@@ -76,7 +77,7 @@ class Governor:
         return np.clip(biases + lead, -most, most).tolist()
 
     def _along(
-        self, sample: Sample, response: Response, present: np.ndarray, goal: np.ndarray, within: float
+        self, sample: Sample, response: Response, present: np.ndarray, goal: np.ndarray, order: Order
     ) -> np.ndarray:
         """Loads move in a straight line, so their total stays and the master has little to correct."""
         start, end, dt = response.settle(present), response.settle(goal), sample.dt
@@ -89,7 +90,9 @@ class Governor:
         side = np.clip(present - self._play_at[response.units], -response.play, response.play)
         self._play_at[response.units] = present - side
         effort = response.effort(start, end, side * np.sign(goal - present) < response.play)
-        seconds = pace.seconds_for(self._station, sample, effort, response.flow_gain, within)
+        seconds = pace.seconds_for(
+            self._station, sample, effort, response.flow_gain, order.within, order.upheaval
+        )
         seconds = max(seconds, float(np.abs(end.loads - start.loads).max()) / FASTEST_LOAD)
         step = at(1.0 if seconds <= dt else dt / seconds) - present
         used = float(np.max(np.abs(step) / self._rates[response.units]))

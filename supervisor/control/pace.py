@@ -20,10 +20,14 @@ def seconds_per_load(forecast: Forecast, estimator: Estimator, loops: Loops) -> 
     return float(np.linalg.norm(by_load)) * _seconds_per_effort(forecast.model.station, flow_gain, loops)
 
 
-def seconds_for(station: Station, sample: Sample, effort: float, flow_gain: float, within: float) -> float:
+def seconds_for(
+    station: Station, sample: Sample, effort: float, flow_gain: float, within: float, upheaval: float
+) -> float:
     """`within` is the deadline. A change of duty dwarfs what a move adds to it, so it allows haste."""
     seconds = effort * _seconds_per_effort(station, flow_gain, sample.loops)
-    return min(seconds * _brake(station, sample), within) / (1 + sample.duty.upheaval / const.DWARFED)
+    if upheaval := max(upheaval, sample.duty.upheaval):
+        return min(seconds, within) / (1 + upheaval / const.DWARFED)
+    return min(seconds * _brake(station, sample), within)
 
 
 def _seconds_per_effort(station: Station, flow_gain: float, loops: Loops) -> float:
@@ -34,8 +38,6 @@ def _seconds_per_effort(station: Station, flow_gain: float, loops: Loops) -> flo
 
 def _brake(station: Station, sample: Sample) -> float:
     """A factor on the time, for delivery that strays all the same."""
-    if sample.duty.upheaval:
-        return 1.0
     limit = _limit(station)
     stray = (
         sample.delivery.stray if sample.delivery.loop.on_flow else max(sample.duty.flow_stray - limit, 0.0)

@@ -29,6 +29,7 @@ class Doing(NamedTuple):
     target: tuple[float, ...] | None = None
     until: float = math.inf  # when the ramp ends in any case, for a steady state
     due: float = math.inf  # when the biases must be at the target
+    upheaval: float = 0.0  # the greatest since the change of duty that they follow began
 
 
 class Scheduler:
@@ -88,7 +89,9 @@ class Scheduler:
         target, within = self.doing.target if sample.usable else None, self.doing.due - sample.time
         if sample.in_critical_band:
             within = min(within, const.GIVE_WAY_WITHIN)
-        return Order(target, within, may_grow=bool(target) and math.isinf(self.doing.due))
+        return Order(
+            target, within, may_grow=bool(target) and math.isinf(self.doing.due), upheaval=self.doing.upheaval
+        )
 
     def moved(self, sample: Sample, *, arrived: bool) -> None:
         """A long ramp ends part of the way, as what a steady state teaches makes the rest quicker."""
@@ -153,7 +156,7 @@ class Scheduler:
                 min(before.due, now + const.VOID_WITHIN),
             )
         if any(doing.target or ()) or any(sample.biases):
-            self.doing = doing
+            self.doing = doing._replace(upheaval=max(before.upheaval, sample.duty.upheaval))
             if doing.sentence != before.sentence:  # one event serves a whole change of duty
                 self._events.append(Event("move", doing.sentence))
 

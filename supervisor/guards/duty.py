@@ -24,8 +24,9 @@ class DutyWatch:
 
     @property
     def upheaval(self) -> float:
-        """By how much it has changed of late, as a fraction, beyond what drift and our own moves do."""
-        return max(self.now.distance(self._before) - NEW_DUTY, self._switched, 0.0)
+        """By how much it has changed of late, as a fraction. Zero for what drift or our own moves do."""
+        change = self.now.distance(self._before)
+        return max(change if change > NEW_DUTY else 0.0, self._switched)
 
     @property
     def flow_stray(self) -> float:

@@ -22,6 +22,18 @@ def test_the_biases_go_along_with_a_deep_cut_in_demand():
     assert study.score.upset_percent < 0.5
 
 
+@pytest.mark.parametrize("share", [0.96, 0.92])
+def test_an_ordinary_fall_in_demand_leaves_no_unit_on_recycle(share):
+    recycled = []
+
+    def observe(*poll):
+        recycled.append(max(1 - unit.net_flow / unit.mass_flow for unit in poll[3].truth.units))
+
+    demands = [(0, 800 / 3.6), (900, share * 800 / 3.6)]
+    run_study(load_scenario("parallel").vary(duration=1150, demands=demands), hooks=Hooks(observe=observe))
+    assert max(recycled[1020:]) < 0.02
+
+
 def test_they_follow_the_pipeline_where_the_setpoint_stays():
     scenario = load_scenario("serial")
     pressure = scenario.demands[0].value
