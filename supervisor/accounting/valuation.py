@@ -155,6 +155,8 @@ class Valuer:
         best_biases = limits.biases_for(forecast, best_point, usual.level)
         if best_loads is not None:
             best = comparison.at(best_biases, best_point)
+            if target is None and now is comparison.nothing:
+                target = best_biases  # an on block, or the enable, sets out for them with no new plan
         knots, ways = self._near(comparison, now, target)
         self._join(knots, ways, self._at_other_duties(elsewhere))
         insight = Insight(

@@ -7,7 +7,6 @@ from loadshare.demo import Demo, summary
 from loadshare.study import run_trial
 from station_model import InputError
 from station_sim import load_scenario
-from supervisor.core.states import RETREAT_WITHIN
 from supervisor.historian import History
 from supervisor.historian.replay import replay
 from supervisor.runner import supervise
@@ -33,15 +32,17 @@ def test_the_meters_find_the_true_saving_and_delivery_is_kept(trial):
     study, result, _ = trial
     spans = [np.array(block.spans[0]) - result.start for block in result.counted if block.on]
     true = np.mean([study.saved_percent(*span) for span in spans])
+    # The best split saves 4.6 %. A ramp to it outlasts this short settling time, and the first block is a
+    # cold start, so these blocks save 3.3 % and scatter widely.
     assert len(result.counted) == 8 and 2 < result.saving.low < true < result.saving.high
-    assert result.own.value == pytest.approx(true, rel=0.3)
+    assert result.agrees and result.own.value == pytest.approx(true, rel=0.15)
     assert study.score.upset_percent < 0.5 and not study.score.limits_crossed
 
 
 def test_an_off_block_is_at_zero_bias_and_goes_on_learning(trial):
     study, result, history = trial
     for block in (block for block in result.counted if not block.on):
-        start, stop = block.start + RETREAT_WITHIN + 12 - result.start, block.stop - result.start
+        start, stop = np.array(block.spans[0]) - result.start
         assert not study.trace.biases[(study.trace.time >= start) & (study.trace.time <= stop)].any()
         assert [span.code for span in history.states(*block.spans[0])] == ["trial_off"]
         assert history.decisions(*block.spans[0])
