@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from supervisor.guards import constants as const
+from supervisor.guards.filters import Offset, Usual
 from supervisor.guards.unit import Unit
 
 _SECOND_DIFFERENCE = (
@@ -25,17 +26,18 @@ class AppliedBias:
         self.reported = self._shut_at_zero = False
         self._last = 0.0
         self._step: float | None = None
-        self._noise, self._noise_count = const.USUAL_NOISE * unit.scale, 1
-        self.offset, self._offset_time = 0.0, 0.0
+        self._noise = Usual(const.USUAL_NOISE * unit.scale)
+        self._offset = Offset()
+        self.offset = 0.0
 
     @property
     def error(self) -> float:
         """The standard deviation of the filtered value."""
-        return 0.0 if self.reported else self._noise / math.sqrt(max(self._count, 1))
+        return 0.0 if self.reported else self._noise.value / math.sqrt(max(self._count, 1))
 
     @property
     def calibrated(self) -> bool:
-        return self._offset_time >= const.OFFSET_KNOWN
+        return self._offset.seconds >= const.OFFSET_KNOWN
 
     @property
     def measured(self) -> bool:
@@ -45,7 +47,7 @@ class AppliedBias:
     def evident(self) -> bool:
         """There is a bias, beyond what noise and calibration could feign."""
         least = (const.ROUNDING if self.reported else const.ASTRAY) * self._unit.scale
-        return abs(self._mean or 0.0) > least + 3 * self.error
+        return abs(self._mean or 0.0) > least + const.BEYOND_NOISE * self.error
 
     def inherit(self) -> None:
         """Takes what is measured for an earlier supervisor's bias, which the gate is still ramping down."""
@@ -82,26 +84,29 @@ class AppliedBias:
             return
         step = bias - self._last
         if self._step is not None:  # from second differences, in which a ramp does not show
-            self._noise_count = min(self._noise_count + 1, const.NOISE_READINGS)
-            self._noise += (_SECOND_DIFFERENCE * abs(step - self._step) - self._noise) / self._noise_count
+            self._noise.see(_SECOND_DIFFERENCE * abs(step - self._step))
         self._last, self._step = bias, step
-        jumped = abs(bias - self._mean) > const.JUMP * self._noise
+        jumped = abs(bias - self._mean) > const.BEYOND_NOISE * self._noise.value
         self._count = 1 if jumped else min(self._count + 1, const.MEAN_READINGS)
         self._mean += (bias - self._mean) / self._count
 
     def calibrate(self, residual: float, dt: float) -> None:
         """`residual` is the shared variable less its setpoint, at rest and with no bias."""
-        self._offset_time = min(self._offset_time + dt, const.OFFSET_MEMORY)
-        if self._offset_time > 0:
-            limit = const.MOST_OFFSET * self._unit.scale
-            offset = self.offset + (residual - self.offset) * min(dt / self._offset_time, 1.0)
-            self.offset = min(max(offset, -limit), limit)
+        self._offset.see(residual, dt)
+        limit = const.MOST_OFFSET * self._unit.scale
+        self.offset = self._offset.value = min(max(self._offset.value, -limit), limit)
 
     def estimate(self, *, gate_open: bool, watchdog_fed: bool) -> float | None:
         """A gate applies what was written or is on its way from there to zero, so only that much is believed.
 
         None where there is such a choice and no signal to make it by.
         """
+        bias, unsure = self._estimate(gate_open=gate_open, watchdog_fed=watchdog_fed), self._unsure
+        if bias is None or unsure is None or self.unbounded:
+            return bias
+        return min(max(bias, min(unsure, 0.0)), max(unsure, 0.0))  # it may have been taken, and none may grow
+
+    def _estimate(self, *, gate_open: bool, watchdog_fed: bool) -> float | None:
         unit, tag = self._unit, self.tag
         written = self.ceiling if tag is None or (unit.takes_setpoint and self.ceiling) else tag
         written = min(max(written, -unit.max_bias), unit.max_bias)
@@ -114,7 +119,7 @@ class AppliedBias:
         if self.unbounded or (tag is None and low == high):
             low, high = -unit.max_bias, unit.max_bias
         # Until the noise is known, the measurement is a better guess than either end.
-        tolerance = 1.5 * self.error * (self._noise_count > const.NOISE_KNOWN)
+        tolerance = 1.5 * self.error * (self._noise.count > const.FEW_READINGS)
         tolerance += (const.EXACT / 10 if self.reported else const.UNFELT) * unit.scale
         doubt = 0.0 if self.reported or self.calibrated else const.ASTRAY / 2 * unit.scale
         bias = min(max(self._mean, low), high)

@@ -1,8 +1,11 @@
 """Process time that only runs forwards and never leaps, whatever the plant's clock does."""
 
 import math
+from collections import deque
+from statistics import median_high
 
 from supervisor.guards import constants as const
+from supervisor.guards.filters import Pauses
 
 
 class Clock:
@@ -15,28 +18,30 @@ class Clock:
         self.fault: str | None = None
         self.still_for = 0.0  # wall seconds since process time last moved
         self._started = self._polled = False
-        self._ticks = 0
         self._offset = 0.0
         self._tick_wall = 0.0  # when the plant's time last changed
-        self.usual_dt = self.usual_wall_dt = self._longest_pause = 0.0
+        self._steps: deque[float] = deque(maxlen=const.MANY_READINGS)  # of the plant's time
+        self._wall_steps: deque[float] = deque(maxlen=const.MANY_READINGS)
+        self._pauses = Pauses()
+        self.usual_dt = self.usual_wall_dt = 0.0
 
     @property
     def allowance(self) -> float:
         """Seconds' worth of movement that this reading allows. A gap is not saved up for one large step."""
-        return min(self.dt, max(const.LATE_STEPS * self.usual_dt, const.LEAST_ALLOWANCE))
+        return min(self.dt, max(const.FEW_READINGS * self.usual_dt, const.JITTER))
 
     def skipped(self, seconds: float) -> bool:
         """Whether more than this much process time has passed unseen, against the plant's habit."""
-        return self.dt > max(seconds, const.LATE_STEPS * self.usual_dt)
+        return self.dt > max(seconds, const.FEW_READINGS * self.usual_dt)
 
     def outlasts(self, since: float, seconds: float) -> bool:
         """The same for the process time since `since`."""
-        return self.now - since > max(seconds, const.LATE_STEPS * self.usual_dt)
+        return self.now - since > max(seconds, const.FEW_READINGS * self.usual_dt)
 
     @property
     def waits_for_us(self) -> bool:
         """A simulator may step only on a heartbeat, and then nothing is gained by waiting for it."""
-        return self.still_for > max(const.WAITING, const.WAITING_POLLS * self.usual_wall_dt)
+        return self.still_for > max(const.JITTER, const.FEW_READINGS * self.usual_wall_dt)
 
     def idle(self, wall: float) -> None:
         """A reading with nothing in it."""
@@ -47,41 +52,34 @@ class Clock:
 
     def tick(self, time: float, wall: float, good: bool) -> None:
         self.idle(wall)
-        if not (good and abs(time) < const.LATEST):
+        if not (good and abs(time) < const.HUGE):
             self._coast("clock_stopped")
         elif not self._started:
             self._started, self._tick_wall = True, self.wall
             self.now = self.plant_time = time
         elif time != self.plant_time:
             self._advance(time)
-        elif self.wall - self._tick_wall > max(const.PAUSE, const.PAUSES * self._longest_pause):
+        elif self.wall - self._tick_wall > max(const.PAUSE, self._pauses.too_long):
             self._coast("clock_stopped")
         self.still_for = 0.0 if self.dt else self.still_for + self.wall_dt
 
     def _advance(self, time: float) -> None:
         step, pause = time - self.plant_time, self.wall - self._tick_wall
         longest = max(const.LEAP, const.LEAP_STEPS * max(self.usual_dt, self.pace * pause))
-        leapt = self._ticks >= const.PACE_KNOWN and step > longest
+        leapt = len(self._steps) >= const.FEW_READINGS and step > longest
         coasted = self.now != self.plant_time + self._offset
         self.plant_time, self._tick_wall = time, self.wall
+        if step > 0:  # by medians, an outage says nothing of the pace, and a new pace is soon believed
+            self._steps.append(step)
+            self._wall_steps.append(pause)
+            self.usual_dt, self.usual_wall_dt = median_high(self._steps), median_high(self._wall_steps)
+            self._pauses.see(min(pause, const.PAUSE))
         if step < 0 or leapt or coasted:
             self._coast("clock_jumped" if step < 0 or leapt else "clock_stopped")
             self._offset = self.now - time
-            self.now = time + self._offset
-            if not leapt and step > const.KEPT_TIME * pause:  # it has kept time, in coarse steps
-                self._longest_pause = min(pause, const.PAUSE)
-            if leapt:
-                self.usual_dt = min(const.FASTER * self.usual_dt, step)
-            return
-        self.dt, self.now = max(time + self._offset - self.now, 0.0), time + self._offset
-        self._ticks += 1
-        weight = 1 / min(self._ticks, const.PACE_TICKS)
-        outage = const.LEAP_STEPS * self.usual_wall_dt
-        if self._ticks > const.PACE_KNOWN and pause > outage > 0:  # an outage says little about the pace
-            weight *= outage / pause
-        self.usual_dt += weight * (step - self.usual_dt)
-        self.usual_wall_dt += weight * (pause - self.usual_wall_dt)
-        self._longest_pause = max(min(pause, const.PAUSE), const.PAUSE_KEPT * self._longest_pause)
+        else:
+            self.dt = max(time + self._offset - self.now, 0.0)
+        self.now = time + self._offset
 
     @property
     def pace(self) -> float:

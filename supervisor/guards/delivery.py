@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from station_model.master import Loop
 from supervisor.guards import constants as const
+from supervisor.guards.filters import Offset, Usual
 
 
 class Delivery:
@@ -14,10 +15,10 @@ class Delivery:
         self.loop = loop
         self.known = False
         self.noise = 0.0  # the standard deviation of `shortfall`
-        self._filtered = self._last = self._variance = 0.0
-        self._readings = 0
-        self._offset, self._watched_for = 0.0, 0.0  # what the master loop is content with
-        self._usual = 0.0  # size of the shortfall: a master loop lags behind headers that drift
+        self._filtered = self._last = 0.0
+        self._variance = Usual()
+        self._offset = Offset()  # what the master loop is content with
+        self._usual = Offset()  # size of the shortfall: a master loop lags behind headers that drift
 
     @property
     def error(self) -> float:
@@ -26,16 +27,16 @@ class Delivery:
 
     @property
     def shortfall(self) -> float:
-        return self._filtered - self._offset
+        return self._filtered - self._offset.value
 
     @property
     def caught_up(self) -> bool:
-        return abs(self.shortfall) < max(const.CAUGHT_UP + 2 * self.noise, 2 * self._usual)
+        return abs(self.shortfall) < max(const.FLOW_SHORT + 2 * self.noise, 2 * self._usual.value)
 
     @property
     def stray(self) -> float:
         """By how much it is further off than it usually is."""
-        return max(abs(self.shortfall) - self._usual, 0.0)
+        return max(abs(self.shortfall) - self._usual.value, 0.0)
 
     def beyond_noise(self, deviations: float) -> float:
         """The shortfall, less this many standard deviations."""
@@ -48,17 +49,15 @@ class Delivery:
             return
         now = min(max(self.loop.sign * (demand - delivered) / demand, -1.0), 1.0)
         step, self._last = now - self._last, now
-        weight = 1 - math.exp(-dt / const.DELIVERY_LAG)
-        if abs(step) > const.DELIVERY_JUMP + 5 * math.sqrt(2 * self._variance):
+        weight = 1 - math.exp(-dt / const.QUICK_LAG)
+        if abs(step) > const.DELIVERY_JUMP + 5 * math.sqrt(2 * self._variance.value):
             self._filtered, step = now, const.DELIVERY_JUMP
-        self._readings = min(self._readings + 1, const.DELIVERY_READINGS)
-        self._variance += (step**2 / 2 - self._variance) / self._readings
+        self._variance.see(step**2 / 2)
         self._filtered += weight * (now - self._filtered)
-        self.noise = math.sqrt(self._variance * weight / (2 - weight))
+        self.noise = math.sqrt(self._variance.value * weight / (2 - weight))
 
     def calibrate(self, dt: float) -> None:
         """For while the master loop is free to act: what it then leaves is between its meter and ours."""
-        if self.known and dt > 0 and abs(self._filtered) < const.MOST_DELIVERY_OFFSET:
-            self._watched_for = min(self._watched_for + dt, const.OFFSET_MEMORY)
-            self._offset += (self._last - self._offset) * dt / self._watched_for
-            self._usual += (abs(self.shortfall) - self._usual) * dt / self._watched_for
+        if self.known and abs(self._filtered) < const.MOST_DELIVERY_OFFSET:
+            self._offset.see(self._last, dt)
+            self._usual.see(abs(self.shortfall), dt)

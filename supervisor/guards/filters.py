@@ -1,8 +1,52 @@
-"""Two small filters that the guards share."""
+"""The small filters that the guards share."""
 
 import math
 
 from supervisor.guards import constants as const
+
+
+class Usual:
+    """The mean of the latest readings, as of a signal's noise."""
+
+    __slots__ = ("count", "value")
+
+    def __init__(self, guess: float = 0.0) -> None:
+        """A guess counts as one reading."""
+        self.value, self.count = guess, int(guess != 0)
+
+    def see(self, value: float) -> None:
+        self.count += 1
+        self.value += (value - self.value) / min(self.count, const.MANY_READINGS)
+
+
+class Offset:
+    """The mean over a long time, as of the difference between two meters."""
+
+    __slots__ = ("seconds", "value")
+
+    def __init__(self) -> None:
+        self.value = self.seconds = 0.0
+
+    def see(self, value: float, dt: float) -> None:
+        if dt > 0:
+            self.seconds = min(self.seconds + dt, const.OFFSET_MEMORY)
+            self.value += (value - self.value) * min(dt / self.seconds, 1.0)
+
+
+class Pauses:
+    """For how long a clock, a timestamp or a value may stand still, by how long it has before."""
+
+    __slots__ = ("longest",)
+
+    def __init__(self) -> None:
+        self.longest = 0.0
+
+    def see(self, seconds: float) -> None:
+        self.longest = max(seconds, const.KEPT * self.longest)
+
+    @property
+    def too_long(self) -> float:
+        return const.PAUSES * self.longest
 
 
 class OnDelay:
@@ -21,7 +65,7 @@ class OnDelay:
         self._time += dt
         self._readings += dt > 0
         self._size = max(self._size, size)
-        return self._time if self._readings >= const.LEAST_READINGS else 0.0
+        return self._time if self._readings >= const.FEW_READINGS else 0.0
 
 
 class LagBand:

@@ -61,7 +61,7 @@ class Following:
         if at_zero and band.width < const.AT_REST * unit.scale and abs(self.residual) < self.tolerance:
             applied.calibrate(0.0 if unit.trimmed else shared - setpoint, dt)
         excess = band.excess(shared - applied.offset)
-        self.residual += (excess - self.residual) * min(dt / const.RESIDUAL_LAG, 0.3)
+        self.residual += (excess - self.residual) * min(dt / const.SLOW_LAG, 1 / const.FEW_READINGS)
         self.tolerance = (const.ASTRAY if applied.calibrated else const.MOST_OFFSET) * unit.scale
         self.tolerance += const.ASTRAY_SHARE * abs(bias) + const.LOOP_ERROR * abs(level)
         self.tolerance += band.width / 4 + 2 * applied.error
@@ -96,6 +96,9 @@ class FollowingChecks:
         self.each = [Following(unit, a) for unit, a in zip(units, applied, strict=True)]
         self._left_out = [RetryTimer() for _ in units]
         self._overwritten_at = [-math.inf] * len(units)
+        self._dropped: dict[
+            Unit, tuple[float, float]
+        ] = {}  # when its tag alone was first and last seen cleared
         self._rival = RetryTimer()
         self._bypassed_until = -math.inf
         self.crossing = Crossing([unit.name for unit in units])
@@ -112,13 +115,32 @@ class FollowingChecks:
             u for u in self._units if self.each[u.index].overwritten(biases[u.index], dt) and free[u.index]
         ]
         # A watchdog clears every tag, though only the largest bias may be missed.
-        alone = len(lost) == 1 and (sum(map(bool, biases)) < 2 or any(a.tag for a in self._applied))
+        others_hold = any(applied.tag for applied in self._applied)
+        alone = len(lost) == 1 and (sum(map(bool, biases)) < 2 or others_hold)
         for unit in lost:
-            if alone and now - self._overwritten_at[unit.index] < const.START_TIME:
-                self._left_out[unit.index].trip(now)  # a gate does this to a unit in manual
+            if alone and others_hold and not self._applied[unit.index].tag:
+                self._dropped[unit] = self._dropped.get(unit, (now,))[0], now
             else:
-                self._report("bias_overwritten", unit.name, unit=unit.name, linger=const.LINGER)
-            self._overwritten_at[unit.index] = now
+                self._overwritten(unit, now, alone=alone)
+
+    def awaits_a_stop(self, free: Sequence[bool], now: float) -> bool:
+        """A gate clears a tripped unit's tag before its speed or its flag shows why, so the verdict waits."""
+        for unit, (first, last) in list(self._dropped.items()):
+            if not free[unit.index]:
+                del self._dropped[unit]
+            elif now - first >= const.RUN_DOWN:
+                del self._dropped[unit]
+                if last > first:
+                    self._overwritten_at[unit.index] = last
+                self._overwritten(unit, now, alone=True)
+        return bool(self._dropped)
+
+    def _overwritten(self, unit: Unit, now: float, *, alone: bool) -> None:
+        if alone and now - self._overwritten_at[unit.index] < const.START_TIME:
+            self._left_out[unit.index].trip(now)  # a gate does this to a unit in manual
+        else:
+            self._report("bias_overwritten", unit.name, unit=unit.name, linger=const.LINGER)
+        self._overwritten_at[unit.index] = now
 
     def blame(self, free: Sequence[bool], now: float, *, biased: bool) -> list[bool]:
         """Reports what it finds, and returns which of the `free` units still are."""
@@ -156,6 +178,6 @@ class FollowingChecks:
         elif now < self._rival.until or any(way < 0 for way in ways):
             self._rival.trip(now)
         elif now < self._bypassed_until or (ways and all(ways)):
-            self._bypassed_until = now + const.BYPASSED_FOR
+            self._bypassed_until = now + const.LEAST_RETRY
         else:
             timer.trip(now)

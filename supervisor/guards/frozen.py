@@ -17,7 +17,6 @@ Evidence = list[tuple[float, float]]  # quantities, each with the share by which
 
 
 class _OnMap(NamedTuple):
-    point: Point
     head_ratio: float  # over the map's
     work: float  # J/kg that the map expects for this head
 
@@ -37,7 +36,7 @@ class Witness:
         if len(quantities) != len(self._start):
             self._start, self._looks = quantities, 0
         self._looks += 1
-        if self._looks <= const.FIRST_LOOKS:
+        if self._looks <= const.FEW_READINGS:
             self._start = [a + (b - a) / self._looks for a, b in zip(self._start, quantities, strict=True)]
             return
         moved = all(abs(b - a) > share * abs(a) for a, (b, share) in zip(self._start, evidence, strict=True))
@@ -49,14 +48,14 @@ class FrozenChecks:
         self._station, self._units, self._signals = station, units, signals
         self._witnesses: dict[str, Witness] = {}
         self._looked_at = -math.inf
-        self._on_map: dict[int, _OnMap] = {}
+        self._on_map: dict[int, _OnMap] = {}  # kept for one look, as the map is slow
         self._parts = [part for unit in units for part in unit.parts]
         self._peers = _peers(station, self._parts)
 
     def check(self, points: Sequence[Point | None], now: float) -> None:
         dt = now - self._looked_at
         if dt >= const.LOOK_EVERY:
-            self._looked_at = now
+            self._looked_at, self._on_map = now, {}
             live = [(part, point) for part, point in zip(self._parts, points, strict=True) if point]
             self._look(live, min(dt, const.MOVED_FOR))
         for key, witness in list(self._witnesses.items()):
@@ -69,8 +68,8 @@ class FrozenChecks:
         values, output = self._signals.values, self._station.master_key
         loop = self._station.master.active(values)
         if (witness := self._witness(loop.measured)) and loop.setpoint in values and output in values:
-            demand = (values[loop.setpoint], self._least(loop.measured, const.LOAD_MOVED))
-            witness.look([demand, (self._units[0].base_setpoint(values[output]), const.MASTER_MOVED)], dt)
+            demand = (values[loop.setpoint], self._least(loop.measured, const.MOVED))
+            witness.look([demand, (self._units[0].base_setpoint(values[output]), const.NUDGED)], dt)
         for part, point in live:
             of_shaft = (part.unit.speed, part.unit.power) if part is part.unit.parts[0] else ()
             for key in (*of_shaft, part.flow, part.td, part.ps, part.pd, part.ts):
@@ -85,36 +84,37 @@ class FrozenChecks:
         values, unit = self._signals.values, part.unit
         if key == part.ts:
             return self._same_pipe(key, const.TEMPERATURE_MOVED)
-        _, head_ratio, work = self._against_map(part, point)
-        cause = (point.speed, self._least(unit.speed, const.SPEED_MOVED))
-        if key == unit.speed:
+        on_map = [(p, self._against_map(each, p)) for each, p in live if each.unit is unit]
+        if not all(found.work > 0 for _, found in on_map):
+            return []
+        head_ratio, work = self._against_map(part, point)
+        cause = (point.speed, self._least(unit.speed, const.NUDGED))
+        if key == unit.speed:  # the head goes with its square
             automatic = values.get(unit.automatic, 1.0) and self._station.master_key in values
-            return [(head_ratio, const.HEAD_MOVED_BY_SPEED + self._blur(part))] if automatic else []
+            return [(head_ratio, 2 * const.MOVED + self._blur(part))] if automatic else []
         if key == unit.power and not part.metered:  # the flow comes from it, and so stands still too
-            return [(head_ratio, const.HEAD_MOVED + self._blur(part)), cause]
+            return [(head_ratio, const.MOVED + self._blur(part)), cause]
         if key == unit.power:
-            share = self._least(key, const.LOAD_MOVED, part.flow) + self._blur(part)
-            power = sum(
-                p.mass_flow * self._against_map(each, p).work for each, p in live if each.unit is unit
-            )
-            return [(power, share), cause]
+            share = self._least(key, const.MOVED, part.flow) + self._blur(part)
+            return [(sum(p.mass_flow * found.work for p, found in on_map), share), cause]
         if key == part.td:
-            rise = max(values[key] - values[part.ts], const.LEAST_RISE)
+            if (rise := values[key] - values[part.ts]) <= 0:
+                return []
             share = max(const.RISE_MOVED, const.TAG_STEPS * self._signals.resolution(key) / rise)
             return [(rise / work, share + self._blur(part)), cause]
         if key == part.flow and len(chain := self._station.topology.by_section.chain(part.index)) > 1:
             same_gas = [
-                (point.mass_flow / p.mass_flow, self._least(key, const.LOAD_MOVED, u.flow))
+                (point.mass_flow / p.mass_flow, self._least(key, const.MOVED, u.flow))
                 for u, p in live
                 if u.index in chain and u is not part
             ]
             return [*same_gas, cause] if same_gas else []
         if key == part.flow:
             load = values[unit.power] / work / point.mass_flow if unit.power in values else head_ratio
-            return [(load, self._least(key, const.LOAD_MOVED, unit.power) + self._blur(part)), cause]
+            return [(load, self._least(key, const.MOVED, unit.power) + self._blur(part)), cause]
         # A fixed header is constant for ever, so every gauge on the same header must have moved too.
-        peers = self._same_pipe(key, const.PRESSURE_MOVED)
-        return [(head_ratio, const.HEAD_MOVED), *peers] if peers else []
+        peers = self._same_pipe(key, const.NUDGED)
+        return [(head_ratio, const.MOVED), *peers] if peers else []
 
     def _same_pipe(self, key: str, share: float) -> Evidence:
         values = self._signals.values
@@ -137,15 +137,13 @@ class FrozenChecks:
         return sum(self._signals.resolution(key) / abs(values[key]) for key in keys if values.get(key))
 
     def _against_map(self, part: Part, point: Point) -> _OnMap:
-        """Kept, as the map is slow."""
-        known = self._on_map.get(part.index)
-        if known is None or any(
-            abs(b - a) > const.SAME_POINT * a for a, b in zip(known.point, point, strict=True)
-        ):
-            head = max(float(part.map.head(point.flow, point.speed)), const.LEAST_HEAD)
-            efficiency = max(float(part.map.efficiency(point.flow, point.speed)), const.LEAST_EFFICIENCY)
-            known = self._on_map[part.index] = _OnMap(point, point.head / head, point.head / efficiency)
-        return known
+        """Zeros where the point is so far off the map that it expects nothing."""
+        if part.index not in self._on_map:
+            head = float(part.map.head(point.flow, point.speed))
+            efficiency = float(part.map.efficiency(point.flow, point.speed))
+            ratios = (point.head / head, point.head / efficiency) if min(head, efficiency) > 0 else (0.0, 0.0)
+            self._on_map[part.index] = _OnMap(*ratios)
+        return self._on_map[part.index]
 
     def _stands_still(self, key: str) -> bool:
         watch = self._signals.channels[key].watch

@@ -56,7 +56,7 @@ class Guards:
             clock.tick(reading.time, reading.wall, reading.quality.get("clock", Quality.GOOD) == Quality.GOOD)
         else:
             clock.idle(reading.wall)
-        missed = not reading.values or clock.dt > const.LATE_STEPS * clock.allowance
+        missed = not reading.values or clock.dt > const.FEW_READINGS * clock.allowance
         if first or missed:
             self._signals.resume(clock.now)
             for applied in gate.applied:
@@ -78,6 +78,7 @@ class Guards:
             self._following.check_tags(
                 gate.biases, self._free, clock.now, min(clock.allowance, clock.wall_dt)
             )
+        self._usable &= not self._following.awaits_a_stop(self._free, clock.now)
 
     def sample(self, *, doubted: bool) -> Sample:
         """`doubted`: a fault puts in doubt whether our last command is in force."""

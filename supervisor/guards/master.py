@@ -75,6 +75,6 @@ class MasterCheck:
         if acting and not suspect:
             delivery.calibrate(dt)
             self._calibrated = True
-        enough = const.AT_END_FOR if at_end else const.SHUT_OUT_FOR if self._absolute else const.INSIDE_FOR
+        enough = const.STUCK_FOR if at_end or self._absolute else const.INSIDE_FOR
         self.wants = direction if self._lasted >= enough else 0
         self.shut_out = not moved and (self.shut_out or bool(self._absolute and self.wants and not at_end))

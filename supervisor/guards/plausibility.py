@@ -111,10 +111,7 @@ class PlausibilityChecks:
     def _gas(self, part: Part, ps: float, ts: float, pd: float) -> LocalGas | None:
         """Kept until the conditions change much: a real gas is slow to work out."""
         known = self._gases.get(part.index)
-        if known is None or not (
-            1 / const.SAME_GAS_PRESSURE < ps / known.ps < const.SAME_GAS_PRESSURE
-            and abs(ts - known.ts) < const.SAME_GAS_TEMPERATURE
-        ):
+        if known is None or max(abs(ps / known.ps - 1), abs(ts / known.ts - 1)) > const.SAME_GAS:
             try:
                 gas = self._station.gas.local(
                     ps, ts, min(max(pd, const.LEAST_GAS_RATIO * ps), const.MOST_GAS_RATIO * ps)

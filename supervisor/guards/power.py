@@ -21,7 +21,7 @@ class PowerCheck:
         if not free:  # one that stops runs down
             self._high = self._low = 0.0
         elif power is not None and power > 0 and speed is not None:
-            self._unseen_for, weight = 0.0, min(dt / const.POWER_LAG, 0.5)
+            self._unseen_for, weight = 0.0, min(dt / const.QUICK_LAG, 0.5)
             ambient = values.get("ambient_temperature")
             most = unit.compressor.power_limit(ambient, unit.within_range(speed)) or math.inf
             most = min(float(most), values.get(unit.available_power) or math.inf)
@@ -29,12 +29,15 @@ class PowerCheck:
             self._low += (min(unit.compressor.power_floor(ambient) / power, 2.0) - self._low) * weight
         else:
             self._unseen_for += dt
-            if self._unseen_for > max(const.POWER_GAP, dt):
+            if self._unseen_for > max(
+                const.LINGER, const.FEW_READINGS * dt
+            ):  # a few must not hide a crossing
                 self._high = self._low = 0.0
         enforced = unit.compressor.limit_controllers
         floored = "min_power" in enforced and self._low > const.FULL_LOAD
         self.held = self._high > const.FULL_LOAD or floored or bool(values.get(unit.at_limit))
         side = (bias > 0 and "max_power" not in enforced) - (bias < 0 and "min_power" not in enforced)
-        crossed = (self._high if bias > 0 else self._low) > (const.CLEAR if self.past else const.CROSSED)
+        band = -const.POWER_BAND if self.past else const.POWER_BAND
+        crossed = (self._high if bias > 0 else self._low) > 1 + band
         self.past = side * crossed
         return {1: "unit_overloaded", -1: "unit_underloaded"}.get(self.past)

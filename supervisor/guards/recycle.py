@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from station_model import Station
 from supervisor.guards import constants as const
-from supervisor.guards.filters import OnDelay
+from supervisor.guards.filters import Offset, OnDelay
 from supervisor.guards.plausibility import Point
 from supervisor.guards.unit import Part, Unit, outflow_key
 
@@ -16,9 +16,11 @@ class Recycling:
         self.unexpected = False
         self._lasting = OnDelay()
 
-    def update(self, opening: float, far: bool, dt: float, progress: float) -> None:
-        lasted = self._lasting.update(opening * far, dt, progress)
-        self.unexpected = lasted >= const.OPEN_FOR or (self.unexpected and far and opening > 0)
+    def update(self, opening: float, doubt: float, far: bool, dt: float) -> None:
+        """`doubt` is the opening that may be read with the valve shut."""
+        far = far and opening > doubt
+        lasted = self._lasting.update(opening * far, dt, const.CLOSING * doubt)
+        self.unexpected = lasted >= const.OPEN_FOR or (self.unexpected and far)
 
 
 class RecycleChecks:
@@ -32,7 +34,7 @@ class RecycleChecks:
         )
         self._outflow = outflow_key(station)
         self._running: tuple[bool, ...] = ()
-        self._balance = self._usual = self._watched_for = 0.0
+        self._balance, self._usual = 0.0, Offset()
 
     def check(
         self, values: Mapping[str, float], points: Sequence[Point | None], running: Sequence[bool], dt: float
@@ -40,15 +42,12 @@ class RecycleChecks:
         """The names of the units that recycle without need, with None for one that cannot be named."""
         for part, point, recycling in zip(self._parts, points, self._each, strict=True):
             if not running[part.unit.index]:
-                recycling.update(0.0, False, dt, 0.0)
+                recycling.update(0.0, 0.0, False, dt)
             elif point is not None:
-                opening, progress = 0.0, const.VALVE_CLOSING
-                if part.recycle_valve in values:
-                    opening = values[part.recycle_valve] - const.SHUT_VALVE
-                elif part.net_flow in values:
-                    opening = 1 - values[part.net_flow] / point.mass_flow - const.METERS_APART
-                    progress = const.NET_FLOW_CLOSING
-                recycling.update(opening, _far(part, point, values, recycling.unexpected), dt, progress)
+                opening, doubt = values.get(part.recycle_valve, 0.0), const.SHUT
+                if part.recycle_valve not in values and part.net_flow in values:
+                    opening, doubt = 1 - values[part.net_flow] / point.mass_flow, const.METERS_APART
+                recycling.update(opening, doubt, _far(part, point, values, recycling.unexpected), dt)
         if self._unwatched:
             self._check_balance(values, points, tuple(running), dt)
         names = [
@@ -72,7 +71,7 @@ class RecycleChecks:
     ) -> None:
         """Without a signal from the valves, recycle is flow through the machines that does not leave."""
         if running != self._running:
-            self._running, self._watched_for, self._any = running, 0.0, Recycling()
+            self._running, self._usual, self._any = running, Offset(), Recycling()
         live = [(part, point) for part, point in zip(self._parts, points, strict=True) if point]
         flows = [point.mass_flow for _, point in live]
         if (
@@ -88,15 +87,15 @@ class RecycleChecks:
                 part.unit: point.mass_flow for part, point in sorted(live, key=lambda each: each[1].mass_flow)
             }
             balance = 1 - values[self._outflow] / sum(most.values())
-        weight = min(dt / const.BALANCE_LAG, const.BALANCE_WEIGHT) if self._watched_for else 1.0
+        usual = self._usual
+        weight = min(dt / const.SLOW_LAG, 1 / const.FEW_READINGS) if usual.seconds else 1.0
         self._balance += (balance - self._balance) * weight
         suspects = [live[flows.index(max(flows))]] if self._one_flow else live
         far = all(_far(part, point, values, self._any.unexpected) for part, point in suspects)
-        excess = self._balance - self._usual - const.IMBALANCE
-        if far and (excess < -const.IMBALANCE / 2 or self._watched_for < const.OPEN_FOR) and dt > 0:
-            self._watched_for = min(self._watched_for + dt, const.BALANCE_MEMORY)
-            self._usual += (self._balance - self._usual) * min(dt / self._watched_for, 1.0)
-        self._any.update(excess, far and self._watched_for >= const.OPEN_FOR, dt, const.BALANCE_CLOSING)
+        excess, known = self._balance - usual.value, usual.seconds >= const.OPEN_FOR
+        if far and (excess < const.SHUT / 2 or not known):
+            usual.see(self._balance, dt)
+        self._any.update(excess, const.SHUT, far and known, dt)
 
 
 def _far(part: Part, point: Point, values: Mapping[str, float], alarmed: bool) -> bool:

@@ -3,14 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from station_model import LocalGas
-from station_model.running import turning
+from station_model.running import STANDING, signs_of_work, turning
 from supervisor.guards import constants as const
 from supervisor.guards.unit import Unit
-
-_LIGHTEST = LocalGas(
-    const.LIGHTEST_GAS, 0.0, 0.0, 0.0
-)  # at a temperature of 1; only its density is asked for
 
 
 class RunState:
@@ -28,8 +23,8 @@ class RunState:
         if flag == 0.0:
             self.running = False
         elif math.isnan(speed):  # if it is taken to run, its bad speed signal holds the station
-            self.running = bool(flag) or (was and not self._idle(good))
-        elif speed < const.DEAD_SPEED and self._seen_running and self._working(good):
+            self.running = bool(flag) or (was and self._works(good) is not False)
+        elif speed < STANDING and self._seen_running and self._works(good):
             self.running = True  # it is the speed signal that has failed
         else:
             self.running = speed > (const.STOPPED if was else const.STARTED)
@@ -49,26 +44,7 @@ class RunState:
             return "unit_stopped"
         return "unit_manual" if not self.automatic else "unit_starting" if self.starting(now) else None
 
-    def _working(self, good: Mapping[str, float]) -> bool:
-        """Only gas that is being compressed has a flow and a rise in pressure at once."""
-        unit, part = self._unit, self._unit.parts[0]
-        if part.ps not in good or part.pd not in good or good[part.pd] < const.WORKING_RATIO * good[part.ps]:
-            return False
-        mass = const.WORKING_FLOW * part.rough.surge_flow(unit.low) * good[part.ps] / const.LIGHTEST_GAS
-        least_power = const.WORKING_POWER * mass * part.rough.surge_head(unit.low)
-        if not part.metered:
-            return good.get(unit.power, 0.0) > least_power
-        flows = good.get(part.flow, 0.0) > self._reading(mass, good[part.ps])
-        return flows and good.get(unit.power, math.inf) > least_power
-
-    def _idle(self, good: Mapping[str, float]) -> bool:
-        unit, part = self._unit, self._unit.parts[0]
-        if not ((part.flow if part.metered else unit.power) in good and part.ps in good and part.pd in good):
-            return False
-        flow, ps = part.rough.surge_flow(unit.low), good[part.ps]
-        still = good.get(part.flow, 0.0) < self._reading(const.IDLE_FLOW * flow * ps / const.LIGHTEST_GAS, ps)
-        return still and good.get(unit.power, 0.0) < const.IDLE_POWER * ps * flow
-
-    def _reading(self, mass_flow: float, ps: float) -> float:
-        """What the flow meter would show of the lightest gas."""
-        return self._unit.sections[0].meter.reading(mass_flow, _LIGHTEST, ps, 1.0)
+    def _works(self, good: Mapping[str, float]) -> bool | None:
+        """What its power and its gas say, or None where they disagree or cannot be read."""
+        signs = {bool(sign) for sign in signs_of_work(self._unit.sections, good) if not math.isnan(sign)}
+        return signs.pop() if len(signs) == 1 else None

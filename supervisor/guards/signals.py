@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from station_model import Signal, Station
 from station_model.meters import DROP
 from station_model.plausibility import CONCEIVABLE
 from station_model.signals import MEASURED, SETPOINTS
 from supervisor.guards import constants as const
+from supervisor.guards.filters import Pauses
 from supervisor.guards.report import Report
 from supervisor.guards.unit import Unit
 from supervisor.guards.watch import Watch
@@ -34,7 +35,7 @@ class Channel:
     stamped: bool = False  # the server has been seen to move its source timestamp
     stamp_moved_at: float = 0.0
     restamped: int = 0  # how often its timestamp has moved though its value did not
-    stamp_gap: float = 0.0  # the longest time between two timestamps
+    stamp_gaps: Pauses = field(default_factory=Pauses)
 
 
 class SignalChecks:
@@ -97,8 +98,7 @@ class SignalChecks:
 
     def _unstamped(self, channel: Channel, stamps: Mapping[str, float], now: float) -> bool:
         """Most servers leave a constant value its old timestamp. This finds a stale tag on the others."""
-        longest = max(const.STALE_AFTER, const.STALE_GAPS * channel.stamp_gap)
-        if channel.restamped < const.RESTAMPS or now - channel.stamp_moved_at <= longest:
+        if channel.restamped < const.MANY_READINGS or now - channel.stamp_moved_at <= _stale_after(channel):
             return False
         return channel.stamp is not None and stamps.get("enable", -math.inf) > channel.stamp
 
@@ -113,7 +113,7 @@ class SignalChecks:
     def condemn_as_frozen(self, key: str) -> None:
         channel = self.channels[key]
         assert channel.watch is not None
-        since = max(channel.watch.changed_at, self._now - const.STALE_AFTER)
+        since = max(channel.watch.changed_at, self._now - const.PAUSE)
         stale = channel.stamped and channel.stamp_moved_at <= since
         self.condemn(key, "signal_stale" if stale else "signal_frozen")
 
@@ -156,12 +156,15 @@ class SignalChecks:
                 channel.watch.expect_jump()
 
 
+def _stale_after(channel: Channel) -> float:
+    return max(const.PAUSE, channel.stamp_gaps.too_long)
+
+
 def _note_stamp(channel: Channel, stamp: float | None, now: float, *, same_value: bool) -> None:
     channel.stamped = channel.stamp is not None
     if channel.stamped:
         channel.restamped += same_value
-        gap = min(now - channel.stamp_moved_at, const.LONGEST_STAMP_GAP)
-        channel.stamp_gap = max(gap, const.STAMP_GAP_KEPT * channel.stamp_gap)
+        channel.stamp_gaps.see(min(now - channel.stamp_moved_at, _stale_after(channel)))
     channel.stamp, channel.stamp_moved_at = stamp, now
 
 
@@ -179,9 +182,8 @@ def _channel(station: Station, signal: Signal) -> Channel:
     label = f"{signal.owner}'s {words} signal" if unit else f"the station's {words} signal"
     watch = None
     name = "delivered" if signal.name in MEASURED else signal.name
-    if name in const.LEAST_SPIKE or name == station.shares:
-        share = const.LEAST_SPIKE.get(name, const.LEAST_OTHER_SPIKE)
-        share = const.LEAST_PRESSURE_SPIKE if signal.kind == "pressure" else share
+    if name in const.MEASUREMENTS or name == station.shares:
+        share = const.LEAST_SPIKE.get(name) or const.LEAST_SPIKE.get(signal.kind, const.LEAST_LOAD_SPIKE)
         share *= 2 if signal.kind == DROP else 1  # it goes with the square of the flow
         watch = Watch(signal, share, _floor(station, signal))
     required = signal.required and not signal.written
@@ -202,11 +204,12 @@ def _range(station: Station, signal: Signal) -> tuple[float, float]:
     elif signal.kind == "temperature":
         low, high = CONCEIVABLE.suction_temperature.limits()
     elif signal.name in ("bias", "applied_bias") and signal.kind == "fraction":
-        low, high = -const.MOST_FRACTION_BIAS, const.MOST_FRACTION_BIAS
+        high = const.POSSIBLE_BY_NAME["surge_distance"][1]
+        low = -high
     elif signal.kind == "speed":
         top = max(compressor.speed_range[1] for compressor in station.compressors)
-        high = const.MOST_SPEED * top
-        low = const.LEAST_SPEED * top if signal.name in ("speed", "master_speed") else -high
+        low, high = (share * top for share in const.POSSIBLE_BY_NAME["turbine_speed"])
+        low = low if signal.name in ("speed", "master_speed") else -high
     elif signal.name in SETPOINTS:
         low = max(low, 0.0)
     if signal.range is not None and not signal.written:

@@ -4,6 +4,7 @@ import math
 
 from station_model import Signal
 from supervisor.guards import constants as const
+from supervisor.guards.filters import Pauses, Usual
 
 
 class Watch:
@@ -12,16 +13,17 @@ class Watch:
 
     def __init__(self, signal: Signal, share: float, floor: float) -> None:
         self._signal = signal
-        self._grain = 1.0  # every value of the tag so far is a multiple of this; zero if of nothing
+        self._decimals = 0  # that its values have needed, in the tag's own unit
+        self._grain = abs(signal.scale)  # its last digit; zero if it is not rounded
         self.share = share  # no jump below this share of the value is a spike
         self.floor = floor  # stands in for the value where that is near zero
-        self.quantum = math.inf  # the smallest change seen
+        self.quantum = math.inf  # the smallest change of late
         self.reset()
 
     @property
     def resolution(self) -> float:
         """The change that the tag may hide. One large step from rest to rest says nothing about it."""
-        return self.quantum if self.quantum < const.COARSEST * abs(self.value) else self._grain_si
+        return self.quantum if self.quantum < const.COARSEST * abs(self.value) else self._grain
 
     def reset(self) -> None:
         self.value = math.nan  # the last one believed
@@ -30,11 +32,12 @@ class Watch:
         self.limit = math.inf  # seconds for which it may now stand still
         self.withheld = 0  # readings for which a jump has not been believed
         self.spiked = False  # it has just come back from one
-        self._seen = self._changes = 0
+        self._seen = 0
         self._steps = (0.0, 0.0)  # the last two
-        self._size = 0.0  # of a usual step
-        self._noisy = self._coarse = self._smooth = 0.0  # the share of its steps that show each habit
-        self._longest = 0.0  # time that it has stood still
+        self._size = Usual()  # of a step
+        self._changes = self._turns = 0.0  # of late; a turn is a change back, by more than flicker
+        self._seconds = 0.0  # that those changes took
+        self._pauses = Pauses()
 
     def see(self, value: float, now: float) -> None:
         step = value - self.value
@@ -46,48 +49,34 @@ class Watch:
             self.value, self.changed_at = value, now
             return
         scale, size = max(abs(self.value), self.floor), abs(step)
-        if (
-            size > self.share * scale
-            and size > max(const.SPIKE_STEPS * self._size, const.SPIKE_GRAINS * self._grain_si)
-            and self._seen > const.SPIKE_READINGS > self.withheld
-        ):
+        jump = max(self.share * scale, const.SPIKE_STEPS * self._size.value, const.TAG_STEPS * self._grain)
+        if size > jump and self._seen > const.FEW_READINGS > self.withheld:
             self.withheld += 1
             return
         if self.withheld:
-            self.spiked = size <= max(const.BACK_SHARE * self.share * scale, const.BACK_STEPS * self._size)
-            self.withheld = 0
+            self.spiked, self.withheld = size <= const.BACK * jump, 0
         if size == 0.0:
             self.repeats += 1
             if self.repeats == 1:
                 self.limit = self._longest_stand(scale)
             return
-        self._changes += 1
-        if size < self.quantum:
-            self.quantum = size
+        self.quantum = min(size, self.quantum / const.KEPT)
         last, flicker = self._steps[1], const.ONE_DIGIT * self.quantum
-        # Flicker in the last digit can stop by itself, so only larger turns count as noise.
-        turned = step * last < 0 and size > flicker and abs(last) > flicker
-        wide = step * last < 0 and (size > flicker or abs(last) > flicker) and self.repeats < const.BRIEF_REST
-        self._noisy += (turned - self._noisy) / const.NOISY.memory
-        self._smooth += (turned - self._smooth) / const.SMOOTH.memory
-        self._coarse += (wide - self._coarse) / const.COARSE.memory
-        self._size += (size - self._size) / min(self._changes, const.STEP_MEMORY)
-        stood = now - self.changed_at
-        self._longest = max(
-            min(stood, self.limit) if self.repeats else stood, const.STAND_KEPT * self._longest
-        )
+        # Flicker in the last digit, or across a deadband, can stop by itself.
+        self._turns = const.KEPT * self._turns + (step * last < 0 and max(size, abs(last)) > flicker)
+        self._changes = const.KEPT * self._changes + 1
+        self._size.see(size)
+        stood = min(now - self.changed_at, self.limit if self.repeats else math.inf)
+        self._seconds = const.KEPT * self._seconds + stood
+        self._pauses.see(stood)
         self._steps = (last, step)
         self.value, self.changed_at, self.repeats = value, now, 0
 
     def _refine(self, value: float) -> None:
         raw = self._signal.from_si(value)
-        rounding = const.REAL_ROUNDING * abs(raw) + const.ZERO_ROUNDING
-        while self._grain and abs(math.remainder(raw, self._grain)) > rounding:
-            self._grain = self._grain / 10 if self._grain > const.ONE_DIGIT * const.FINEST_GRAIN else 0.0
-
-    @property
-    def _grain_si(self) -> float:
-        return self._grain * abs(self._signal.scale)
+        while self._grain and abs(raw - round(raw, self._decimals)) > const.REAL_ROUNDING * max(abs(raw), 1):
+            self._decimals += 1
+            self._grain = self._grain / 10 if self._decimals <= const.MOST_DECIMALS else 0.0
 
     def resume(self, now: float) -> None:
         """Readings were missed, which says nothing about the signal."""
@@ -96,24 +85,20 @@ class Watch:
 
     def expect_jump(self) -> None:
         """The plant has had time to go anywhere, so the next value is believed."""
-        self._seen = min(self._seen, const.SPIKE_READINGS - 1)
+        self._seen = min(self._seen, const.FEW_READINGS - 1)
         self.withheld = 0
 
     def frozen(self, now: float) -> bool:
-        return self.repeats >= const.FROZEN_READINGS and now - self.changed_at > self.limit
+        return self.repeats > const.FEW_READINGS and now - self.changed_at > self.limit
 
     def _longest_stand(self, scale: float) -> float:
-        """A signal without noise comes to rest in ever smaller steps. One that freezes stops dead."""
-        before, last = abs(self._steps[0]), abs(self._steps[1])
-        faded = max(before, last) < max(const.FADED * scale, const.FADED_STEP * self._size)
-        if faded or abs(self.value) < const.AT_ZERO * self.floor:
+        """The less of its movement is noise, the longer. With no noise, for ever."""
+        # Such a signal comes to rest in ever smaller steps, where one that freezes stops dead.
+        faded = max(map(abs, self._steps)) < const.FADED * scale
+        cut_off = abs(self.value) < self.share * self.floor  # a transmitter holds it at zero
+        if faded or cut_off or self._turns < const.LEAST_TURNS or not self._seconds:
             return math.inf
-        smooth = self._smooth if last > const.SMOOTH_DIGITS * self.quantum else 0.0
-        for habit, share in (
-            (const.NOISY, self._noisy),
-            (const.COARSE, self._coarse),
-            (const.SMOOTH, smooth),
-        ):
-            if share > habit.share:
-                return max(habit.seconds, habit.stands * self._longest)
-        return math.inf
+        # Behind a deadband its pauses are uneven, and the next may be far longer than any so far.
+        uneven = self._pauses.longest / (self._seconds / self._changes)
+        noisy = self._turns / self._changes
+        return max(const.LEAST_STAND, self._pauses.too_long * uneven / noisy)
