@@ -155,6 +155,8 @@ class Guards:
                 following.rest()
         self._following.crossing.see(biases, self._shown, dt)
         self._free = self._following.blame(free, now, biased=any(biases))
+        if self._following.crossed or any(following.astray for following in self._following.each):
+            response.forget()
         telling = gate.in_control and self._master.delivery.caught_up and not limited
         response.see(gate.biases, self._shown if telling else (), dt)
 

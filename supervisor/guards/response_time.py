@@ -18,8 +18,8 @@ class ResponseTime:
         usual = const.USUAL_LOOP_RESPONSE if station.sharing.trims else const.USUAL_RESPONSE
         self._scales = np.array([station.bias_scale(i) for i in range(count)])
         self._play = 0.0 if station.sharing.trims else const.ASTRAY / 2  # a loop trims play away
-        self._errors = const.RESPONSE_PRIOR * np.log(_CANDIDATES / usual) ** 2
-        self._best = int(self._errors.argmin())
+        self._prior = const.RESPONSE_PRIOR * np.log(_CANDIDATES / usual) ** 2
+        self.forget()
         self._lagged = np.zeros((len(_CANDIDATES), count))
         self.felt: tuple[float, ...] = (0.0,) * count  # the biases, as far as the units have answered them
         self._biases = self.felt
@@ -27,6 +27,10 @@ class ResponseTime:
     @property
     def seconds(self) -> float:
         return const.RESPONSE_TIMES[self._best]
+
+    def forget(self) -> None:
+        """What units have shown that turn out not to follow says nothing of their response."""
+        self._errors, self._best = self._prior.copy(), int(self._prior.argmin())
 
     def see(self, biases: tuple[float, ...], shown: Sequence[float | None], dt: float) -> None:
         """`shown` is the bias that each unit shows, or None where that says nothing about its response."""

@@ -63,6 +63,9 @@ class Breakable:
             raise RuntimeError("no solution")
         return self.method.choose(situation)
 
+    def anticipate(self, situation):
+        return self.method.anticipate(situation)
+
 
 class Trial:
     """Stands in for the link, and runs a twin of the plant with no bias while a fault disturbs both."""
