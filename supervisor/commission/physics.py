@@ -33,7 +33,7 @@ _TRAVEL = (-0.1, 1.1), (-0.5, 2.0)  # of a valve: usual, and possible
 _SHUT, _WIDE_OPEN = 0.02, 0.5  # of a recycle valve's travel
 # Between one meter and another: the usual limits, and the possible ones.
 _SAME_HEADER = (-0.011, 0.011), (-0.2, 0.2)  # of the other units' pressure
-_PIPE_LOSS = (-0.005, 0.12), (-0.022, 0.25)  # of the pressure at the other end
+_PIPE_LOSS = (-0.005, 0.15), (-0.022, 0.25)  # of the pressure at the other end
 _VALVE_LOSS = (-0.005, 0.4), (-0.022, 0.7)  # with a throttle in the pipe
 _SAME_GAS = (-8.0, 8.0), (-80.0, 80.0)  # K from the nearest other unit's suction
 _DELIVERY = (0.95, 1.05), (0.5, 2.0)  # of the demand

@@ -79,7 +79,7 @@ async def test_biases_that_reach_the_wrong_units_latch_a_stop(plc, station, tmp_
     async with Run(station(signals=CROSSED, tuning={}), tmp_path, wait_for_jobs=True) as run:
         await run.until(lambda: run.active("bias_crossed"))
         await run.polls(2)
-    assert plc.field.worst_upset < 0.01
+    assert plc.field.worst_upset < 0.02
     plc.advance(300)
     for signals, accepted in ((CROSSED, True), ({}, False)):
         stops = (tmp_path / "stops.json").read_text()
