@@ -134,6 +134,7 @@ class Cause(StrEnum):
     CHEAP_ENERGY = "cheap_energy"  # it takes more, as its driver's energy is cheaper at these prices
     DEAR_ENERGY = "dear_energy"
     RELIEVES = "relieves"  # it makes room for another unit to stop recycling
+    MAKES_UP = "makes_up"  # for a unit that a limit keeps from its usual load
     BALANCED = "balanced"  # the plant's own sharing gives it the right load
     CONTROL_LINE = "control_line"
     LIMIT = "limit"

@@ -1,4 +1,4 @@
-"""How much of the biases the limits allow at this poll: `effect + gains @ biases <= allowed`."""
+"""How much of the biases the limits allow at this poll: `gains @ biases <= allowed`."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,6 @@ class Bounds:
     duty: Duty  # at which it is that, by the readings
     by_duty: np.ndarray  # its slopes against flow and against head
     noise: np.ndarray  # of one reading
-    effect: np.ndarray
     gains: np.ndarray
     lift: float  # the logarithm of the pressure ratio
     rise: np.ndarray  # this and the rest are the reserve's
@@ -61,6 +60,10 @@ class Bounds:
             return None
         side, *at = np.nonzero(near)
         sign, where = 1.0 - 2 * side, tuple(at)
+        # Past a kink, such as the control line, the slopes miss zero. So they are turned to pass through it.
+        felt, gains = c.biases + forecast.passing_lag, reserve.gains[where]
+        least = np.sum((const.ANSWERED * forecast.model.scale) ** 2)
+        gains = gains + np.outer(effect[where] - gains @ felt, felt) / (felt @ felt + least)
         return cls(
             meters=tuple(limits.meters(station)[where]),
             sign=sign,
@@ -70,8 +73,7 @@ class Bounds:
             duty=duty,
             by_duty=sign * by_duty[(slice(None), *where)],
             noise=situation.meter_noise[where],
-            effect=sign * (effect - reserve.gains @ (c.biases + forecast.model.law.passing(c.lag)))[where],
-            gains=sign[:, None] * reserve.gains[where],
+            gains=sign[:, None] * gains,
             lift=conditions.lift(station, c),
             rise=reserve.rise[near],
             removal=reserve.removal[where],
@@ -85,7 +87,7 @@ class Bounds:
         return self.unbiased + np.maximum(change, SWING * change)
 
     def added(self, biases: Sequence[float]) -> np.ndarray:
-        return self.effect + self.gains @ biases
+        return self.gains @ biases
 
     def allowed(self, unbiased: np.ndarray, coming: np.ndarray) -> np.ndarray:
         """What the biases may add to each quantity, where it would be `unbiased` with that much to come.

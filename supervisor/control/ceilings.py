@@ -22,9 +22,15 @@ class Ceilings:
         """The window, with each such power as the unit's `available_power`."""
         mean = dict(window.mean)
         for name, floor, limited in zip(self._names, self._floors, window.limited, strict=False):
-            power = mean.get(signal_key(name, "power"), 0.0)
+            key, power = signal_key(name, "available_power"), mean.get(signal_key(name, "power"), 0.0)
             if limited and power > 1.1 * floor(mean.get("ambient_temperature")):
-                self._seen[signal_key(name, "available_power")] = power, window.time
-        for key, (power, time) in self._seen.items():
-            mean[key] = min(mean.get(key) or math.inf, power * (1 + _RECOVERY * abs(window.time - time)))
+                self._seen[key] = power, window.time
+            elif key in self._seen and power > self._ceiling(key, window.time):
+                del self._seen[key]  # it gives more than that, so that was no limit of its power
+        for key in self._seen:
+            mean[key] = min(mean.get(key) or math.inf, self._ceiling(key, window.time))
         return replace(window, mean=mean)
+
+    def _ceiling(self, key: str, now: float) -> float:
+        power, time = self._seen[key]
+        return power * (1 + _RECOVERY * abs(now - time))

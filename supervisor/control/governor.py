@@ -52,7 +52,7 @@ class Governor:
         written = np.array(sample.biases)
         present = written if self._led is None else self._led
         if headroom.share(present.tolist()) < 1:  # back inside first, by the shortest way
-            order = Order(None, within=0.0)
+            order = Order(None if order.target is None or any(order.target) else order.target, within=0.0)
         goal = present if order.target is None else np.clip(order.target, -self._most, self._most)
         shrunk = np.minimum(written, 0.0), np.maximum(written, 0.0)
         if not order.may_grow and self._led is None:

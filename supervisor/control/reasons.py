@@ -24,6 +24,7 @@ _WORDS = {
     Cause.CHEAP_ENERGY: "taking {:.0f} % more load, as its energy is the cheaper at these prices",
     Cause.DEAR_ENERGY: "taking {:.0f} % less load, as its energy is the dearer at these prices",
     Cause.RELIEVES: "shifted by {:.0f} % of its load, so that another unit recycles less",
+    Cause.MAKES_UP: "shifted by {:.0f} % of its load, to make up for a unit at its limit",
     Cause.BALANCED: "near its usual load, as no other would pay",
     Cause.CONTROL_LINE: "held at its surge control line",
     Cause.PROBE: "trying a load {:.0f} % from its usual one, to learn from it",
@@ -51,6 +52,8 @@ def of(situation: Situation, point: Point, biases: np.ndarray, cause: Cause | No
     prices = (point.units.cost - usual.units.cost) / np.where(powers == 0, np.nan, powers)
     recycled = c.free & (usual.units.clearance < 0) & (point.units.clearance > usual.units.clearance)
     held, found = held_by(situation, point), []
+    outside = situation.station.topology.most(situation.present_limits.excess(usual)).max(axis=1) > _AT_LIMIT
+    pushed = [k for k in held if outside[k]]  # by a limit that they would be beyond with no bias
     for i, change in enumerate(changes.tolist()):
         others = np.nan_to_num(prices[c.free & (changes * change < 0)], nan=prices[i])
         dearer = (prices[i] - others.mean()) / abs(prices[i]) if len(others) and prices[i] else 0.0
@@ -72,6 +75,8 @@ def of(situation: Situation, point: Point, biases: np.ndarray, cause: Cause | No
             own = Cause.BALANCED
         elif situation.station.objective == "money" and -np.sign(change) * dearer > _PRICE_APART:
             own = Cause.CHEAP_ENERGY if change > 0 else Cause.DEAR_ENERGY
+        elif any(changes[k] * change < 0 for k in pushed):
+            own = Cause.MAKES_UP
         elif recycled.any():
             own = Cause.CONTROL_LINE if recycled[i] and point.units.clearance[i] < 0 else Cause.RELIEVES
         else:

@@ -80,17 +80,21 @@ class Scheduler:
 
     def order(self, sample: Sample) -> Order:
         """Where the plan has the biases."""
+        doing = self.doing
+        target, within = doing.target if sample.usable else None, doing.due - sample.time
+        return Order(target, within, bool(target) and math.isinf(doing.due), doing.upheaval)
+
+    def giving_way(self, sample: Sample, order: Order) -> Order:
+        """What the plant's own limits make of an order, whichever state it comes from."""
+        zero = (0.0,) * len(sample.biases)
         if not any(sample.running):
-            return Order((0.0,) * len(sample.biases), 0.0)
-        if sample.give_way:  # the plant gets all that it has without us
-            return Order(
-                (0.0,) * len(sample.biases), self._unhindered_at + const.GIVE_WAY_WITHIN - sample.time
-            )
-        target, within = self.doing.target if sample.usable else None, self.doing.due - sample.time
-        if sample.in_critical_band:
-            within = min(within, const.GIVE_WAY_WITHIN)
-        return Order(
-            target, within, may_grow=bool(target) and math.isinf(self.doing.due), upheaval=self.doing.upheaval
+            return Order(zero, 0.0)
+        if sample.give_way:
+            return Order(zero, min(order.within, self._unhindered_at + const.GIVE_WAY_WITHIN - sample.time))
+        return (
+            order._replace(within=min(order.within, const.GIVE_WAY_WITHIN))
+            if sample.in_critical_band
+            else order
         )
 
     def moved(self, sample: Sample, *, arrived: bool) -> None:

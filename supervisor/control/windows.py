@@ -21,7 +21,9 @@ class Windows:
         self._keys = [signal.key for signal in self._signals]
         self._latest = [key for key in station.reading_keys if key not in self._keys]  # flags and prices
         self._flags = [signal_key(unit.name, "at_limit") for unit in station.compressors]
-        self._limited = [False] * len(self._flags)  # at any time in the window
+        self._limited = np.zeros(
+            len(self._flags)
+        )  # above zero where the flag was on for a tenth of the window
         self._steady = SteadyState(station.tuning.window, station.tuning.drift_limit)
         # The units whose discharge temperature is learned from.
         self._unmetered = {
@@ -41,7 +43,7 @@ class Windows:
         self._biases = None
 
     def _restart(self, sample: Sample, *, disturbed: bool) -> None:
-        self._biases, self._limited = sample.biases, [False] * len(self._flags)
+        self._biases, self._limited = sample.biases, np.zeros(len(self._flags))
         self._steady.reset()
         wait = const.THERMOWELL * self.shortest * bool(self._unmetered)
         self._start = sample.time + wait * disturbed
@@ -59,17 +61,14 @@ class Windows:
             self._restart(sample, disturbed=disturbed)
         if sample.time >= self._start and not self._apart(sample.biases, sample.felt, const.ANSWERED):
             self._steady.add(sample.time, [sample.values.get(key, math.nan) for key in self._keys])
-            self._limited = [
-                was or bool(sample.values.get(key))
-                for was, key in zip(self._limited, self._flags, strict=True)
-            ]
+            self._limited += [1 if sample.values.get(key) else -0.1 for key in self._flags]
         return moved
 
     def take(self, sample: Sample) -> Window | None:
         """A steady window, if there is one. The next begins where it ends."""
         if (found := self._steady.find(self._tested)) is None:
             return None
-        limited = tuple(self._limited)
+        limited = tuple((self._limited > 0).tolist())
         self._restart(sample, disturbed=False)
         self._watched = 0.0
         present = np.isfinite(found.mean)

@@ -124,6 +124,7 @@ class Supervisor:
             time, wall = self._entered if state.name == self._state else (sample.time, sample.wall)
             left = state.pace.left(sample.time - time, sample.wall - wall, self._guards.clock.pace)
             order = Order((0.0,) * len(sample.biases), left)
+        order = scheduler.giving_way(sample, order)
         wanted = governor.step(sample, order, scheduler.plan.bounds, scheduler.plan.response)
         if state.target is Target.PLAN:
             scheduler.moved(sample, arrived=governor.arrived)

@@ -64,3 +64,27 @@ def test_a_controller_that_acted_below_the_stated_limit_is_remembered_for_a_whil
     later = ceilings.within(replace(window, time=window.time + 3600)).mean
     assert later["K2.available_power"] == pytest.approx(1.02 * window.mean["K2.power"])
     assert "K1.available_power" not in later
+    more = {**window.mean, "K2.power": 1.1 * window.mean["K2.power"]}
+    assert "K2.available_power" not in ceilings.within(replace(window, mean=more)).mean
+
+
+def test_an_overloaded_unit_is_relieved_during_a_hold_too():
+    scenario = rated(
+        "parallel",
+        2.0,
+        760,
+        enforced=False,
+        faults=[Fault("bad", at=700, signal="K2.flow"), Fault("offset", at=704, signal="K1.power", size=0.7)],
+    )
+    study = run_study(scenario)
+    assert study.status.state == "holding"
+    assert study.trace.biases[-1, 0] < 0.7 * study.trace.biases[350, 0]
+
+
+def test_a_stop_reaches_zero_while_a_limit_is_near():
+    scenario = rated("mismatched", 1.35, 1100, enforced=False)
+    first = scenario.demands[0].value
+    stop = Hooks(reading=lambda reading, _: replace(reading, stopping=reading.time >= 900))
+    study = run_study(scenario.vary(demands=[(0, first), (900, 1.33 * first)]), hooks=stop)
+    assert study.trace.biases[445].any()
+    assert study.status.state == "stopped" and study.trace.time[-1] < 960
