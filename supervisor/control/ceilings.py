@@ -5,6 +5,7 @@ Without that memory a plan would push the unit back against its controller as so
 
 import math
 from dataclasses import replace
+from itertools import repeat
 
 from station_model import Station, signal_key
 from supervisor.model.window import Window
@@ -21,7 +22,9 @@ class Ceilings:
     def within(self, window: Window) -> Window:
         """The window, with each such power as the unit's `available_power`."""
         mean = dict(window.mean)
-        for name, floor, limited in zip(self._names, self._floors, window.limited, strict=False):
+        for name, floor, limited in zip(
+            self._names, self._floors, window.limited or repeat(False), strict=False
+        ):
             key, power = signal_key(name, "available_power"), mean.get(signal_key(name, "power"), 0.0)
             if limited and power > 1.1 * floor(mean.get("ambient_temperature")):
                 self._seen[key] = power, window.time

@@ -22,7 +22,7 @@ from supervisor.model.constants import FASTEST_LOAD
 class Order(NamedTuple):
     target: tuple[float, ...] | None  # None to stay
     within: float = math.inf  # process seconds by which to arrive, whatever delivery does
-    may_grow: bool = False  # only a plan makes a bias larger
+    may_grow: bool = False  # as only a plan may ask
     upheaval: float = 0.0  # the change of duty that the move answers, as a fraction
 
 

@@ -129,40 +129,44 @@ class Scheduler:
     def _drop_plan(self) -> None:
         """What was learned stays."""
         self._pending = self._pending and self._pending._replace(wanted=False)
+        self._outdated |= math.isfinite(self.doing.due)  # void biases must still go
         self._continued, self.doing = False, Doing()
 
     def _follow(self, sample: Sample) -> None:
         """Biases that were meant for the last duty must not stay where nothing renews them."""
-        before, schedule, now, self._outdated = self.doing, self.plan.schedule, sample.time, False
+        before, doing = self.doing, self._scheduled(sample) or self._unscheduled(sample)
         self._drop_plan()
-        trusted = max(now - const.TRUSTED_FOR, *sample.switched_at) < self.planned_at
-        if schedule and trusted and (target := schedule.at(sample.duty.now)):
-            reason = "going by what is known" if self._advisory else "following a change in demand"
-            # Far from its centre the schedule is rough, so a steady state soon takes over.
-            ramp = (
-                const.LONGEST_RAMP if self._advisory else const.UNSURE_RAMP / 3 + sample.loops.response_time
-            )
-            doing = Doing("moving", f"Moving: {reason}", (), target, now + ramp)
-        else:
-            # A unit that goes to manual stays where it is, so the others' biases are still the right ones.
-            pairs = list(zip(sample.biases, sample.free, strict=True))
-            left_out = not sample.duty.upheaval and any(bias and not free for bias, free in pairs)
-            target = tuple(bias if free and left_out else 0.0 for bias, free in pairs)
-            reason = (
-                "a unit is left out" if left_out else "the duty has changed, and nothing is known to go by"
-            )
-            doing = Doing(
-                "moving",
-                f"Moving: {reason}",
-                (),
-                target,
-                now + const.LONGEST_RAMP,
-                min(before.due, now + const.VOID_WITHIN),
-            )
+        self._outdated = False
         if any(doing.target or ()) or any(sample.biases):
             self.doing = doing._replace(upheaval=max(before.upheaval, sample.duty.upheaval))
             if doing.sentence != before.sentence:  # one event serves a whole change of duty
                 self._events.append(Event("move", doing.sentence))
+
+    def _scheduled(self, sample: Sample) -> Doing | None:
+        schedule, now = self.plan.schedule, sample.time
+        trusted = max(now - const.TRUSTED_FOR, *sample.switched_at) < self.planned_at
+        if not (schedule and trusted and (target := schedule.at(sample.duty.now))):
+            return None
+        if self._advisory:
+            return Doing("moving", "Moving: going by what is known", (), target, now + const.LONGEST_RAMP)
+        # Far from its centre the schedule is rough, so a steady state soon takes over.
+        until = now + const.UNSURE_RAMP / 3 + 2 * sample.loops.response_time
+        return Doing("moving", "Moving: following a change in demand", (), target, until)
+
+    def _unscheduled(self, sample: Sample) -> Doing:
+        """A unit in manual stays where it is, so the others' biases are then still the right ones."""
+        response, now = self.plan.response, sample.time
+        same_duty = not sample.duty.upheaval and max(sample.switched_at) < self.planned_at
+        if same_duty and response and response.free != sample.free:
+            target = tuple(bias * free for bias, free in zip(sample.biases, sample.free, strict=True))
+            reason = "a unit is left out, or has come back"
+        else:
+            target, reason = (
+                (0.0,) * len(sample.biases),
+                "the duty has changed, and nothing is known to go by",
+            )
+        due = min(self.doing.due, now + const.VOID_WITHIN)
+        return Doing("moving", f"Moving: {reason}", (), target, now + const.LONGEST_RAMP, due)
 
     def _watch(self, sample: Sample) -> Job | None:
         if self._windows.add(sample, disturbed=self.plan.insight is not None):

@@ -262,7 +262,8 @@ _TABLE = (
     Fault(
         "bias_overwritten",
         Consequence.FOLLOW,
-        "A bias tag reads back a value that was not written lately, as when the gate's watchdog clears it.",
+        "A bias tag reads back a value that was not written lately, as when the gate's watchdog clears it. "
+        "A tag that alone is cleared is given 20 s, in case its unit has tripped.",
         "{what}'s bias tag has not held what was written",
         number=28,
         action="None needed, unless it keeps coming back: then find what else writes the tag.",
