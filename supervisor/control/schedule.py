@@ -21,6 +21,7 @@ from supervisor.model.station import Forecast, Point, Unsolvable
 _ACROSS = np.array([-0.55, -0.33, -0.24, -0.17, -0.11, -0.055, 0.0, 0.1, 0.25, 0.5])
 _ALONG = np.array([-0.45, 0.0, 0.45])
 _BEYOND = 1.3  # times the outermost knot, up to which its biases still serve
+_UNDERSHOOT = 0.1  # of a fall in flow: a unit dips below where it settles, so it keeps further from its line
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,9 @@ def _knot(
 ) -> tuple[Forecast, np.ndarray]:
     """No bias where the baseline cannot meet that duty, as the master then needs all of its range."""
     found = situation.forecast.conditions
-    there = situation.under(changed(situation.station, found, math.exp(flow), math.exp(head)))
+    other = changed(situation.station, found, math.exp(flow), math.exp(head))
+    table = other.table.changed(kink=np.maximum(other.table.kink, -_UNDERSHOOT * (flow - head / 2)))
+    there = situation.under(replace(other, table=table))
     forecast, (low, high) = there.forecast, limits.level_range(there.forecast)
     try:
         if low <= forecast.baseline.level <= high:
