@@ -33,6 +33,7 @@ ASTRAY_SHARE = 0.1  # of its bias, allowed on top: a drive's gain is not exact
 LOOP_ERROR = 0.02  # of the shared variable, allowed on top under a loop, which is always catching up
 ASTRAY_FOR = 45.0  # s, or two response times if that is longer
 SLOWEST_LAG = 30.0  # s: no drive's response time is longer. Three response times are allowed, if more.
+SLOWEST_LOOP = 180.0  # s: the same for a sharing loop. Three of these cover the slowest loop.
 AT_REST = 0.01  # of the scale: a setpoint that has moved less is still enough to calibrate by
 READ_BACK_LAG = 5.0  # s: a gateway may show a write only some polls later
 CROSSED_FIT = 0.15  # of the squared misfit, that the true order of the biases may leave

@@ -19,7 +19,6 @@ class Following:
         self.residual = 0.0  # filtered: how far the unit is from anywhere that a lag could have left it
         self.tolerance = math.inf
         self.astray = False  # and it has been too far for long
-        self.suspect = False  # the same for a usual plant, in case the response was learned from a fault
         self._setpoints: LagBand | None = None
         self._biases = LagBand(0.0, 0.0)
         self._written = LagBand(0.0, 0.0)
@@ -32,7 +31,7 @@ class Following:
 
     def rest(self) -> None:
         """The unit cannot be expected to follow."""
-        self._setpoints, self.residual, self.astray, self.suspect = None, 0.0, False, False
+        self._setpoints, self.residual, self.astray = None, 0.0, False
         self._unit_astray.update(0.0, 0.0)
         self._gate_astray.update(0.0, 0.0)
 
@@ -55,8 +54,7 @@ class Following:
         level = unbiased if unit.trimmed else 0.0
         setpoint, shared = unit.settable(unbiased + bias) - level, shared - level
         band = self._setpoints = self._setpoints or LagBand(setpoint, shared if unit.trimmed else setpoint)
-        # A unit that goes the wrong way, or nowhere, is learned as a very slow one. No drive is that slow.
-        response = response if unit.trimmed else min(response, const.SLOWEST_LAG)
+        response = min(response, unit.slowest)  # one that goes the wrong way, or nowhere, is learned as slow
         lags = dt / max(const.SLOWEST_LAG, 3 * response)
         band.update(setpoint, lags)
         self._biases.update(bias, lags)
@@ -71,7 +69,6 @@ class Following:
         progress = const.ASTRAY / 2 * unit.scale
         lasted = self._unit_astray.update(abs(self.residual) - self.tolerance, dt, progress)
         self.astray = lasted >= max(const.ASTRAY_FOR, 2 * response)
-        self.suspect = lasted >= 2 * const.USUAL_LOOP_RESPONSE
         if unit.applied in values:
             excess = abs(self._biases.excess(values[unit.applied])) - const.ASTRAY * unit.scale
             self.astray |= self._gate_astray.update(excess, dt, progress) >= const.ASTRAY_FOR
@@ -148,9 +145,8 @@ class FollowingChecks:
 
     def blame(self, free: Sequence[bool], now: float, *, biased: bool) -> list[bool]:
         """Reports what it finds, and returns which of the `free` units still are."""
-        suspects = [following.astray or following.suspect for following in self.each]
-        if not self.crossed and any(suspects):
-            self.crossed = self.crossing.found(suspects)
+        if not self.crossed and any(following.astray for following in self.each):
+            self.crossed = self.crossing.found([following.astray for following in self.each])
         if self.crossed:
             self._report("bias_crossed", detail=self.crossed)
         for following, timer in zip(self.each, self._left_out, strict=True):

@@ -36,6 +36,7 @@ class Unit:
         self.low, self.top = compressor.speed_range
         self.max_bias, self.scale = compressor.max_bias, station.bias_scale(index)
         self.setpoints, self.trimmed = station.setpoint_range(index), station.sharing.trims
+        self.slowest = const.SLOWEST_LOOP if self.trimmed else const.SLOWEST_LAG
         self.critical_speeds = compressor.critical_speeds
         self.compressor = compressor
         self._line = station.master_line(index)

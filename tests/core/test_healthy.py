@@ -11,7 +11,7 @@ from testbed.strangers import STRANGERS
     ("plant", "layout", "frozen"),
     [
         ("noise-free", "parallel", "K2.flow"),
-        ("clock-stands-still", "serial", "K1.discharge_pressure"),
+        ("clock-stands-still", "serial", "K3.discharge_pressure"),
         ("whole-bars", "parallel", "delivered"),
     ],
 )
