@@ -39,7 +39,7 @@ def test_after_kill_9_it_carries_on_with_what_it_learned_and_a_hang_up_ramps_to_
     field, log = plc.field, tmp_path / "log"
 
     with running(tmp_path, "--write") as (process, until):
-        until(lambda: min(map(abs, field.applied)) > 100)
+        until(lambda: max(map(abs, field.applied)) > 170)  # so that one noisy reading shows what is left
         assert not [c for c in psutil.Process(process.pid).net_connections() if c.status == "LISTEN"]
         history = History(tmp_path / "data")
         until(lambda: history.decisions(limit=1))
