@@ -64,7 +64,7 @@ class Guards:
         if self._following.crossed and any(notice.fault == "bias_crossed" for notice in reading.notices):
             self._following.forget()  # an edge has taken over the latch, and a person can clear it there
         if not reading.values:
-            self.values, self._usable = {}, False
+            self.values, self._usable, self._shown = {}, False, [None] * len(self._units)
             if not any(notice.fault in _LINK_FAULTS for notice in reading.notices):
                 self._report("link_lost")
             return
@@ -110,7 +110,12 @@ class Guards:
             or self._master.delivery.shortfall > DEMAND_STEP
             or any(power.past for power in self._powers),
             in_critical_band=any(u.in_critical_band(self.values, gate.biases[u.index]) for u in self._units),
+            shown=[None if self._at_a_limit(unit) else self._shown[unit.index] for unit in self._units],
         )
+
+    def _at_a_limit(self, unit: Unit) -> bool:
+        speed = unit.setting(self.values)
+        return self._powers[unit.index].held or (speed is not None and unit.at_speed_limit(speed))
 
     def _check_signals(self, reading: Reading, fresh: bool) -> None:
         signals, now = self._signals, self.clock.now

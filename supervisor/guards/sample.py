@@ -1,6 +1,6 @@
 """What the guards make of one reading."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +35,7 @@ class Sample:
     resolution: Callable[[str], float]  # the change that a signal may hide, as behind a deadband
     give_way: bool = False  # the master loop or a unit is at a limit, or delivery is far short
     in_critical_band: bool = False  # a biased unit is
+    shown: Sequence[float | None] = ()  # the bias that each unit shows; None if unread, or at a limit
 
     @property
     def poll(self) -> float:
