@@ -7,12 +7,13 @@ from loadshare.demo import Demo, summary
 from loadshare.study import run_trial
 from station_model import InputError
 from station_sim import load_scenario
+from supervisor.core.states import RETREAT_WITHIN
 from supervisor.historian import History
 from supervisor.historian.replay import replay
 from supervisor.runner import supervise
 from supervisor.verify import verify
 
-BLOCK, SETTLE = 480, 300
+BLOCK, SETTLE = 480, round(RETREAT_WITHIN) + 12  # the ramp to zero may take all its time, and a few polls
 
 
 def scenario(block, settle, duration):
@@ -60,7 +61,8 @@ def test_an_on_block_moves_without_waiting_for_a_steady_state(trial):
 def test_a_trial_replays_exactly(trial):
     history = trial[2]
     again = replay(history, history.runs()[0])
-    assert again.decisions > 8 and (again.samples_differing, again.incomplete) == (0, "")
+    assert again.decisions == len(history.decisions()) > 4
+    assert (again.samples_differing, again.incomplete) == (0, "")
 
 
 def test_the_demo_follows_the_schedule_over_opc_ua(tmp_path):
