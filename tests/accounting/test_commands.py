@@ -3,29 +3,16 @@
 import csv
 import json
 import shutil
-import sys
 from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
 
 from loadshare.assess import assess
-from loadshare.cli import main
 from station_model import RPM
 from supervisor.historian import History, Recorder
 from testbed.by_hand import make_station, output, reading
 from tests.accounting.conftest import record
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["loadshare", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 def at(shift, seconds):

@@ -1,7 +1,6 @@
 import csv
 import json
 import math
-import sys
 from dataclasses import astuple, replace
 from functools import cache
 
@@ -9,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from loadshare.cli import main
 from station_sim import load_scenario
 from supervisor.historian import History
 from supervisor.messages import ActiveFault, Estimate
@@ -39,18 +37,6 @@ def six_hours(tmp_path_factory):
     folder = tmp_path_factory.mktemp("trial")
     record(folder, station(), 9 * PAIR - 20)
     return folder
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["loadshare", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        return ended.value.code, out + err
-
-    return run
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+from tests.accounting.conftest import command
+
+__all__ = ["command"]
