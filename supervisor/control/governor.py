@@ -64,7 +64,7 @@ class Governor:
         biases = np.clip(goal, present - steps, present + steps)  # a stopped unit feels none
         if len(units) and not np.array_equal(present, goal):
             biases[units] = self._along(sample, response, present[units], goal[units], order)
-        lead = self._lead(sample, biases, resting=np.array_equal(biases, goal))
+        lead = self._lead(sample, biases, order, resting=np.array_equal(biases, goal))
         if order.may_grow:
             most = self._most
         elif lead.any() and headroom.share(sample.felt) < 1:  # a slow loop holds a unit against a limit
@@ -98,12 +98,16 @@ class Governor:
         used = float(np.max(np.abs(step) / self._rates[response.units]))
         return present + step * (dt / used) if used > dt else goal if seconds <= dt else present + step
 
-    def _lead(self, sample: Sample, biases: np.ndarray, *, resting: bool) -> np.ndarray:
+    def _lead(self, sample: Sample, biases: np.ndarray, order: Order, *, resting: bool) -> np.ndarray:
         """Overdrives a slow loop by a multiple of what it has yet to do, or a move would take many minutes.
 
-        That goes by its response time and not by the units' signals, so a unit at a limit winds nothing up.
+        That goes by its response time. A change of duty sets the loop back by itself, so there it goes by
+        the units' signals, unless one is at a limit and would wind the loop up.
         """
         behind = (biases - sample.felt) * sample.free
+        if order.may_grow and order.upheaval and sample.shown.count(None) == sample.free.count(False):
+            behind = biases - np.array(sample.shown, dtype=float)
+            behind = np.nan_to_num(behind - np.nanmean(behind))
         if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():
             return 0 * behind
         return min(max(sample.loops.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind
