@@ -36,6 +36,10 @@ class AppliedBias:
         return 0.0 if self.reported else self._noise.value / math.sqrt(max(self._count, 1))
 
     @property
+    def noise_known(self) -> bool:
+        return self.reported or self._noise.count > const.FEW_READINGS
+
+    @property
     def calibrated(self) -> bool:
         return self._offset.seconds >= const.OFFSET_KNOWN
 
@@ -119,7 +123,7 @@ class AppliedBias:
         if self.unbounded or (tag is None and low == high):
             low, high = -unit.max_bias, unit.max_bias
         # Until the noise is known, the measurement is a better guess than either end.
-        tolerance = 1.5 * self.error * (self._noise.count > const.FEW_READINGS)
+        tolerance = 1.5 * self.error * self.noise_known
         tolerance += (const.EXACT / 10 if self.reported else const.UNFELT) * unit.scale
         doubt = 0.0 if self.reported or self.calibrated else const.ASTRAY / 2 * unit.scale
         bias = min(max(self._mean, low), high)

@@ -72,8 +72,9 @@ class Gate:
                 found.append(0.0)
             else:  # its tag may hold a bias that the gate has long dropped
                 found.append(applied.estimate(gate_open=gate_open, watchdog_fed=False))
-        seen = [(bias or 0.0, a.error) for bias, a in zip(found, self.applied, strict=True) if a.measured]
-        if seen and not fed and all(abs(bias) <= const.BEYOND_NOISE * error for bias, error in seen):
+        seen = [(bias or 0.0, a) for bias, a in zip(found, self.applied, strict=True) if a.measured]
+        at_zero = (a.noise_known and abs(bias) <= const.BEYOND_NOISE * a.error for bias, a in seen)
+        if seen and not fed and all(at_zero):
             return [0.0] * len(found)  # a gate takes them all down together
         return found
 

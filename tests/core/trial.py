@@ -64,6 +64,8 @@ class Breakable:
         return self.method.choose(situation)
 
     def anticipate(self, situation):
+        if self.broken:
+            raise RuntimeError("no solution")
         return self.method.anticipate(situation)
 
 
@@ -211,7 +213,7 @@ def warm(plant, station):
 
     trial.until(well_biased, 1800)
     trial.run(10)
-    assert trial.alarms() == []
+    assert set(trial.alarms()) <= ({"reserve_holds_back"} if plant in LIMITS else set())
     trial.steps = trial.steps[-1:]
     trial.twin.step(trial.plant.time)
     return trial
