@@ -76,10 +76,10 @@ def read_forecast(station: Station, path: Path, options: TableOptions, zone: str
 
 def units_named(station: Station, text: str) -> np.ndarray:
     """A flag for each unit in a list such as "K1, K2". Raises ValueError for a name that is none of them."""
-    names, found = [plain(unit.name) for unit in station.compressors], set()
-    parts = [text] if plain(text) in names else re.split(r"[,;/+|&\n]", text)
-    for part in map(plain, parts):
-        found |= {part} if part in names else set(part.split()) - {"and", "-", "none"}
+    names, between = [plain(unit.name) for unit in station.compressors], r"\s,;/+|&"
+    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))  # a name may hold a separator
+    found = set(re.findall(f"(?:{known})(?![^{between}])|[^{between}]+", plain(text.replace("\n", ","))))
+    found -= {"and", "-", "none"} - set(names)
     if unknown := sorted(found - set(names)):
         units = ", ".join(unit.name for unit in station.compressors)
         raise ValueError(f"{unknown[0][:40]!r} is not one of the station's units, which are {units}")

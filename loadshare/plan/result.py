@@ -94,8 +94,13 @@ class Result:
         lacking = (
             f"{100 * plan.spare:g} % to spare" if plan.spare else "room beyond the doubt about the machines"
         )
+        short = plan.shortfall(plan.schedule)
         kinds = (
-            (plan.shortfall(plan.schedule), "the demand cannot be met, by up to {}"),
+            (short * ~plan.off_the_maps, "the demand cannot be met, by up to {}"),
+            (
+                short * plan.off_the_maps,
+                "the demand cannot be met, by up to {}: no unit can run between these pressures",
+            ),
             (plan.surplus, "the units cannot deliver so little, and give up to {} more"),
             (plan.tight * 1.0, f"the demand is met without {lacking}"),
         )
@@ -112,7 +117,11 @@ class Result:
                 found.append(
                     f"There are {len(spells) - _MOST_NAMED:,} more such spells; the schedule has each."
                 )
-        return found
+        return found + [
+            f"{self.when(t)}: {self.names[i]} must stop before its least run time is over. "
+            "Without its start, the demand before then is not met."
+            for t, i in np.argwhere(plan.cut_short).tolist()
+        ]
 
     def notes(self) -> list[str]:
         plan, forecast, station = self.plan, self.forecast, self.plan.station
@@ -121,10 +130,15 @@ class Result:
             f"The usual sequencer runs the fewest units in the file's order, at {station.sharing.baseline}.",
             f"On these machines no schedule is cheaper by more than {max(100 * plan.gap, 0.001):.3f} %.",
         ]
-        if (less := plan.shortfall(plan.baseline) > 1.001 * plan.shortfall(plan.schedule)).any():
-            found.append(
-                f"The sequencer delivers less in {less.sum():,} of the periods, so the saving is understated."
-            )
+        ours, usual = plan.shortfall(plan.schedule), plan.shortfall(plan.baseline)
+        for periods, gas, way in (
+            (usual > 1.001 * ours, "less", "under"),
+            (ours > 1.001 * usual, "more", "over"),
+        ):
+            if count := periods.sum():
+                found.append(
+                    f"The sequencer delivers {gas} in {count:,} of the periods, so the saving is {way}stated."
+                )
         if station.objective != "money" and any(name.endswith("price") for name in forecast.columns):
             found.append('Prices and start costs count only with objective = "money" in the station file.')
         by_air = [u.name for u in station.compressors if u.ambient_temperature is None and _feels_the_air(u)]

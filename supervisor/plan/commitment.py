@@ -29,11 +29,12 @@ class Commitment(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """Each has one entry a unit."""
+    """The first three have one entry a unit."""
 
     start_cost: np.ndarray
     least_run: np.ndarray
     least_rest: np.ndarray
+    released: np.ndarray | bool = False  # by period and unit: a least run that began earlier ends here
 
 
 def commit(
@@ -114,6 +115,7 @@ def _constraints(
         np.minimum(np.searchsorted(times, times[:, None] - least + 1e-3, side="right"), now)
         for least in (rules.least_run, rules.least_rest)
     )
+    run_from = np.maximum(run_from, np.maximum.accumulate(now * rules.released))
     (previous, was), (rested, had) = before(now), before(rest_from)
     matrix = sparse.block_array(
         [

@@ -1,7 +1,7 @@
 """The plan over a forecast: which units run in each period, beside what the usual sequencer would run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Plan:
     baseline: Schedule
     gap: float  # as a fraction of the cost: no schedule is cheaper by more
     spare: float
+    off_the_maps: np.ndarray  # the periods in which no line-up can run at all
 
     def shortfall(self, schedule: Schedule) -> np.ndarray:
         return schedule.splits.misses(self.outlook.demand)[0]
@@ -52,6 +53,13 @@ class Plan:
         """Where the demand is met, but not beyond doubt or without the spare."""
         lack = self.schedule.splits.misses(self.outlook.demand, self.spare)[2]
         return (lack > 0) & (self.shortfall(self.schedule) == 0)
+
+    @property
+    def cut_short(self) -> np.ndarray:
+        """By period and unit: the stops that come before a least run is over."""
+        times = self.outlook.edges[:-1, None]
+        started = np.maximum.accumulate(np.where(self.schedule.starts, times, -np.inf))
+        return self.schedule.stops & (times - started < _rules(self.station).least_run - 1e-3)
 
 
 def plan(
@@ -88,7 +96,9 @@ def plan(
     at = points(machines, outlook.duties, running, splits)
     schedule = _schedule(station, outlook, start, running, splits._replace(cost=at.states.totals.objective))
     baseline = _schedule(station, outlook, start, *sequencer.result())
-    return Plan(station, outlook, schedule, at, baseline, gap / (np.abs(schedule.cost).sum() or 1.0), spare)
+    gap /= np.abs(schedule.cost).sum() or 1.0
+    off_the_maps = np.concatenate([np.isinf(part.cost[:, 1:]).all(axis=1) for part in parts])
+    return Plan(station, outlook, schedule, at, baseline, gap, spare, off_the_maps)
 
 
 def _rules(station: Station) -> Rules:
@@ -124,10 +134,19 @@ def _choose(
     missed = np.tensordot(const.MISS_PRICES, misses, axes=1) / (demand.max() or 1.0)
     missed -= np.where(np.isfinite(costs), missed, np.inf).min(axis=1, keepdims=True)
     costs = costs + missed * usual * (outlook.seconds / outlook.seconds.mean())[:, None]
+    times, shortfalls = outlook.edges[:-1], np.where(np.isfinite(costs), misses[0], np.inf)
     for begun in (start, start and start._replace(since=np.full(len(start.since), np.inf))):
-        if found := commit(costs, lineups, outlook.edges[:-1], rules, begun):
-            return found
-    raise Unsolvable("the solver found no schedule in its time")
+        if found := commit(costs, lineups, times, rules, begun):
+            break
+    else:
+        raise Unsolvable("the solver found no schedule in its time")
+    # No gas goes undelivered because a unit's outage would come before its least run is over.
+    short = shortfalls[range(len(times)), found.chosen] > shortfalls.min(axis=1) + const.MET * demand
+    since_short = times - np.maximum.accumulate(np.where(short, times, -np.inf))
+    released = ~(np.isfinite(costs) @ lineups) & (since_short[:, None] < rules.least_run)
+    if released.any():
+        return commit(costs, lineups, times, replace(rules, released=released), begun) or found
+    return found
 
 
 def _schedule(

@@ -6,13 +6,14 @@ import re
 import shutil
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tomli_w
 from playwright.sync_api import sync_playwright
 
-from loadshare.plan.forecast import read_forecast
+from loadshare.plan.forecast import read_forecast, units_named
 from station_model import InputError, load_station
 from station_model.tables import TableOptions
 from supervisor.model.conditions import Headers
@@ -104,6 +105,14 @@ def test_a_spreadsheets_forecast_reads_as_a_clean_one(read):
             pytest.approx(ours.values, abs=0, rel=1e-9),
         )
     assert clean.duties[0].headers == pytest.approx((51e5, 68e5, 285.15, 1500.5 / 3.6))
+
+
+def test_a_list_of_units_may_have_names_with_spaces_and_separators():
+    odd = SimpleNamespace(compressors=[SimpleNamespace(name=name) for name in ("K 1", "K 1 B", "K/3", "K10")])
+    assert units_named(odd, "k 1 b and K/3").tolist() == [0, 1, 1, 0]
+    assert units_named(odd, "K 1/K10").tolist() == [1, 0, 0, 1]
+    with pytest.raises(ValueError, match="'k100' is not one of"):
+        units_named(odd, "K100")
 
 
 def test_a_standard_or_an_actual_volume_is_a_demand(read):

@@ -77,6 +77,19 @@ def test_no_turbine_is_started_just_before_its_outage():
     assert not plan(machines(plain()), hours(*asked, out=[(3, "GT2")]), begun()).schedule.running[:, 1].any()
 
 
+def test_a_turbine_that_the_demand_needs_runs_until_its_outage():
+    outlook = hours(duty(1500), duty(4000), duty(1500), duty(1500), out=[(2, "GT2")])
+    found = plan(machines(plain()), outlook, begun("E4", "E5"))
+    assert not found.shortfall(found.schedule).any()
+    assert np.argwhere(found.cut_short).tolist() == [[2, 1]]
+
+
+def test_pressures_that_no_unit_can_run_between_are_told_from_too_much_demand():
+    asked = duty(1500)
+    beyond = replace(asked, headers=asked.headers._replace(discharge=140e5))
+    assert plan(machines(plain()), hours(duty(6000), beyond)).off_the_maps.tolist() == [False, True]
+
+
 def test_a_unit_that_must_rest_leaves_a_shortfall_only_for_that_time():
     found = plan(machines(plain()), hours(*[duty(2500)] * 3), begun("E4", "E5", since=3000.0))
     assert (found.shortfall(found.schedule) > 0).tolist() == [True, True, False]
