@@ -15,8 +15,9 @@ class Usual:
         self.value, self.count = guess, int(guess != 0)
 
     def see(self, value: float) -> None:
-        self.count += 1
-        self.value += (value - self.value) / min(self.count, const.MANY_READINGS)
+        if self.count < const.MANY_READINGS:
+            self.count += 1
+        self.value += (value - self.value) / self.count
 
 
 class Offset:

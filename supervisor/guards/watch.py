@@ -48,25 +48,28 @@ class Watch:
         if step != step:
             self.value, self.changed_at = value, now
             return
-        scale, size = max(abs(self.value), self.floor), abs(step)
-        jump = max(self.share * scale, const.SPIKE_STEPS * self._size.value, const.TAG_STEPS * self._grain)
-        if size > jump and self._seen > const.FEW_READINGS > self.withheld:
-            self.withheld += 1
-            return
-        if self.withheld:
-            self.spiked, self.withheld = size <= const.BACK * jump, 0
+        size = abs(step)
+        if self.withheld or size > self.share * abs(self.value):  # seldom, so the rest is spared
+            least = self.share * max(abs(self.value), self.floor)
+            jump = max(least, const.SPIKE_STEPS * self._size.value, const.TAG_STEPS * self._grain)
+            if size > jump and self._seen > const.FEW_READINGS > self.withheld:
+                self.withheld += 1
+                return
+            self.spiked, self.withheld = bool(self.withheld) and size <= const.BACK * jump, 0
         if size == 0.0:
             self.repeats += 1
             if self.repeats == 1:
-                self.limit = self._longest_stand(scale)
+                self.limit = self._longest_stand()
             return
-        self.quantum = min(size, self.quantum / const.KEPT)
+        self.quantum /= const.KEPT
+        if size < self.quantum:
+            self.quantum = size
         last, flicker = self._steps[1], const.ONE_DIGIT * self.quantum
         # Flicker in the last digit, or across a deadband, can stop by itself.
-        self._turns = const.KEPT * self._turns + (step * last < 0 and max(size, abs(last)) > flicker)
+        self._turns = const.KEPT * self._turns + (step * last < 0 and (size > flicker or abs(last) > flicker))
         self._changes = const.KEPT * self._changes + 1
         self._size.see(size)
-        stood = min(now - self.changed_at, self.limit if self.repeats else math.inf)
+        stood = min(now - self.changed_at, self.limit) if self.repeats else now - self.changed_at
         self._seconds = const.KEPT * self._seconds + stood
         self._pauses.see(stood)
         self._steps = (last, step)
@@ -91,12 +94,13 @@ class Watch:
     def frozen(self, now: float) -> bool:
         return self.repeats > const.FEW_READINGS and now - self.changed_at > self.limit
 
-    def _longest_stand(self, scale: float) -> float:
+    def _longest_stand(self) -> float:
         """The less of its movement is noise, the longer. With no noise, for ever."""
+        if self._turns < const.LEAST_TURNS or not self._seconds:
+            return math.inf
         # Such a signal comes to rest in ever smaller steps, where one that freezes stops dead.
-        faded = max(map(abs, self._steps)) < const.FADED * scale
-        cut_off = abs(self.value) < self.share * self.floor  # a transmitter holds it at zero
-        if faded or cut_off or self._turns < const.LEAST_TURNS or not self._seconds:
+        faded = max(map(abs, self._steps)) < const.FADED * max(abs(self.value), self.floor)
+        if faded or abs(self.value) < self.share * self.floor:  # or a transmitter's cut-off holds it at zero
             return math.inf
         # Behind a deadband its pauses are uneven, and the next may be far longer than any so far.
         uneven = self._pauses.longest / (self._seconds / self._changes)

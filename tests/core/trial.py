@@ -42,7 +42,7 @@ STATIONS = {  # the scenario, and what is changed in it
 LIMITS = {"limited": (0, "max_power", 1.2), "floored": (2, "min_power", 0.75)}  # over its power with no bias
 BUMP = 0.01  # of demand
 RETREAT_BUMP = 0.005
-A_CYCLE = 700  # s: the longest ramp, and then the longest window
+A_CYCLE = 900  # s: the longest ramp, and then the longest window
 CYCLE = ("settling", "solving", "probing", "moving", "converged", "standstill")
 
 
