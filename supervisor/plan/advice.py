@@ -1,5 +1,6 @@
 """Live advice on which units should run. Nothing here commands anything."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -35,8 +36,11 @@ class _Weighed(NamedTuple):
 class Adviser:
     """Advice must be beyond doubt to be given. It then stands while it still pays, so it does not flicker."""
 
-    def __init__(self, station: Station) -> None:
-        self._station = station
+    def __init__(self, station: Station, memory: str = "{}") -> None:
+        """`memory` is that of the last run's adviser."""
+        self._station, self._recalled = station, json.loads(memory)
+        self._before = np.full(len(station.compressors), -np.inf)  # the switches that an earlier run saw
+        self._last: tuple[float, np.ndarray] | None = None  # the last steady state's time, and what ran
         self._weighed: _Weighed | None = None
         self._advice: LineupAdvice | None = None
         self._advised: np.ndarray | None = None  # the line-up
@@ -57,7 +61,10 @@ class Adviser:
         `covariance` is that of the corrections. `switched_at` has each unit's last start or stop.
         """
         c = forecast.conditions
-        self._note(switched_at, c.running)
+        if self._last is None:
+            self._recall(window.time, switched_at, c.running)
+        self._note(np.maximum(switched_at, self._before).tolist(), c.running)
+        self._last = window.time, c.running
         may_change = np.array(
             [self._may_change(i, on, window.mean, window.time) for i, on in enumerate(c.running)]
         )
@@ -72,6 +79,22 @@ class Adviser:
             ):
                 events.append(Event("advice", self._advice.sentence))
         return self._advice
+
+    def memory(self) -> str:
+        """By unit: whether it runs, for how long it has run or stood, and whether a stop is of our asking."""
+        if self._last is None:
+            return json.dumps(self._recalled)
+        now, running = self._last
+        asked = np.where(running, self._asked_to_stop, ~self._tripped)
+        units = zip(self._station.compressors, running.tolist(), self._seen, asked.tolist(), strict=True)
+        return json.dumps({unit.name: (on, now - at, ours) for unit, on, at, ours in units})
+
+    def _recall(self, now: float, switched_at: Sequence[float], running: np.ndarray) -> None:
+        """How long loadshare was away is not known, so it counts for nothing."""
+        for i, unit in enumerate(self._station.compressors):
+            if unit.name in self._recalled and math.isinf(switched_at[i]):
+                ran, since, self._asked_to_stop[i] = self._recalled[unit.name]
+                self._before[i] = now - (since if ran == running[i] else 0.0)
 
     def _note(self, switched_at: Sequence[float], running: np.ndarray) -> None:
         switched = np.not_equal(switched_at, self._seen)

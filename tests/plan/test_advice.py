@@ -41,6 +41,10 @@ class Watched:
         self.adviser, self.time, self.switched_at = Adviser(station), 0.0, [-math.inf] * 5
         self.covariance = doubt**2 * corrections.prior_covariance(station)
 
+    def restart(self):
+        self.adviser = Adviser(self.model.station, self.adviser.memory())
+        self.time, self.switched_at = 0.0, [-math.inf] * 5
+
     def switch(self, *names):
         self.running = self.running ^ lineup(*names)
         for name in names:
@@ -85,6 +89,29 @@ def test_a_unit_that_tripped_is_not_advised_for_hours_but_one_that_was_asked_to_
     asked.switch("E4", "E5")
     assert asked.advice(cheap, after=0.9 * HOUR) is None  # their least time of rest
     assert asked.advice(cheap).start == ("E4", "E5")
+
+
+@pytest.mark.parametrize("seen", [True, False])
+def test_a_trip_outlasts_a_restart_even_if_it_was_not_seen(seen):
+    plant, cheap = Watched("GT1", "GT2", "E4", "E5"), duty(1900, price=20)
+    plant.advice(duty(2900, price=60))
+    plant.switch("E4", "E5")
+    if seen:
+        plant.advice(cheap, after=2 * HOUR)
+    plant.restart()
+    assert plant.advice(cheap) is None
+    assert plant.advice(cheap, after=5 * HOUR) is None
+    assert (plant.advice(cheap, after=1.5 * HOUR) is not None) == seen
+    assert plant.advice(cheap, after=2 * HOUR).start == ("E4", "E5")
+
+
+def test_a_stop_that_was_advised_is_no_trip_after_a_restart():
+    plant, cheap = Watched("GT1", "GT2", "E4", "E5"), duty(1900, price=20)
+    assert plant.advice(duty(1900, price=300)).stop == ("E4", "E5")
+    plant.switch("E4", "E5")
+    plant.restart()
+    assert plant.advice(cheap) is None  # their least time of rest
+    assert plant.advice(cheap, after=HOUR).start == ("E4", "E5")
 
 
 def test_a_turbine_runs_for_its_least_time():
