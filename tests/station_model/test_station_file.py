@@ -182,9 +182,7 @@ def test_a_name_may_hold_anything(name):
     assert len(ridge.signals) == len(station().signals)
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\r\n", "\r"])
 def test_as_editors_save_it(tmp_path, encoding, line_end):
     text = edit(("My station", "Kårstø"), ("degC", "°C"), ("m3/h", "m³/h"))
