@@ -22,7 +22,9 @@ LEAST_FALL = 0.02  # of the head, from surge to choke: a flat line would leave t
 SMOOTHING = 1e-4  # weight of the third derivative along a line, against the rms error
 ACROSS = 30.0  # how much smoother each higher power of speed must be
 PLAIN = 0.02  # weight of any departure from the fan laws beyond the linear one
-SWING, BULGE = 0.01, 0.006  # of flow, off the chords between a line's points: either way; outwards
+SWING, BULGE = 0.01, 0.006  # of flow, off the course between a line's points: either way; outwards
+SCATTER = 0.01  # of flow: how well a limit's points are known
+BOW_MARGIN = 1.3  # a real limit is no parabola, and may curve more between its points
 
 Rows = tuple[np.ndarray, np.ndarray | float]
 
@@ -55,6 +57,13 @@ def _basis(x: np.ndarray, knots: Sequence[float], order: int = 0) -> np.ndarray:
     return np.column_stack(powers + pieces)
 
 
+def _bow(s: np.ndarray, value: np.ndarray, between: np.ndarray, half: float) -> np.ndarray:
+    """How far the points' parabola lies off its chords. Only points that are far apart can bend it."""
+    terms = np.vstack([np.vander(s * half, 3), [SCATTER, 0, 0]])
+    bend = np.linalg.lstsq(terms, np.append(value, 0), None)[0][0]
+    return bend * half**2 * (between**2 - np.interp(between, np.sort(s), np.sort(s) ** 2))
+
+
 def fit_line(
     scale: SpeedScale,
     speed: np.ndarray,
@@ -77,7 +86,9 @@ def fit_line(
     outside = grid[(grid <= knots[0]) | (grid >= knots[-1])]
     terms = tuple(knots.tolist())
     between = np.union1d(knots, grid[(grid > knots[0]) & (grid < knots[-1])])
-    curve, chords = _basis(between, terms), np.interp(between, s[order], value[order])
+    # A limit that curves inwards lies inside its chords, the more so the further apart its points are.
+    bow = BOW_MARGIN * side * np.minimum(side * _bow(s, value, between, scale.half / scale.high), 0)
+    curve, course = _basis(between, terms), np.interp(between, s[order], value[order]) + bow
     fit: list[Rows] = [
         (_basis(s, terms), value),
         (_basis(outside, terms, 2), 0.0),  # straight beyond the points
@@ -89,12 +100,12 @@ def fit_line(
     if right_of is not None:
         at_least.append((_basis(grid, terms), np.log(right_of(1.0, grid, ARRAYS)) + 0.02))
     if side:
-        at_least.append((-side * curve, -side * chords - BULGE))
+        at_least.append((-side * curve, -side * course - BULGE))
     # Close points that disagree a little make a supple line swing far out between the others.
     for stiffer in (1, 3, 10, 30):
         found = _solve([*fit, (_basis(grid, terms, 2) * stiffness * stiffer, 0.0)], at_least)
         at_points = _basis(s, terms) @ found
-        if np.abs(curve @ found - np.interp(between, s[order], at_points[order])).max() <= SWING:
+        if np.abs(curve @ found - bow - np.interp(between, s[order], at_points[order])).max() <= SWING:
             break
     return Line(terms, tuple(found.tolist()))
 

@@ -5,6 +5,8 @@ import pytest
 from station_model import Gas
 from station_model.errors import InputError
 from station_model.maps import MapSpec, fit_map, load_map
+from station_model.maps.splines import fit_line
+from station_model.maps.surface import ARRAYS, SpeedScale
 from station_model.maps.validation import leave_one_line_out
 from tests.maps.map_files import IN_SI, LINE, POINTS, RPM, load, table
 
@@ -61,6 +63,22 @@ def test_the_limit_lines_never_bulge_past_smooth_true_ones_whatever_the_spacing(
     found = np.array([fitted.surge_flow(between * RPM), fitted.choke_flow(between * RPM)])
     inwards = (found / true(between) - 1) * [[1], [-1]]
     assert inwards.min() > -0.01 and inwards.max() < 0.04
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_strongly_curved_surge_line_is_followed_between_lines_far_apart(seed):
+    rng = np.random.default_rng(seed)
+    speed = np.append([0.45, rng.uniform(0.55, 0.9), 1.0], rng.uniform(0.45, 1.0, rng.integers(0, 3)))
+    slope, bend = rng.uniform(-0.1, 0.4), rng.uniform(-1.0, 0.8)
+
+    def true(speed):
+        return speed * (1 + slope * (speed - 0.75) + bend * (speed - 0.75) ** 2)
+
+    scale, between = SpeedScale(0.45, 1.0), np.linspace(0.45, 1.0, 100)
+    inwards = (
+        fit_line(scale, speed, true(speed), side=-1)(*scale(between, ARRAYS), ARRAYS) / true(between) - 1
+    )
+    assert inwards.min() > -0.01 and inwards.max() < 0.05
 
 
 def test_leaving_a_line_out_shows_one_that_does_not_belong():
