@@ -68,7 +68,7 @@ def _bare(cells: list[str]) -> list[str]:
     return [" ".join((cell.lstrip("#") if i == 0 else cell).split()) for i, cell in enumerate(cells)]
 
 
-def _is_unit(cell: str) -> bool:
+def is_unit(cell: str) -> bool:
     try:
         return cell[0] in "[(" or bool(conversion(cell, _KINDS))
     except UnitError:
@@ -78,7 +78,7 @@ def _is_unit(cell: str) -> bool:
 def _units_row(cells: list[str]) -> list[str | None] | None:
     cells = _bare([cell.lstrip("#") for cell in cells])
     filled = [cell for cell in cells if cell not in ("", "-", "1")]
-    if not filled or any(map(is_value, filled)) or 2 * sum(map(_is_unit, filled[:20])) < len(filled[:20]):
+    if not filled or any(map(is_value, filled)) or 2 * sum(map(is_unit, filled[:20])) < len(filled[:20]):
         return None
     return [(split_title(cell)[1] if cell[:1] in "[(" else cell) or None for cell in cells]
 

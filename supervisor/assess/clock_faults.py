@@ -23,7 +23,11 @@ def _twelve_hour_clock(name: str, stamps: np.ndarray, days: np.ndarray) -> Itera
     if len(hours) > 12:
         return
     repeats = np.mean(np.diff(np.sort(stamps)) == np.timedelta64(0)) > _MANY
-    if hours[0] >= 1 and hours[-1] == 12 and days.max() > days.min() and (repeats or len(hours) == 12):
+    # Each day runs through its hours twice. Some clocks count them from 0, and a zone's offset moves them.
+    steps, count = np.diff(stamps).astype(int), len(np.unique(days))
+    twice = len(hours) == 12 and max(count / 2, 2) <= min((steps > 0).sum(), (steps < 0).sum()) <= count
+    from_one = hours[0] >= 1 and hours[-1] == 12 and days.max() > days.min()
+    if twice or (from_one and (repeats or len(hours) == 12)):
         raise InputError(f"{name} has its times on a 12-hour clock, with no AM or PM. {_REMEDY}.")
     if repeats:
         yield (

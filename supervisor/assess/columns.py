@@ -7,7 +7,7 @@ from station_model import HistoryFormat, InputError, Signal, Station
 from station_model.prices import PRICE_KEYS
 from station_model.sharing import SHARINGS
 from station_model.tables import Table
-from station_model.tables.header import is_value, plain
+from station_model.tables.header import is_unit, is_value, plain
 from supervisor.assess import quality, tags
 
 _NEEDED = ("flow", "suction_pressure", "discharge_pressure", "suction_temperature")
@@ -23,10 +23,7 @@ _TAG = re.compile(r"_?(tag|point|item|signal|var|variable|value|sensor|node)?[ _
 _VALUE = re.compile(
     r"_?((var|real|float)? ?value|val|wert|valor|valeur|verdi|waarde|average|avg|mean|reading)"
 )
-_UNIT = re.compile(
-    r"_?((eng(ineering)?\.?|value|tag|ip_eng) ?_?)?"
-    r"(units?( ?of ?measure)?|uom|e\.?u\.?|einheit|unit[éà]|unidade?|enhet|eenheid)"
-)
+_UNIT = re.compile(r"(?i)unit|uom|einheit|unidad|enhet|eenheid|^e\.?u\.?$")
 
 TimeColumn = int | tuple[int, int]
 
@@ -38,7 +35,7 @@ class Long(NamedTuple):
     time: TimeColumn
     value: int
     quality: list[quality.Column]
-    unit: int | None
+    units: list[int]
 
 
 def heat_signal(station: Station, index: int) -> str:
@@ -159,7 +156,9 @@ def long(station: Station, table: Table) -> Long | None:
             f'Name it with value_column = "..." under [history] in {station.path}.'
         )
     grades = [column for column in grades if column.place != values[0]]
-    return Long(tag, time, values[0], grades, next((i for i in _titled(table, _UNIT) if i != tag), None))
+    # The first rows may all be of other tags, whose units are unknown here.
+    units = [i for i in others - {*values} if _UNIT.search(table.columns[i]) or _holds_units(table, i)]
+    return Long(tag, time, values[0], grades, sorted(units))
 
 
 def time_column(stated: HistoryFormat, table: Table, taken: set[int], first: int = 0) -> TimeColumn:
@@ -205,6 +204,11 @@ def own_times(table: Table, places: dict[str, int]) -> dict[TimeColumn, list[str
 def _holds_dates(table: Table, column: int) -> bool:
     cells = _cells(table, column)
     return 2 * len({cell for cell in cells if _DATE.search(cell)}) > len(cells)
+
+
+def _holds_units(table: Table, column: int) -> bool:
+    """A single letter is as likely an area's or a grade's."""
+    return any(len(cell) > 1 and is_unit(cell) for cell in sorted(set(_cells(table, column)))[:20])
 
 
 def _titled(table: Table, pattern: re.Pattern[str]) -> list[int]:

@@ -153,7 +153,7 @@ def _read_long(
     meant: dict[str, Signal | None] = {}  # by each tag of the export, as far as that tag alone tells
     units: dict[str, set[str]] = defaultdict(set)
     history = History(table.name, np.zeros(0), {}, False, {"too many cells": 0})
-    texts, rows, timed = [layout.tag, *grades.places, *([] if layout.unit is None else [layout.unit])], 0, 0
+    texts, rows, timed = [layout.tag, *grades.places, *layout.units], 0, 0
     for chunk in table.chunks(flags=[layout.value], texts=texts, time=layout.time):
         stamps, marked = np.asarray(chunk.time), grades.marked(chunk, layout.value)
         seen, codes = tags.distinct(chunk.texts[layout.tag])
@@ -164,7 +164,7 @@ def _read_long(
                 own = np.flatnonzero(codes == code)
                 values = stated_units.numbers(signal, chunk, layout.value, own, history.conflicts)
                 parts[tag].append((stamps[own], _single(values), marked[own]))
-                units[tag].update(() if layout.unit is None else chunk.texts[layout.unit][own])
+                units[tag].update(*(chunk.texts[column][own] for column in layout.units))
         rows, timed = rows + len(stamps), timed + int((~np.isnat(stamps)).sum())
         history.skipped["too many cells"] += len(chunk.overlong)
         history.zoned = chunk.zoned

@@ -1,5 +1,6 @@
 """Units that an export states itself: in a header, in a column of their own, or in each cell."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,12 +10,21 @@ from station_model.tables import Chunk
 from station_model.tables.header import multiplier
 from station_model.units import Conversion, UnitError
 
+_FLOWS = ("volume_flow", "mass_flow", "standard_flow")
+_ABSOLUTE = re.compile(r"(?i)(bar|pa|psi|cm[2²])[ _-]?\(?(a|abs|absolute)\)?$")
+
 
 def _as_kind_of(signal: Signal, unit: str | None) -> Conversion | None:
     try:
-        return conversion(unit or "?", (signal.kind, *["standard_flow"] * signal.kind.endswith("flow")))
+        return conversion(unit or "?", _FLOWS if signal.kind in _FLOWS else signal.kind)
     except (UnitError, KeyError):
         return None
+
+
+def _other_zero(theirs: Conversion, ours: Conversion, unit: str | None) -> bool:
+    """An export often says bar for barg, so a pressure contradicts only where it says which it is."""
+    is_open = theirs.kind == "pressure" and not theirs.offset and not _ABSOLUTE.search(unit or "")
+    return not is_open and bool(theirs.offset) != bool(ours.offset)
 
 
 def conflict(signal: Signal, unit: str | None, title: str = "") -> str:
@@ -22,8 +32,13 @@ def conflict(signal: Signal, unit: str | None, title: str = "") -> str:
     if (factor := multiplier(title)[1]) and not multiplier(signal.unit)[1]:
         return f"{signal.key} has '{factor}' in its header, but was read as {signal.unit}"
     theirs, ours = _as_kind_of(signal, unit), _as_kind_of(signal, signal.unit)
-    # An export often says bar for barg, so only one that says gauge can contradict.
-    if theirs and ours and (abs(theirs.scale / ours.scale - 1) > 1e-3 or (theirs.offset and not ours.offset)):
+    if not (theirs and ours):
+        return ""
+    if (
+        theirs.kind != ours.kind
+        or abs(theirs.scale / ours.scale - 1) > 1e-3
+        or _other_zero(theirs, ours, unit)
+    ):
         source = "its header" if title else "the export"
         return f"{signal.key} is in {unit} by {source}, but was read as {signal.unit}"
     return ""
@@ -52,7 +67,7 @@ def numbers(
             amounts[which] = np.nan
         elif signal.kind == "pressure":  # gauge or absolute, as the station file says
             amounts[which] *= theirs.scale / ours.scale
-            conflicts.append(conflict(signal, unit) if theirs.offset and not ours.offset else "")
+            conflicts.append(conflict(signal, unit) if _other_zero(theirs, ours, unit) else "")
         else:
             amounts[which] = ours.from_si(theirs.to_si(amounts[which]))
     values[own & chunk.worded[column]] = amounts

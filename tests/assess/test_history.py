@@ -269,6 +269,25 @@ def test_a_long_exports_own_units_are_checked(table, read, title):
     assert "K2.flow is in m3/min by the export, but was read as m3/h" in warning
 
 
+@pytest.mark.parametrize("layout", ["header", "column", "cells"])
+@pytest.mark.parametrize("unit", ["bara", "bar(a)", "bar abs"])
+def test_an_absolute_pressure_is_not_silently_read_as_gauge(table, read, layout, unit):
+    tag, rows = "K1 suction_pressure", long(table)
+    exports = {
+        "header": table.rename(columns={tag: f"{tag} [{unit}]"}),
+        "column": rows.assign(Dimension=np.where(rows.tag == tag, unit, ""), Area="C"),
+        "cells": table.assign(**{tag: [f"{x} {unit}" for x in table[tag]]}),
+    }
+    (warning,) = read(exports[layout]).warnings
+    assert f"K1.suction_pressure is in {unit} by" in warning and "temperature" not in warning
+
+
+@pytest.mark.parametrize("unit", ["kg/h", "Sm3/h"])
+def test_a_flow_of_another_kind_is_pointed_out(table, read, unit):
+    (warning,) = read(table.rename(columns={"K1 flow": f"K1 flow [{unit}]"})).warnings
+    assert f"K1.flow is in {unit} by its header" in warning
+
+
 def test_a_cell_in_a_unit_of_another_kind_is_left_out_and_quoted(table, read):
     shown = with_units(table)
     shown.loc[5, "K1 flow"] = "16.8 K"
@@ -284,6 +303,15 @@ def test_a_12_hour_clock_needs_am_and_pm(table, read, layout, step):
     assert_holds(read(LAYOUTS[layout](table.assign(time=table.time.dt.strftime("%F %I:%M %p")))), table)
     with pytest.raises(InputError, match="12-hour clock"):
         read(LAYOUTS[layout](table.assign(time=table.time.dt.strftime("%d.%m.%Y %I:%M"))))
+
+
+@pytest.mark.parametrize("spelling", ["%F %H:%M", "%FT%H:%M:00+02:00"])
+def test_a_12_hour_clock_may_count_from_0_but_mornings_alone_are_none(table, read, spelling):
+    times = pd.date_range("2024-03-13", periods=len(table), freq="47min")
+    mornings = times.where(times.hour < 12, times - pd.Timedelta("12h"))
+    with pytest.raises(InputError, match="12-hour clock"):
+        read(table.assign(time=mornings.strftime(spelling)))
+    assert read(table.assign(time=times.strftime(spelling))[times.hour < 12]).warnings == []
 
 
 def test_a_12_hour_clock_within_one_day_is_pointed_out(table, read):
