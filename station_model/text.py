@@ -6,7 +6,7 @@ from pathlib import Path
 from station_model.errors import InputError
 
 # As Excel and Windows save. Given every code page to choose from, the library takes °C for Chinese.
-_USUAL = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+_USUAL = ["utf_8", "utf_16", "utf_32", "cp1252"]
 MAX_MAP_BYTES = 20_000_000
 _LONGEST_SECRET = 65536
 
@@ -28,18 +28,19 @@ def encoding_of(data: bytes, name: str, remedy: str = "save it as UTF-8") -> str
     """The encoding of a table or a settings file."""
     from charset_normalizer import from_bytes
 
-    # No threshold, since rows of numbers and units are a mess by the measure of prose.
-    matches = from_bytes(data, cp_isolation=_USUAL, threshold=math.inf, preemptive_behaviour=False)
-    if not matches:
+    # Tags and units are no prose: judged as such, "Î”p" beats "Δp". So only one byte is judged.
+    found = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_USUAL, preemptive_behaviour=False
+    ).best()
+    if found is None:
         raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows' Western code page; {remedy}.")
-    # By that measure "Î”p" also beats "Δp", though no other encoding gives valid UTF-8 by chance.
-    return min(matches, key=lambda match: not (match.encoding == "utf_8" and match.multi_byte_usage)).encoding
+    return found.encoding
 
 
 def decode(data: bytes, name: str) -> str:
     """The text of a whole file, without its byte order mark."""
     if "\0" in (text := data.decode(encoding_of(data, name))):
-        raise InputError(f"{name} is not a text file; save it as UTF-8")
+        raise InputError(f"{name} is not a text file, or is UTF-16 with no byte order mark; save it as UTF-8")
     return text.removeprefix("\ufeff")
 
 

@@ -51,7 +51,10 @@ class TextSource:
             self._encoding = options.encoding or encoding_of(_sample(file), name, options.name_code_page)
         first = next(self._texts(), ("", 0, 0.0))[0]
         if re.search(r"[\x00-\x08]", first[:4096]):
-            raise InputError(f"{name} is not a text table, an xlsx workbook or a Parquet file.")
+            raise InputError(
+                f"{name} is not a text table, an xlsx workbook or a Parquet file. If it is UTF-16 with no "
+                f"byte order mark, give {options.setting('encoding', 'utf-16-le')}."
+            )
         lines = [line for line in first.split("\n", 20 * HEAD_ROWS)[:-1] if line.strip(" \t,;")]
         self.separator: str | None = _separator(lines[:HEAD_ROWS]) if lines else ","
         self._delimiter = "\t" if self.separator == " " else str(self.separator)

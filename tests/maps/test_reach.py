@@ -61,7 +61,7 @@ def test_a_speed_range_past_the_map(warnings):
 
 @pytest.mark.parametrize("keys", ["", 'speed_range = ["4000 rpm", "4000 rpm"]'])
 def test_a_unit_of_fixed_speed_is_told_so_at_once(warnings, keys):
-    with pytest.raises(InputError, match=r"K1.*needs variable-speed units") as refusal:
+    with pytest.raises(InputError, match=r"K1.*give fixed_speed") as refusal:
         warnings(keys, POINTS[N == 4000])
     assert "lower speed first" not in str(refusal.value)
 

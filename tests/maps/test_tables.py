@@ -57,7 +57,7 @@ SHEET = [
 ]
 SAVED = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
@@ -195,12 +195,19 @@ def test_utf_8_is_never_taken_for_a_code_page(title):
     assert open_table(f"t\t{title}\r\n9290.89\t7469.00\n".encode()).find(title) == 1
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
 @pytest.mark.parametrize("shift", range(4))
 def test_a_letter_may_first_turn_up_late_in_a_long_file(encoding, shift):
     data = "tag,value" + " " * shift + "\n" + "K1,1\n" * 20_000 + "€€€€€€€€€€é,1\n" * 5000
     (chunk,) = open_table(data.encode(encoding)).chunks(texts=["tag"])
     assert set(chunk.texts["tag"]) == {"K1", "€€€€€€€€€€é"}
+
+
+def test_utf_16_with_no_mark_is_read_once_it_is_named():
+    data = "tag,T °C\nK1,1\n".encode("utf-16-le")
+    with pytest.raises(InputError, match="give --encoding utf-16-le"):
+        open_table(data)
+    assert open_table(data, TableOptions(encoding="utf-16-le")).columns == ["tag", "T °C"]
 
 
 def repacked(part, change):

@@ -1,9 +1,20 @@
+import string
+from itertools import product
+
 import pytest
 
 from station_model.errors import InputError
 from station_model.file.problems import key_lines
 from station_model.file.reader import parse_toml
-from station_model.text import read_secret
+from station_model.text import decode, read_secret
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_text_is_never_misread_however_little_it_is_like_prose(encoding):
+    words = ["°C", "m³/h", "Kårstø", "€é", "\xa0"] + ["Δp", "压力", "Давление"] * (encoding != "cp1252")
+    for start, word, rows in product(["", *string.printable], words, (1, 300)):
+        text = f"{start}{word}\t" + "9290.89\r\n" * rows
+        assert decode(text.encode(encoding), "it") == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
