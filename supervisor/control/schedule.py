@@ -20,7 +20,7 @@ from supervisor.model.station import Forecast, Point, Unsolvable
 # knots, and they lie closest where recycle begins. Head then moves the units along the laws.
 _ACROSS = np.array([-0.55, -0.33, -0.24, -0.17, -0.11, -0.055, 0.0, 0.1, 0.25, 0.5])
 _ALONG = np.array([-0.45, 0.0, 0.45])
-_BEYOND = 1.3  # times the outermost knot, up to which its biases still serve
+_FADE = 1.1, 1.6  # times the outermost knots: from where the biases fade, and where they are gone
 _UNDERSHOOT = 0.1  # of a fall in flow: a unit dips below where it settles, so it keeps further from its line
 
 
@@ -75,11 +75,16 @@ class Schedule:
         """None for other units, or a duty outside the table."""
         head = duty.head - self.centre.head
         flow = duty.flow - self.centre.flow - head / 2
-        inside = _ACROSS[0] < flow / _BEYOND < _ACROSS[-1] and _ALONG[0] < head / _BEYOND < _ALONG[-1]
-        if not inside or math.isinf(duty.distance(self.centre)):
+        far = (
+            abs(flow) / _ACROSS[-1] + abs(head) / _ALONG[-1]
+        )  # the tables do not add up where both are large
+        if far >= _FADE[1] or math.isinf(duty.distance(self.centre)):
             return None
+        share = np.interp(far, _FADE, (1.0, 0.0))
         units = zip(self.across.T, self.along.T, strict=True)
-        return tuple(float(np.interp(flow, _ACROSS, a) + np.interp(head, _ALONG, b)) for a, b in units)
+        return tuple(
+            float(share * (np.interp(flow, _ACROSS, a) + np.interp(head, _ALONG, b))) for a, b in units
+        )
 
 
 def _knot(

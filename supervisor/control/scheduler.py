@@ -40,6 +40,9 @@ class Scheduler:
         self._outdated = False  # the duty has changed, and the biases have yet to follow
         self._notices: tuple[Notice, ...] = ()  # they stand until the next decision
         self._unhindered_at = -math.inf
+        self._void_at = (
+            -math.inf
+        )  # when a limit or a failure last showed that no earlier plan is to be trusted
         self._events: list[Event] = []
         self.doing, self.plan, self.planned_at = Doing(), Plan("hold", ""), -math.inf
 
@@ -61,6 +64,8 @@ class Scheduler:
         self._events += decision.events
         if isinstance(decision, Plan):
             self.plan, self.planned_at = decision, pending.time if pending else -math.inf
+        elif decision.action == "failed":
+            self._void_at = now
         if pending is None or not pending.wanted:
             return
         self._continued, why = True, decision.reasons
@@ -115,11 +120,13 @@ class Scheduler:
         elif changing or sample.give_way or advisory != self._advisory or not (keeps_plan or learns):
             self._drop_plan()
         self._advisory = advisory
-        if not sample.give_way:
+        if sample.give_way:
+            self._void_at = sample.time
+        else:
             self._unhindered_at = sample.time
         if not any(sample.running):
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
-        elif learns and (changing or not self.doing.target) and self._windows.overdue(sample):
+        elif learns and not (self.doing.target and self._continued) and self._windows.overdue(sample):
             self._notices = tuple(dict.fromkeys((*self._notices, Notice("never_settles"))))
         if changing or not learns or self.doing.target or not any(sample.running):
             self._windows.interrupt()
@@ -144,7 +151,7 @@ class Scheduler:
 
     def _scheduled(self, sample: Sample) -> Doing | None:
         schedule, now = self.plan.schedule, sample.time
-        trusted = max(now - const.TRUSTED_FOR, *sample.switched_at) < self.planned_at
+        trusted = max(now - const.TRUSTED_FOR, self._void_at, *sample.switched_at) < self.planned_at
         if not (schedule and trusted and (target := schedule.at(sample.duty.now))):
             return None
         if self._advisory:

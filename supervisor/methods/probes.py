@@ -5,7 +5,7 @@ import numpy as np
 from supervisor.methods import constants as const
 from supervisor.methods.situation import Situation
 from supervisor.model.expressions import Operating
-from supervisor.model.limits import Limits, by_load
+from supervisor.model.limits import Limits, by_load, needs_level
 from supervisor.model.station import Point
 
 
@@ -38,6 +38,10 @@ class Room:
         steps *= min(raised, lowered) / np.where(steps > 0, raised, lowered)
         for size in const.PROBE_SHARES:
             point = self._situation.cautious.at(self._point.loads + size * steps)
-            if size * np.abs(steps).max() >= const.PROBE_ROOM and self._situation.allows(point, self._limits):
+            felt, quick = (
+                size * np.abs(steps).max() >= const.PROBE_ROOM,
+                not needs_level(self._situation.forecast, point),
+            )
+            if felt and quick and self._situation.allows(point, self._limits):
                 return point
         return None

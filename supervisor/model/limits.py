@@ -149,6 +149,12 @@ def levels_for(forecast: Forecast, point: Point) -> tuple[float, float]:
     return max(low, float(least_level)), min(high, float(most_level))
 
 
+def needs_level(forecast: Forecast, point: Point) -> bool:
+    """Whether the master's output must move for biases inside their limits to reach `point`."""
+    level = forecast.present.level
+    return bool(forecast.model.law.lasting(np.clip(level, *levels_for(forecast, point)) - level))
+
+
 def reachable(forecast: Forecast, point: Point) -> bool:
     """Whether biases inside their limits hold the station at `point`, clear of critical speeds."""
     low, high = levels_for(forecast, point)
