@@ -109,7 +109,7 @@ def test_it_says_when_a_unit_changed(tmp_path):
         worn = replace(
             unit, efficiency_change=Estimate(lost, lost - 0.005, lost + 0.005), wear_cost=shaft(-1e7 * lost)
         )
-        return replace(insight(), units=(worn, None))
+        return replace(insight(), units=(replace(worn, step=(lost, 0.0)) if lost else worn, None))
 
     text = text_of(record(tmp_path, SAVING, SAVING, seen=seen))
     assert re.search("When a unit changed .* K1 Worse −3.0 points", text)
