@@ -31,7 +31,8 @@ class Planner:
         self._optimizer = Optimizer(self._model)
         self._optimizer.warm_up()
         self._estimator, self._ceilings = Estimator(station), Ceilings(station)
-        self._valuer, self._adviser = Valuer(self._estimator), Adviser(station)
+        self._valuer = Valuer(self._estimator)
+        self._adviser = Adviser(station, saved.switches(station, learned))
         self._events = [Event("learned", saved.restore(self._estimator, learned))] if learned else []
         self._continued = True  # no window has been passed over since the method last chose
         self._setpoint: np.ndarray | None = None  # the loads that the last probe was an excursion from
@@ -85,7 +86,8 @@ class Planner:
         plan = self._valued(self._plan(situation, choice, request), situation, choice, request)
         self._continued = True
         if plan.path or abs(window.time - self._saved_at) >= const.SAVE_EVERY:
-            plan, self._saved_at = replace(plan, learned=saved.save(estimator)), window.time
+            learned = saved.save(estimator, self._adviser.memory())
+            plan, self._saved_at = replace(plan, learned=learned), window.time
         return plan
 
     def _note(self, update: Update) -> Decision | None:
@@ -135,7 +137,9 @@ class Planner:
             choice.action if moves else "hold",
             choice.reason,
             (tuple(present.tolist()), tuple(biases.tolist())) if moves else (),
-            reasons=reasons.of(situation, best if situation.advisory else point, biases, cause),
+            reasons=reasons.of(
+                situation, best if situation.advisory else point, biases, cause, self._held_back
+            ),
             response=response,
             bounds=Bounds.of(situation, biases, duty),
             schedule=self._schedule and self._schedule.placed(situation, duty, offset),

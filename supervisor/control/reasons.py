@@ -44,14 +44,24 @@ _LIMITS = {  # each key's words, and the unit in which to show it: name, size an
 }
 
 
-def of(situation: Situation, point: Point, biases: np.ndarray, cause: Cause | None) -> tuple[Reason, ...]:
-    """For the station at `point`. `cause` is the method's own, where it has one for all units."""
+def of(
+    situation: Situation, point: Point, biases: np.ndarray, cause: Cause | None, costly: tuple[Notice, ...]
+) -> tuple[Reason, ...]:
+    """For the station at `point`. `cause` is the method's own, where it has one for all units.
+
+    A wide reserve ends at a unit's usual load. It holds the unit there only if it is among the `costly`.
+    """
     forecast, c = situation.forecast, situation.cautious.conditions
     usual, changes = forecast.baseline, point.loads / np.maximum(forecast.baseline.loads, 1e-3) - 1
     powers = point.units.power - usual.units.power
     prices = (point.units.cost - usual.units.cost) / np.where(powers == 0, np.nan, powers)
     recycled = c.free & (usual.units.clearance < 0) & (point.units.clearance > usual.units.clearance)
-    held, found = held_by(situation, point), []
+    told, units, found = {notice.unit for notice in costly}, situation.station.compressors, []
+    held = {
+        i: why
+        for i, why in held_by(situation, point).items()
+        if why.cause is not Cause.RESERVE or abs(changes[i]) >= DEAD_BAND or units[i].name in told
+    }
     outside = situation.station.topology.most(situation.present_limits.excess(usual)).max(axis=1) > _AT_LIMIT
     pushed = [k for k in held if outside[k]]  # by a limit that they would be beyond with no bias
     for i, change in enumerate(changes.tolist()):

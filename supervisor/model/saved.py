@@ -44,6 +44,7 @@ class _State:
     molar_mass: float  # over the compressibility
     windows: int
     accused: np.ndarray  # by number: how high an accused meter reads, and else zero
+    switches: str = "{}"  # the adviser's memory of starts, stops and trips
 
     def as_bytes(self) -> bytes:
         file = io.BytesIO()
@@ -51,13 +52,20 @@ class _State:
         return file.getvalue()
 
 
-def save(estimator: Estimator) -> bytes:
+def save(estimator: Estimator, switches: str = "{}") -> bytes:
     bank, station = estimator.bank, estimator.station
     numbers = _unknowns(estimator)
     state = _state(station, numbers, bank.mean, bank.covariance, estimator.windows)
     for each in estimator.audit.accused:
         state.accused[state.names == _meter_name(station, each.key)] = each.size
-    return state.as_bytes()
+    return replace(state, switches=switches).as_bytes()
+
+
+def switches(station: Station, data: bytes | None) -> str:
+    try:
+        return _read(station, data or b"").switches
+    except _Unusable:
+        return _State.switches
 
 
 def upgraded(station: Station, data: bytes) -> bytes:

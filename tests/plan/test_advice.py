@@ -167,10 +167,13 @@ def test_in_closed_loop_it_advises_the_standby_motor_but_not_one_that_has_trippe
         "energy": {"electricity_price": "40 EUR/MWh"},
         "headers": {"flow": "2050 t/h"},
         "demand": [{"value": "2050 t/h"}],
-        "fault": [{"kind": "trip", "unit": "E5", "at": "20 s"}],
+        "fault": [{"kind": "trip", "unit": "E4", "at": "20 s"}],
     }
-    study = run_study(example(changes, [{}, {}, {}, {"running": False}]))
+    study = run_study(example(changes, [{}, {}, {}, {}, {"running": False}]))
     (advice,) = [
         event.text for _, event in study.events if event.text.startswith("St") and event.kind == "advice"
     ]
-    assert advice.startswith("Starting E4 and stopping GT")
+    assert advice.startswith("Starting E5 and stopping GT")
+    standing = example(changes | {"fault": []}, [{}, {}, {}, {"running": False}, {"running": False}])
+    afresh, again = (run_study(standing, learned=learned).status.insight for learned in (None, study.learned))
+    assert "E4" in afresh.lineup.start and "E4" not in getattr(again.lineup, "start", ())
