@@ -72,12 +72,11 @@ class Schedule:
         return replace(self, centre=centre, across=self.across - common)
 
     def at(self, duty: Duty) -> tuple[float, ...] | None:
-        """None for other units, or a duty outside the table."""
+        """None for other units, or a duty far outside the table."""
         head = duty.head - self.centre.head
         flow = duty.flow - self.centre.flow - head / 2
-        far = (
-            abs(flow) / _ACROSS[-1] + abs(head) / _ALONG[-1]
-        )  # the tables do not add up where both are large
+        # The two tables do not add up where both changes are large.
+        far = abs(flow) / _ACROSS[-1] + abs(head) / _ALONG[-1]
         if far >= _FADE[1] or math.isinf(duty.distance(self.centre)):
             return None
         share = np.interp(far, _FADE, (1.0, 0.0))

@@ -40,9 +40,7 @@ class Scheduler:
         self._outdated = False  # the duty has changed, and the biases have yet to follow
         self._notices: tuple[Notice, ...] = ()  # they stand until the next decision
         self._unhindered_at = -math.inf
-        self._void_at = (
-            -math.inf
-        )  # when a limit or a failure last showed that no earlier plan is to be trusted
+        self._void_at = -math.inf  # when a limit or a failure last made earlier plans void
         self._events: list[Event] = []
         self.doing, self.plan, self.planned_at = Doing(), Plan("hold", ""), -math.inf
 
