@@ -85,7 +85,7 @@ def live(samples):
         assert run.poll() is None, run.err
         try:
             return (
-                get(page, "api/status").is_success
+                get(page, "api/status").json().get("saving")
                 and "\nloadshare_saving_watts{" in get(metrics, "metrics").text
             )
         except httpx.HTTPError:
