@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from loadshare.bench.claims import Claim, claims_of
 from loadshare.bench.plan import EQUAL_SPEED
 from loadshare.study import Hooks, run_study
-from station_sim import Baseline, Scenario, Score, Simulator, Trace, load_scenario, score
-from supervisor.messages import Output
+from station_sim import Baseline, Scenario, Score, Trace, load_scenario, score
+from supervisor.messages import Decision, Reading
 
 # casadi cannot build or solve on two threads of one process, and a Dask worker may have several.
 _ONE_AT_A_TIME = threading.Lock()
@@ -78,13 +78,12 @@ def run_reference(name: str, source: str, seed: int | None) -> Reference:
 def run_method(reference: Reference, method: str) -> Run:
     accused: set[str] = set()
 
-    def note(output: Output, _: Simulator) -> Output:
-        accused.update(fault.detail for fault in output.status.faults if fault.code == "meter_off")
-        return output
+    def note(_reading: Reading, decision: Decision | None, *_: object) -> None:
+        accused.update(n.what for n in (decision.notices if decision else ()) if n.fault == "meter_off")
 
     with _worker(reference.source) as scenario:
         baseline = _Recorded(scenario, reference)
-        study = run_study(scenario, reference.seed, method, baseline=baseline, hooks=Hooks(output=note))
+        study = run_study(scenario, reference.seed, method, baseline=baseline, hooks=Hooks(observe=note))
     bad = {str(fault.signal) for fault in scenario.faults if fault.kind in ("offset", "drift")}
     probes = sum(event.kind == "probe" for _, event in study.events)
     return Run(

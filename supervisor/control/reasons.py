@@ -118,7 +118,7 @@ def held_by(situation: Situation, point: Point) -> dict[int, Reason]:
             words += f" of {shown:.{3 if unit == 'MW' else 5}g} {unit}" if unit else ""
             reason = Reason(Cause.LIMIT, f"held at its {words}", key, size)
             if sign * (margin[at] - value[at]) > 2 * _AT_LIMIT * abs(value[at]):
-                amount = f"{abs(size - reserve[at]) / scale:.2g} {unit} " if unit else ""
+                amount = f"{float(f'{abs(size - reserve[at]) / scale:.2g}'):g} {unit} " if unit else ""
                 reason = Reason(
                     Cause.RESERVE,
                     f"held by a reserve {amount}{'below' if sign > 0 else 'above'} its {words}",

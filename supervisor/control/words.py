@@ -38,7 +38,7 @@ def relearned(station: Station, update: Update) -> str:
 
 def accused(station: Station, update: Update) -> tuple[Notice, ...]:
     names: dict[int | None, str] = dict(enumerate(unit.name for unit in station.compressors))
-    return tuple(Notice("meter_off", each.key, each.words, names.get(each.unit)) for each in update.accused)
+    return tuple(Notice("meter_off", each.words, each.key, names.get(each.unit)) for each in update.accused)
 
 
 def _percent(saving: Estimate) -> str:

@@ -385,7 +385,7 @@ _TABLE = (
         Consequence.REPORT,
         "A meter has stepped or drifted against the other readings and what was learned. What it taught is "
         "undone, and the biases that rested on it are taken back.",
-        "{what}, so it is not used",
+        "{detail}, so it is not used",
         number=56,
         action="Have the transmitter checked. It is trusted again once it reads true.",
     ),
