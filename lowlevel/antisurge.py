@@ -24,16 +24,16 @@ class AntiSurge:
         return self._pi.output
 
     def update(self, distance: float, dt: float) -> float:
-        low = self._pi.output - _CLOSING_RATE * dt
         safety = _SAFETY_LINE * self.margin
-        ahead = distance + _LOOK_AHEAD * min((distance - self._distance) / dt, 0.0)
+        rate = (distance - self._distance) / dt
+        ahead = distance + _LOOK_AHEAD * rate if rate < 0 else distance
         push = _KP * (self._distance - distance) + _KI * (self.margin - distance) * dt
         if self._pi.output == 0 and ahead >= safety and push < 0:  # the usual case, so worth making quick
             self._distance, self._resting = distance, True
             return 0.0
         if self._resting:
             self.track(0.0, self._distance)
-        self._distance = distance
+        self._distance, low = distance, self._pi.output - _CLOSING_RATE * dt
         if ahead < safety:
             depth = min(1.0, 1 - ahead / safety) if safety > 0 else 1.0
             low = min(1.0, self._pi.output + _THROW_RATE * depth * dt)

@@ -1,7 +1,6 @@
 """A PI controller on simple-pid, with anti-windup and bumpless transfer."""
 
 import math
-from typing import cast
 
 from simple_pid import PID
 
@@ -19,7 +18,7 @@ class PI:
         if not math.isfinite(error):  # one NaN would stay in the integral for good
             return self.output
         self._error = error
-        self.output = cast("float", self._pid(-error, dt))  # None only in manual
+        self.output = self._pid(-error, dt) or 0.0  # None only in manual
         if not low <= self.output <= high:
             self.track(min(max(self.output, low), high))
         return self.output

@@ -13,6 +13,9 @@ class Selector:
         self.active, self.output = 0, loops[0].output
 
     def update(self, measured: Sequence[float], dt: float, *, at_capacity: bool = False) -> float:
+        if len(self.loops) == 1:  # as at most stations
+            self.output = self.loops[0].update(measured[0], dt, at_capacity=at_capacity)
+            return self.output
         pairs = zip(self.loops, measured, strict=True)
         outputs = [loop.update(value, dt, at_capacity=at_capacity) for loop, value in pairs]
         self.output = min(outputs)

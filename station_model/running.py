@@ -20,14 +20,11 @@ def turning(shaft: Sequence[Section], values: Mapping[str, Any]) -> Any:
     A fixed speed need not be measured. It is then 1 or 0, by the run flag, the power, or else the gas.
     """
     first = shaft[0]
-
-    def read(name: str) -> Any:
-        return values.get(first.key(name), np.nan)
-
-    speed = read("speed") / first.actuator.shaft_speed(first.speed_range[0])
+    speed = values.get(first.key("speed"), np.nan) / first.actuator.shaft_speed(first.speed_range[0])
     if first.actuator.signal == "speed":
         return speed
-    for sign in (np.heaviside(2 * read("running") - 1, 0.0), *signs_of_work(shaft, values)):
+    flag = values.get(first.key("running"), np.nan)
+    for sign in (np.heaviside(2 * flag - 1, 0.0), *signs_of_work(shaft, values)):
         speed = np.where(np.isnan(speed), sign, speed)
     return speed[()]
 

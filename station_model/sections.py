@@ -1,8 +1,9 @@
 """A section is one casing on a shaft, with its own map, meters and recycle. Most units have just one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 from station_model.actuators import Actuator
@@ -46,6 +47,10 @@ class Section(Casing):
         return signal_key(self.name if signal in SECTION_SIGNALS else self.unit_name, signal)
 
     @cached_property
+    def _conditions(self) -> Callable[[Mapping[str, Any]], tuple[Any, Any, Any]]:
+        return itemgetter(*map(self.key, ("suction_pressure", "suction_temperature", "discharge_pressure")))
+
+    @cached_property
     def setting_key(self) -> str:
         """Of the signal that gives its setting: its shaft's speed or position."""
         return self.key(self.actuator.signal)
@@ -62,12 +67,7 @@ class Section(Casing):
 
     def conditions(self, values: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         """Its suction pressure, suction temperature and discharge pressure, as `Gas.local` takes them."""
-        key = self.key
-        return (
-            values[key("suction_pressure")],
-            values[key("suction_temperature")],
-            values[key("discharge_pressure")],
-        )
+        return self._conditions(values)
 
     def work(self, gas: LocalGas, values: Mapping[str, Any]) -> Any:
         """By its temperature rise, in J/kg."""

@@ -1,7 +1,7 @@
 """Transmitters: lag, bias, white and slow noise, and the faults of single signals."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ UNIT_METERS = (
 )
 _SPIKE_EVERY = 20
 _DRIFT_TIME = 3600.0
+_SCANS_DRAWN = 64  # at once, which is quicker and gives the same numbers
 
 
 def unit_transmitters(station: Station, i: int) -> dict[str, tuple[str, int | None]]:
@@ -59,7 +60,7 @@ class Transmitters:
         self._in_kelvin = np.array([key.endswith("temperature") for key in self.keys])
         self._lag = np.maximum(lag, 1e-9) if lag.any() else None
         self._sensed: np.ndarray | None = None
-        self._scans = -1
+        self._scans, self._errors = -1, self._draw()
         self.advance(0.0)
 
     @property
@@ -69,9 +70,17 @@ class Transmitters:
     def advance(self, time: float) -> None:
         while self._scans < int(time / self._scan + 1e-6):
             self._scans += 1
-            white, slow = self._rng.standard_normal((2, len(self.keys)))
-            self._slow = self._kept * self._slow + self._fresh * slow
-            self._error = self._bias + self._slow + self._noise * white
+            self._error = next(self._errors)
+
+    def _draw(self) -> Iterator[np.ndarray]:
+        """The errors of each scan in turn."""
+        while True:
+            white, slow = self._rng.standard_normal((_SCANS_DRAWN, 2, len(self.keys))).swapaxes(0, 1)
+            slow *= self._fresh
+            for row in slow:
+                row += self._kept * self._slow
+                self._slow = row
+            yield from self._bias + slow + self._noise * white
 
     def factor(self, key: str) -> float:
         """A reading over its true value at this scan, for a loop that reads more often."""

@@ -40,11 +40,15 @@ class Limits:
             self.all += _section_limits(compressor, k)
         self.enforced = [limit for limit in self.all if limit.key in compressor.limit_controllers]
         self._by_speed = isinstance(compressor.max_power, GasLibPower)
+        self._ambient: float | None = None
         self._asked: tuple[float, float] | None = None
+        self._powers = Powers(0.0, None)
 
     def powers(self, ambient: float, speed: float) -> Powers:
         """It is asked at every scan, so it looks its tables up only as the air changes by 0.01 K."""
-        compressor = self.compressor
+        if ambient == self._ambient and not self._by_speed:
+            return self._powers
+        compressor, self._ambient = self.compressor, ambient
         asked = round(ambient, 2), max(speed, compressor.speed_range[0]) if self._by_speed else 0.0
         if asked != self._asked:
             most = compressor.power_limit(*asked)

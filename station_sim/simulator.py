@@ -210,8 +210,8 @@ class Simulator:
             plant.step(
                 [unit.torque for unit in units], [each.valve for each in controls.recycles], conditions, dt
             )
-            for unit, point in zip(units, plant.units, strict=True):
-                if unit.running and point.surge_distance < self._least_distance:
+            for i, point in enumerate(plant.units):
+                if point.surge_distance < self._least_distance and units[i].running:
                     self._least_distance = point.surge_distance
         self.time = end
         self._transmitters.advance(end)

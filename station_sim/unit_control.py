@@ -141,8 +141,8 @@ class UnitControl:
         else:
             self.setpoint = wanted
             felt = wanted if self._linkage.ideal else self._linkage.update(wanted, dt)
-            for recycle, section in zip(self.recycles, point.sections, strict=True):
-                recycle.protect(section.surge_distance, self.least_valve, self._protected, dt)
+            for k, section in enumerate(point.sections):  # a strict zip takes longer than the controller
+                self.recycles[k].protect(section.surge_distance, self.least_valve, self._protected, dt)
         if self._limits.enforced:
             felt = self._limited(felt, point, dt)
         running_up = self.setpoint < wanted and self.setpoint != low

@@ -5,7 +5,7 @@ likely as its odds and its fit make it. This is data reconciliation with gross-e
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ _WAYS = 5  # in which one cause can act, at most
 class _Cause(NamedTuple):
     log_odds: float
     ways: Sequence[dict[int, float]]  # each a standard deviation of it, in the unknowns at these places
-    meter: int = -1
     # What its ways add up to in the direction that nature does not take by itself, such as more efficiency.
     unnatural: Sequence[float] = ()
     is_wear: bool = False
@@ -37,6 +36,14 @@ class Verdict(NamedTuple):
     others: np.ndarray  # the variance, in each unknown, of the other causes in the best explanation
     worn: bool  # whether a change in a machine is among those
     fits: bool  # whether that explanation leaves no more than noise
+
+
+class _MeterGains(NamedTuple):
+    """By cause, of the meters'."""
+
+    score: np.ndarray  # what it would add
+    size: np.ndarray  # of its error
+    doubt: np.ndarray  # about that
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ class Causes:
         places = Corrections(np.arange(count * width).reshape(count, width))
         heated = [self._first_meter + j for j, name in enumerate(names) if name == "discharge_temperature"]
         causes = [
-            _Cause(const.METER_ODDS + odds, [{self._first_meter + j: size}], j)
+            _Cause(const.METER_ODDS + odds, [{self._first_meter + j: size}])
             for odds, size in const.METER_SIZES
             for j in range(len(names))
         ]
@@ -76,8 +83,9 @@ class Causes:
         ]
         sizes, rows, columns = zip(*entries, strict=True)
         self._ways = sparse.csc_array((sizes, (rows, columns)), (self._unknowns + count, _WAYS * len(causes)))
+        first_other = len(const.METER_SIZES) * len(names)
+        self._of_meters, self._of_plant = slice(0, first_other), slice(first_other, None)
         self._log_odds = np.array([cause.log_odds for cause in causes])
-        self._meter = np.array([cause.meter for cause in causes])
         self._is_wear = np.array([cause.is_wear for cause in causes])
         self._unnatural = np.array([np.pad(c.unnatural, (0, _WAYS - len(c.unnatural))) for c in causes])
 
@@ -91,20 +99,19 @@ class Causes:
         nothing = _Explanation((), 0.0, error, patterns)
         wash = np.where(self._is_wear & sudden, const.WASH_ODDS, const.UNNATURAL_ODDS)
         natural = self._completed(nothing, wash)
-        gains, sizes, doubts = self._gains(natural, wash)
+        gains, sizes, doubts = self._meter_gains(natural)
         scores, found = natural.score + gains, dict[int, _Explanation]()
         # A meter may also make some of those causes needless.
-        alone = self._gains(nothing, wash)[0]
-        meters = np.flatnonzero(self._meter >= 0)
-        for c in meters[np.argsort(-alone[meters])[: const.RIVALS]] if natural.causes else ():
+        alone = self._meter_gains(nothing).score
+        for c in np.argsort(-alone)[: const.RIVALS] if natural.causes else ():
             other = self._completed(self._with(nothing, c, alone[c]), wash)
             if other.score > scores[c]:
                 rest = nothing
                 for each in other.causes[1:]:
                     rest = self._with(rest, each, 0.0)
-                _, its_sizes, its_doubts = self._gains(rest, wash)
+                _, its_sizes, its_doubts = self._meter_gains(rest)
                 scores[c], sizes[c], doubts[c], found[c] = other.score, its_sizes[c], its_doubts[c], other
-        scores, sizes, doubts = (each[meters].reshape(-1, self._meters) for each in (scores, sizes, doubts))
+        scores, sizes, doubts = (each.reshape(-1, self._meters) for each in (scores, sizes, doubts))
         chances = special.softmax(np.append(scores, natural.score))[:-1].reshape(scores.shape)
         best = found.get(int(scores.argmax()), natural) if scores.max() > natural.score else natural
         c = int(scores.argmax())
@@ -113,7 +120,7 @@ class Causes:
             if c in best.causes or scores.max() <= natural.score
             else self._with(best, c, 0.0).error
         )
-        others = [c for c in best.causes if self._meter[c] < 0]
+        others = [c for c in best.causes if c >= self._of_plant.start]
         ways = self._ways[:, [c * _WAYS + w for c in others for w in range(_WAYS)]]
         likeliest = scores.argmax(axis=0), np.arange(self._meters)
         scale = np.array([size for _, size in const.METER_SIZES])[likeliest[0]]
@@ -128,24 +135,34 @@ class Causes:
 
     def _completed(self, start: _Explanation, wash: np.ndarray) -> _Explanation:
         """With each further change of the plant that makes it likelier, the best first."""
+        gains = np.full(len(self._log_odds), -np.inf)
         while True:
-            gains = np.where(self._meter < 0, self._gains(start, wash)[0], -np.inf)
+            gains[self._of_plant] = self._plant_gains(start, wash)
             gains[list(start.causes)] = -np.inf
             if not gains.max() > 0:
                 return start
             start = self._with(start, int(gains.argmax()), gains.max())
 
-    def _gains(self, start: _Explanation, wash: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What each cause would add to the score; and its first way's size, and the doubt about that."""
-        patterns = start.patterns.transpose(1, 2, 0)
-        information, pull = patterns @ patterns.transpose(0, 2, 1) + np.eye(_WAYS), patterns @ start.error
+    def _gains(self, start: _Explanation, which: slice, ways: int) -> tuple[np.ndarray, ...]:
+        """What each of these causes would add to the score, its ways' sizes, and their covariance."""
+        patterns = start.patterns[:, which, :ways].transpose(1, 2, 0)
+        information, pull = patterns @ patterns.transpose(0, 2, 1) + np.eye(ways), patterns @ start.error
         covariance = np.linalg.inv(information)
         sizes = np.einsum("cij,cj->ci", covariance, pull)
-        gains = self._log_odds + ((sizes * pull).sum(axis=1) - np.linalg.slogdet(information)[1]) / 2
-        spread = np.sqrt(np.einsum("ci,cij,cj->c", self._unnatural, covariance, self._unnatural))
-        z = (self._unnatural * sizes).sum(axis=1) / np.where(spread > 0, spread, 1.0)
+        gains = self._log_odds[which] + ((sizes * pull).sum(axis=1) - np.linalg.slogdet(information)[1]) / 2
+        return gains, sizes, covariance
+
+    def _meter_gains(self, start: _Explanation) -> _MeterGains:
+        gains, sizes, covariance = self._gains(start, self._of_meters, ways=1)
+        return _MeterGains(gains, sizes[:, 0], np.sqrt(covariance[:, 0, 0]))
+
+    def _plant_gains(self, start: _Explanation, wash: np.ndarray) -> np.ndarray:
+        gains, sizes, covariance = self._gains(start, self._of_plant, _WAYS)
+        unnatural, wash = self._unnatural[self._of_plant], wash[self._of_plant]
+        spread = np.sqrt(np.einsum("ci,cij,cj->c", unnatural, covariance, unnatural))
+        z = (unnatural * sizes).sum(axis=1) / np.where(spread > 0, spread, 1.0)
         one_sided = np.log(2) + np.logaddexp(special.log_ndtr(-z), wash + special.log_ndtr(z))
-        return gains + one_sided * (spread > 0), sizes[:, 0], np.sqrt(covariance[:, 0, 0])
+        return gains + one_sided * (spread > 0)
 
     @staticmethod
     def _with(start: _Explanation, cause: int, gain: float) -> _Explanation:
@@ -153,8 +170,7 @@ class Causes:
         directions, lengths, _ = np.linalg.svd(start.patterns[:, cause], full_matrices=False)
         taken = directions * (1 - 1 / np.sqrt(1 + lengths**2))
         flat = start.patterns.reshape(len(start.error), -1)
-        return replace(
-            start,
+        return _Explanation(
             causes=(*start.causes, cause),
             score=start.score + gain,
             error=start.error - taken @ (directions.T @ start.error),
