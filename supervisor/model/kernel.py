@@ -12,7 +12,7 @@ class Kernel:
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         stacked = ca.vertcat(*(ca.vec(x.T) for x in inputs))
-        self._function = ca.Function("kernel", [stacked], list(outputs), {"cse": True})
+        self._function = ca.Function("kernel", [stacked], list(outputs))
         self._buffer, self._run = self._function.buffer()
         self._input = np.zeros(self._function.nnz_in(0))
         self._buffer.set_arg(0, memoryview(self._input.data))
