@@ -3,8 +3,8 @@
 # Steady state
 SHORTEST_WINDOW = 30.0  # s: several times a master loop's response
 WINDOW_LENGTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # times the shortest, tried in turn
-DRIFT_LIMIT = 0.0025 / 60  # a fraction a second: slower than this, a compressor is as good as steady
-VISIBLE = 3.5  # a window must be able to show a drift that exceeds the limit by this many times
+DRIFT_LIMIT = 0.0075 / 60  # a fraction a second: slower than this, a compressor is as good as steady
+VISIBLE = 1.2  # a window must be able to show a drift that exceeds the limit by this many times
 CONFIDENCE = 0.998  # of the test for a trend; many signals are tested at once
 MOST_CRITICAL = 5.0  # standard errors, however few samples are independent
 POWER = 1.3  # more standard errors, to see such a drift nine times in ten
@@ -26,6 +26,7 @@ ADVICE_CHANGE = 0.005  # of the scale: advice that has changed less is not logge
 
 # The plan
 NEW_SPLIT = 0.03  # in load: the split has moved far enough for the schedule to be made anew
+NEW_PRICE = 0.04  # a fraction: a smaller change hardly moves the best split
 UNSURE_RAMP, LONGEST_RAMP = 150.0, 700.0  # s without a steady state: while the model is unsure, and ever
 TRUSTED_FOR = 3600.0  # s since the last plan, after which its schedule is not
 NOTICE = 2.0  # s by which a new demand shows before the units begin to move
@@ -41,7 +42,9 @@ FLOW_GAINS = 0.5, 8.0  # the least and most that flow changes, for a change in t
 UPSET_LIMIT = 0.003  # of demand, unless [tuning] upset_limit says otherwise
 LEAST_ERROR = 0.08  # of a unit's move, however well its map is known: drives do not lag alike
 USUAL_PLAY = 0.002  # of the scale, from the middle to one side: so little does not always show
-LOOP_ERROR = 0.2  # of a unit's move, where a sharing loop makes it
+FORESEEN = 0.7  # the weight of what the model foresees, beside a standard deviation of what it does not
+LOOP_ERROR = 0.15  # of a unit's move, where a sharing loop makes it
+BETWEEN_UNITS = 15.0  # s of flow that the pipes and the cooler between two units in series usually hold
 SLOW_MASTER = 35.0  # s: the response time that a master loop is taken to have, until it has shown its own
 CASCADE = 4.0  # a sharing loop is tuned to be about this many times slower than the master
 DWARFED = 0.004  # of the duty: each such change allows as much upset again

@@ -16,6 +16,7 @@ from supervisor.control import pace
 from supervisor.control.bounds import Bounds, Headroom
 from supervisor.control.response import Response, Settled
 from supervisor.guards import Sample
+from supervisor.methods.constants import LEAST_MOVE
 from supervisor.model.constants import FASTEST_LOAD
 
 
@@ -81,6 +82,10 @@ class Governor:
     ) -> np.ndarray:
         """Loads move in a straight line, so their total stays and the master has little to correct."""
         start, end, dt = response.settle(present), response.settle(goal), sample.dt
+        if order.may_grow and response.by_level:  # the master's output is slow to move, so that comes last
+            first = response.at_level(start, end, self._most[response.units])
+            if np.abs(first.loads - start.loads).max() > LEAST_MOVE:
+                end, goal = first, response.biases(first)
 
         def at(share: float) -> np.ndarray:
             loads = start.loads + share * (end.loads - start.loads)
@@ -89,10 +94,9 @@ class Governor:
 
         side = np.clip(present - self._play_at[response.units], -response.play, response.play)
         self._play_at[response.units] = present - side
-        effort = response.effort(start, end, side * np.sign(goal - present) < response.play)
-        seconds = pace.seconds_for(
-            self._station, sample, effort, response.flow_gain, order.within, order.upheaval
-        )
+        limited = [sample.shown[i] is None for i in response.units]
+        effort = response.effort(start, end, (side * np.sign(goal - present) < response.play) | limited)
+        seconds = pace.seconds_for(self._station, sample, effort, order.within, order.upheaval)
         seconds = max(seconds, float(np.abs(end.loads - start.loads).max()) / FASTEST_LOAD)
         step = at(1.0 if seconds <= dt else dt / seconds) - present
         used = float(np.max(np.abs(step) / self._rates[response.units]))

@@ -4,11 +4,13 @@ Whatever the model has wrong along a move, the master loop must make up. An inte
 error: delivery falls short by its reset time, times the rate at which its output has to move.
 """
 
+import math
+
 import numpy as np
 
 from station_model import Station
 from supervisor.control import constants as const
-from supervisor.control.response import errors
+from supervisor.control.response import Effort, errors
 from supervisor.guards import Loops, Sample
 from supervisor.model.estimator import Estimator
 from supervisor.model.station import Forecast
@@ -17,23 +19,20 @@ from supervisor.model.station import Forecast
 def seconds_per_load(forecast: Forecast, estimator: Estimator, loops: Loops) -> float:
     """For a move of all units by as much, from where they are."""
     by_load, _, flow_gain = errors(forecast, estimator, forecast.present.loads)
-    return float(np.linalg.norm(by_load)) * _seconds_per_effort(forecast.model.station, flow_gain, loops)
+    return _seconds(forecast.model.station, Effort(float(np.linalg.norm(by_load)), flow_gain), loops)
 
 
-def seconds_for(
-    station: Station, sample: Sample, effort: float, flow_gain: float, within: float, upheaval: float
-) -> float:
+def seconds_for(station: Station, sample: Sample, effort: Effort, within: float, upheaval: float) -> float:
     """`within` is the deadline. A change of duty dwarfs what a move adds to it, so it allows haste."""
-    seconds = effort * _seconds_per_effort(station, flow_gain, sample.loops)
+    seconds = _seconds(station, effort, sample.loops)
     if upheaval := max(upheaval, sample.duty.upheaval):
         return min(seconds, within) / (1 + upheaval / const.DWARFED)
     return min(seconds * _brake(station, sample), within)
 
 
-def _seconds_per_effort(station: Station, flow_gain: float, loops: Loops) -> float:
-    """For the master's output to move by its whole top setpoint."""
-    guess = max(const.SLOW_MASTER, loops.response_time / const.CASCADE) * flow_gain
-    return loops.reset.seconds(guess) / _limit(station)
+def _seconds(station: Station, effort: Effort, loops: Loops) -> float:
+    guess = max(const.SLOW_MASTER, loops.response_time / const.CASCADE) * effort.flow_gain
+    return math.hypot(effort.output * loops.reset.seconds(guess), effort.packed) / _limit(station)
 
 
 def _brake(station: Station, sample: Sample) -> float:
@@ -42,7 +41,7 @@ def _brake(station: Station, sample: Sample) -> float:
     stray = (
         sample.delivery.stray if sample.delivery.loop.on_flow else max(sample.duty.flow_stray - limit, 0.0)
     )
-    return 1 / max(1 - stray / limit, const.SLOWEST)
+    return 1 / min(max(1.5 - stray / limit, const.SLOWEST), 1.0)
 
 
 def _limit(station: Station) -> float:

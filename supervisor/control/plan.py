@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from supervisor.accounting.valuation import Valuation
 from supervisor.control.bounds import Bounds
 from supervisor.control.response import Response
-from supervisor.control.schedule import Schedule
+from supervisor.control.schedule import Table
 from supervisor.guards import Loops
 from supervisor.messages import Decision
 from supervisor.model.duty import Duty
@@ -36,4 +36,4 @@ class Plan(Valued):
 
     response: Response | None = field(default=None, compare=False, repr=False)
     bounds: Bounds | None = field(default=None, compare=False, repr=False)
-    schedule: Schedule | None = field(default=None, compare=False, repr=False)
+    schedule: Table | None = field(default=None, compare=False, repr=False)

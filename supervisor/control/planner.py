@@ -21,6 +21,7 @@ from supervisor.model import conditions, limits, saved
 from supervisor.model.estimator import Estimator, Outcome, Update
 from supervisor.model.optimizer import Optimizer
 from supervisor.model.station import Forecast, Point, StationModel, Unsolvable
+from supervisor.model.window import Window
 from supervisor.plan.advice import Adviser
 
 
@@ -36,6 +37,7 @@ class Planner:
         self._events = [Event("learned", saved.restore(self._estimator, learned))] if learned else []
         self._continued = True  # no window has been passed over since the method last chose
         self._setpoint: np.ndarray | None = None  # the loads that the last probe was an excursion from
+        self._learned: tuple[float, Update] | None = None  # of the last window, and its time
         self._schedule: Schedule | None = None
         self._held_back: tuple[Notice, ...] = ()
         self._accused: tuple[Notice, ...] = ()
@@ -55,7 +57,7 @@ class Planner:
     def _decide(self, request: Request) -> Decision:
         window, estimator = self._ceilings.within(request.window), self._estimator
         continued, self._continued = self._continued and request.continued, False
-        update = estimator.learn(window)
+        update = self._learn(window)
         self._accused = words.accused(self._station, update)
         if (refusal := self._note(update)) is not None:
             self._continued = continued
@@ -89,6 +91,15 @@ class Planner:
             learned = saved.save(estimator, self._adviser.memory())
             plan, self._saved_at = replace(plan, learned=learned), window.time
         return plan
+
+    def _learn(self, window: Window) -> Update:
+        """A window that comes again, at other prices, has nothing more to teach."""
+        if self._learned and self._learned[0] == window.time:
+            return self._learned[1]
+        update = self._estimator.learn(window)
+        outcome = Outcome.LEARNED if update.outcome is Outcome.RELEARNED else update.outcome
+        self._learned = window.time, replace(update, outcome=outcome, efficiency_changes={}, undone=0.0)
+        return update
 
     def _note(self, update: Update) -> Decision | None:
         """Logs a surprise, and returns a decision where the window is not to be acted on."""

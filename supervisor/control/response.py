@@ -3,6 +3,7 @@
 Head curves are flat, so biases that merely add up to zero upset delivery. Loads that add up do not.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from station_model import Station
 from supervisor.control import constants as const
 from supervisor.model import constants as model
+from supervisor.model.conditions import lift
 from supervisor.model.duty import changed
 from supervisor.model.estimator import Estimator
 from supervisor.model.law import law_of
@@ -22,6 +24,14 @@ _FAR = 100.0  # in load: the tables' end slopes are carried on to here
 class Settled(NamedTuple):
     loads: np.ndarray
     level: float
+
+
+class Effort(NamedTuple):
+    """What a move asks of the station."""
+
+    output: float  # how far the master's may have to move, as a fraction of its top setpoint
+    flow_gain: float  # as in `Response`
+    packed: float = 0.0  # seconds of flow that go into the pipes between units, or come out of them
 
 
 @dataclass(frozen=True)
@@ -36,10 +46,12 @@ class Response:
     delivery: float
     # What the master's output must make up, as a fraction of its top setpoint:
     by_level: float
+    by_mean: np.ndarray  # for each unit's load, as a sharing loop's trims leave the mean speed to the master
     by_load: np.ndarray  # a standard deviation, for each unit's load
     in_play: np.ndarray  # the same while a unit takes up play, and so stands although the others move
     play: np.ndarray  # in each unit's bias, from the middle to one side
     flow_gain: float  # the change in flow that this would make, at the same pressures
+    packing: np.ndarray  # seconds of flow that each unit's load stores in the pipes between units in series
     free: tuple[bool, ...]
 
     @classmethod
@@ -62,10 +74,12 @@ class Response:
             ones,
             0.0,
             by_level,
+            0 * ones,
             by_load,
             by_load,
             0 * ones,
             const.FLOW_GAINS[1] / 2,
+            0 * ones,
             free,
         )
 
@@ -100,6 +114,8 @@ class Response:
         law = forecast.model.law
         by_level = law.lasting(np.mean((c.gain / forecast.model.top_setpoint)[units]))
         by_load, in_play, flow_gain = errors(forecast, estimator, target)
+        speeds = (here.setpoint_slopes + forecast.at(target).setpoint_slopes) / 2
+        speeds /= forecast.model.top_setpoint[:, None]
         play = max(estimator.play.size, const.USUAL_PLAY)
         return cls(
             units,
@@ -109,10 +125,12 @@ class Response:
             weights,
             weights @ here.loads[units],
             float(by_level),
+            law.passing(speeds[units].mean(axis=0))[units],
             by_load[units],
             in_play[units],
             law.lasting(play * forecast.model.scale[units]),
             flow_gain,
+            _packing(forecast)[units],
             tuple(c.free.tolist()),
         )
 
@@ -121,15 +139,19 @@ class Response:
         """Whether what is still to be learned sets the pace."""
         return bool(self.by_level and (self.by_load > 2 * const.LEAST_ERROR * self.in_play).any())
 
-    def effort(self, start: Settled, end: Settled, slack: np.ndarray) -> float:
-        """How far the master's output may have to move for this move, as a fraction of its top setpoint.
+    def effort(self, start: Settled, end: Settled, slack: np.ndarray) -> Effort:
+        """`slack` marks the units that may stand still: in their play, or at a limit."""
+        way, by_load = end.loads - start.loads, np.maximum(self.by_load, self.in_play * slack)
+        foreseen = self.by_level * (end.level - start.level) + self.by_mean @ way
+        output = math.hypot(*(by_load * way), const.FORESEEN * foreseen)
+        return Effort(output, self.flow_gain, abs(float(self.packing @ way)))
 
-        `slack` marks the units that have yet to take up their play.
-        """
-        by_load = np.maximum(self.by_load, self.in_play * slack)
-        return float(np.linalg.norm(by_load * (end.loads - start.loads))) + self.by_level * abs(
-            end.level - start.level
-        )
+    def at_level(self, start: Settled, end: Settled, most: np.ndarray) -> Settled:
+        """The part of a move that leaves the master's output alone, with no bias beyond `most`."""
+        here, there = (self.biases(Settled(loads, start.level)) for loads in (start.loads, end.loads))
+        over = (np.abs(there) > most) & (there != here)
+        share = ((np.copysign(most, there) - here)[over] / (there - here)[over]).min(initial=1.0)
+        return Settled(start.loads + max(share, 0.0) * (end.loads - start.loads), start.level)
 
     def settle(self, biases: np.ndarray) -> Settled:
         """Where the master loop takes the free units with their `biases`."""
@@ -148,6 +170,13 @@ class Response:
         return np.array([np.interp(*row) for row in rows]) - self.gain * settled.level
 
 
+def _packing(forecast: Forecast) -> np.ndarray:
+    """A unit that takes more of the lift raises the pressure ahead of every running unit behind it."""
+    c, station = forecast.conditions, forecast.model.station
+    behind = [c.running[list(station.topology.downstream(i))].sum() for i in range(len(c.free))]
+    return const.BETWEEN_UNITS * lift(station, c) * c.weights * behind
+
+
 def errors(
     forecast: Forecast, estimator: Estimator, target: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
@@ -161,8 +190,10 @@ def errors(
     way = np.copysign(np.maximum(np.abs(way), const.MARGIN), way)
     there, law = forecast.at(here.loads + way * c.free), forecast.model.law
     doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
+    # Where a valve is nearly open, even a large doubt about its position is a small one about the load.
+    steepest = np.maximum(slopes, np.abs(np.diag(there.setpoint_slopes)) / top)
+    ours = slopes * np.hypot(doubt / top / steepest / np.abs(way), const.LEAST_ERROR)
     # A sharing loop trims our errors away, but moves the speeds by gains of its own.
-    ours = np.hypot(doubt / top / np.abs(way), const.LEAST_ERROR * slopes)
     wrong = law.lasting(ours) + law.passing(const.LOOP_ERROR * slopes)
     more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)
     output = float(shares @ ((setpoints(more) - setpoints(here)) / top)) / model.NUDGE

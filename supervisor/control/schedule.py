@@ -4,8 +4,9 @@ Biases that suit one demand can push a unit deep into recycle at another, and a 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,31 +25,39 @@ _FADE = 1.1, 1.6  # times the outermost knots: from where the biases fade, and w
 _UNDERSHOOT = 0.1  # of a fall in flow: a unit dips below where it settles, so it keeps further from its line
 
 
+class _Knot(NamedTuple):
+    forecast: Forecast
+    point: Point | None  # None for no bias
+
+    def biases(self, offset: float = 0.0) -> np.ndarray:
+        """With the master's output this far from where it would be, or as near that as their limits allow."""
+        forecast, free = self.forecast, self.forecast.conditions.free
+        if self.point is None:
+            return np.zeros(len(free))
+        return limits.biases_for(forecast, self.point, forecast.baseline.level + offset) * free
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    across: np.ndarray  # a row of biases a knot
-    along: np.ndarray
+    knots: tuple[list[_Knot], list[_Knot]]  # across the map, and along the fan laws
     centre: Duty
     loads: np.ndarray  # those that were then held, and those that were thought best
     prices: np.ndarray
     time: float
-    others: tuple[tuple[Forecast, np.ndarray], ...]  # the same knots as the model has them, for the account
+    others: tuple[tuple[Forecast, np.ndarray], ...]  # the knots and their biases, for the account
 
     @classmethod
     def of(cls, situation: Situation, method: Anticipating, best: Point) -> Self:
         across = [_knot(situation, method, flow, 0.0) for flow in _ACROSS]
         here = across[_ACROSS.tolist().index(0.0)]
         along = [_knot(situation, method, head / 2, head) if head else here for head in _ALONG]
-        tables = (np.array([biases for _, biases in knots]) for knots in (across, along))
-        others = tuple(knot for knot in (*across, *along) if knot is not here)
         return cls(
-            next(tables),
-            next(tables) - here[1],
+            (across, along),
             situation.duty,
             np.array([situation.held, best.loads]),
             situation.forecast.conditions.table.price,
             situation.window.time,
-            others,
+            tuple((knot.forecast, knot.biases()) for knot in (*across, *along) if knot is not here),
         )
 
     def serves(self, situation: Situation, best: Point) -> bool:
@@ -56,20 +65,28 @@ class Schedule:
         return bool(
             self.centre.distance(situation.duty) < 2 * NEW_DUTY
             and np.abs(self.loads - [situation.held, best.loads]).max() < const.NEW_SPLIT
-            and np.allclose(
-                self.prices, situation.forecast.conditions.table.price, rtol=2 * NEW_DUTY, atol=0.0
-            )
+            and np.allclose(self.prices, situation.forecast.conditions.table.price, const.NEW_PRICE, 0.0)
             and abs(situation.window.time - self.time) < const.TRUSTED_FOR / 2
         )
 
-    def placed(self, situation: Situation, reading: Duty, offset: float) -> Self:
+    def placed(self, situation: Situation, reading: Duty, offset: float) -> "Table":
         """For duties by the readings, which show this one as `reading`, with the master `offset` as it is."""
         duty, centre = situation.duty, self.centre
         centre = centre._replace(
             flow=centre.flow - duty.flow + reading.flow, head=centre.head - duty.head + reading.head
         )
-        common = offset * situation.forecast.conditions.gain * self.across.any(axis=1, keepdims=True)
-        return replace(self, centre=centre, across=self.across - common)
+        across, along = (np.array([knot.biases(offset) for knot in row]) for row in self.knots)
+        return Table(across, along - along[_ALONG.tolist().index(0.0)], centre, self.others)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A schedule as each poll reads it."""
+
+    across: np.ndarray  # a row of biases a knot
+    along: np.ndarray  # what is added to those
+    centre: Duty
+    others: tuple[tuple[Forecast, np.ndarray], ...]
 
     def at(self, duty: Duty) -> tuple[float, ...] | None:
         """None for other units, or a duty far outside the table."""
@@ -86,22 +103,16 @@ class Schedule:
         )
 
 
-def _knot(
-    situation: Situation, method: Anticipating, flow: float, head: float
-) -> tuple[Forecast, np.ndarray]:
+def _knot(situation: Situation, method: Anticipating, flow: float, head: float) -> _Knot:
     """No bias where the baseline cannot meet that duty, as the master then needs all of its range."""
     found = situation.forecast.conditions
     other = changed(situation.station, found, math.exp(flow), math.exp(head))
     table = other.table.changed(kink=np.maximum(other.table.kink, -_UNDERSHOOT * (flow - head / 2)))
     there = situation.under(replace(other, table=table))
     forecast, (low, high) = there.forecast, limits.level_range(there.forecast)
-    try:
+    with suppress(Unsolvable):
         if low <= forecast.baseline.level <= high:
-            biases = limits.biases_for(
-                forecast, forecast.at(method.anticipate(there)), forecast.baseline.level
-            )
-            if np.isfinite(biases).all():
-                return forecast, biases * found.free
-    except Unsolvable:
-        pass
-    return forecast, np.zeros(len(found.free))
+            knot = _Knot(forecast, forecast.at(method.anticipate(there)))
+            if np.isfinite(knot.biases()).all():
+                return knot
+    return _Knot(forecast, None)

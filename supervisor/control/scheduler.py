@@ -1,6 +1,7 @@
 """Asks the planner at each steady state, and says from its answer where the biases should be."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ class Scheduler:
     def __init__(self, station: Station, planner: Planner) -> None:
         self._station, self._planner, self._windows = station, planner, Windows(station)
         self._pending: _Pending | None = None
+        self._asked: Request | None = None  # the last
         self._continued = self._advisory = False
         self._outdated = False  # the duty has changed, and the biases have yet to follow
         self._notices: tuple[Notice, ...] = ()  # they stand until the next decision
@@ -126,6 +128,8 @@ class Scheduler:
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
         elif learns and not (self.doing.target and self._continued) and self._windows.overdue(sample):
             self._notices = tuple(dict.fromkeys((*self._notices, Notice("never_settles"))))
+        if learns and sample.usable and (job := self._repriced(sample)):
+            return job
         if changing or not learns or self.doing.target or not any(sample.running):
             self._windows.interrupt()
             return None
@@ -180,7 +184,20 @@ class Scheduler:
             return None
         if self.doing.phase != "converged":
             self.doing = Doing("solving", "Working out the next step", self.doing.reasons)
-        self._pending, self._outdated = _Pending(sample.time, sample.wall), False
         plant = sample.give_way, sample.loops, sample.switched_at
-        request = Request(window, self._advisory, self._continued, sample.duty.rest(), *plant)
+        return self._ask(sample, Request(window, self._advisory, self._continued, sample.duty.rest(), *plant))
+
+    def _repriced(self, sample: Sample) -> Job | None:
+        """A new price changes the best split, but not the station, so the last steady state still serves."""
+        if self._pending or not (self._asked and self._continued):
+            return None
+        mean = self._asked.window.mean
+        prices = {key: sample.values[key] for key in self._station.price_keys if key in sample.values}
+        if all(math.isclose(mean.get(key, new), new, rel_tol=const.NEW_PRICE) for key, new in prices.items()):
+            return None
+        window = replace(self._asked.window, mean={**mean, **prices})
+        return self._ask(sample, replace(self._asked, window=window, continued=False))
+
+    def _ask(self, sample: Sample, request: Request) -> Job:
+        self._pending, self._asked, self._outdated = _Pending(sample.time, sample.wall), request, False
         return partial(self._planner.decide, request)

@@ -67,6 +67,7 @@ UPHEAVAL_LAG = 30.0  # s in which a change dies away
 # The master loop's reset time
 RESET_STRETCH = 40.0  # s over which its error is summed
 RESET_KEPT = 0.998  # of the fit at each stretch, so that a retuned loop shows within hours
+RESET_MARGIN = 1.3  # times the middle of what the fit allows
 RESET_DEVIATIONS = 1.5  # standard errors by which the fit is doubted
 
 # The master loop at a limit

@@ -15,7 +15,9 @@ class Reset(NamedTuple):
     most: float = math.inf
 
     def seconds(self, guess: float) -> float:
-        return min(max(guess, self.least), self.most)
+        """The truth lies near the middle, so a guess counts only until the readings speak against it."""
+        middle = math.sqrt(self.least * self.most) if self.least else math.inf
+        return min(max(guess, self.least), self.most, const.RESET_MARGIN * middle)
 
 
 class ResetFit:

@@ -2,7 +2,7 @@
 
 # Shared by all
 TOLERANCE = 0.002  # fraction by which a backed-off limit may be missed before anything is done about it
-LINE_DOUBT = 0.3  # of a control line's variance, added to the corner's: a logistic of the same variance
+LINE_DOUBT = 0.15  # of a control line's variance, added to the corner's: a logistic of the same variance
 REACH = 0.35  # in load, of one step on a model that is not yet trusted
 NUDGE = 1e-3  # in load, for slopes by finite differences
 SPAN = 0.03  # in load, for curvatures by finite differences
@@ -14,7 +14,7 @@ DEAD_BAND = 0.01  # in load, of the rules that make units agree
 LOAD_RANGE = 0.05, 3.0  # within which those rules search
 
 # The learning method
-LONGEST_STEP = 0.3  # in load
+LONGEST_STEP = 0.5  # in load
 OTHER_END = (
     0.1  # of its saving, that another local optimum must gain, as the way there costs more than either
 )

@@ -77,9 +77,13 @@ def _best(situation: Situation, start: Point) -> tuple[Point, Limits]:
         )
         with suppress(Unsolvable):
             other, near = situation.optimum(forecast, 1.0, centre=situation.forecast.baseline.loads + push)
-            if saved(best, other) > const.OTHER_END * saved(
-                situation.forecast.baseline, other
-            ) > 0 and situation.allows(other, near):
+            doubt = situation.estimator.deviation(
+                forecast.cost_gradient(best) - forecast.cost_gradient(other)
+            )
+            gain = saved(best, other) - const.CAUTION * float(doubt) / best.scale
+            if gain > const.OTHER_END * saved(situation.forecast.baseline, other) > 0 and situation.allows(
+                other, near
+            ):
                 best, limits = other, near
     return best, limits
 
