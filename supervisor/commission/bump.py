@@ -14,9 +14,9 @@ import numpy as np
 
 from station_model import InputError, Station, signal_key
 from supervisor.commission.answers import Trace, judge, shared_values
+from supervisor.commission.comparison import Value
 from supervisor.commission.findings import Finding
 from supervisor.commission.machines import compared_units
-from supervisor.commission.physics import Value
 from supervisor.link import LinkError, PlantLink
 from supervisor.messages import Command, Output, Reading, Status
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from station_model import Station
+from supervisor.commission.comparison import Comparison, Value, Values
 from supervisor.commission.findings import Finding
-from supervisor.commission.physics import Comparison, Value, Values, compare
+from supervisor.commission.physics import compare
 from supervisor.link.fitness import read_unit
 
 _FLOWS = ("m3/h", "m3/s", "m3/min", "ACFM", "kg/s", "kg/h", "t/h", "lb/min", "Nm3/h", "kNm3/h", "MMSCFD")

@@ -6,8 +6,8 @@ import numpy as np
 
 from station_model import Compressor, Station
 from station_model.station import LIMIT_KEYS
+from supervisor.commission.comparison import Values
 from supervisor.commission.findings import Finding
-from supervisor.commission.physics import Values
 
 _SURGE_MARGIN = 0.04, 0.35  # anti-surge controllers usually keep about a tenth
 _HOTTEST = 273.15 + 300  # K: beyond the seals of any centrifugal compressor

@@ -6,17 +6,10 @@ from collections.abc import Collection, Iterator
 from station_model import Station, signal_key
 from station_model.sections import NOT_TOLD_APART
 from supervisor.commission.causes import explain
+from supervisor.commission.comparison import Comparison, Values
 from supervisor.commission.findings import Finding, Level
 from supervisor.commission.limits import check_limits_in_service
-from supervisor.commission.physics import (
-    Comparison,
-    Values,
-    compare,
-    measured_turning,
-    off_line,
-    running_units,
-    unit_states,
-)
+from supervisor.commission.physics import compare, measured_turning, off_line, running_units, unit_states
 from supervisor.commission.sharing import check_sharing
 from supervisor.model.meters import FLOW_BACK_OFF, flow_doubt
 

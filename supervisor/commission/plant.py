@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from station_model import Plant, Station
+from supervisor.commission.comparison import Values
 from supervisor.commission.findings import Finding
 from supervisor.commission.machines import check_machines, compared_units, stopped_units
-from supervisor.commission.physics import Values
 from supervisor.commission.signals import check_idle_bias, check_signal, good_values, typical
 from supervisor.commission.wiring import check_wiring
 from supervisor.link.tags import Sample, Tag

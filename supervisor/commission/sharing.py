@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from station_model import Station, signal_key
 from station_model.agreement import Agreement, agreements
 from station_model.sharing import SHARINGS, UnitState
+from supervisor.commission.comparison import Values
 from supervisor.commission.findings import Finding, Level
-from supervisor.commission.physics import Values
 from supervisor.link.fitness import read_unit
 
 _NOISE = 5.0  # standard errors that the highest and the lowest of a few readings may be apart

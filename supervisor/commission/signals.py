@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from station_model import Signal, Station
+from supervisor.commission.comparison import Value
 from supervisor.commission.findings import Finding, Level
-from supervisor.commission.physics import Value
 from supervisor.link.fitness import (
     misdirected,
     narrower_limit,

@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 from station_sim import Fault, load_scenario
 from supervisor.assess import assess
 from supervisor.assess.result import as_json
+from supervisor.commission.comparison import Value
 from supervisor.commission.machines import check_machines, check_meters
-from supervisor.commission.physics import Value
 from supervisor.historian import History, points
 from supervisor.report import write_report
 from supervisor.report.recorded import report_of

@@ -1,3 +1,0 @@
-from tests.accounting.conftest import command
-
-__all__ = ["command"]
