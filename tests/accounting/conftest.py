@@ -1,9 +1,7 @@
-import sys
 from typing import NamedTuple
 
 import pytest
 
-from loadshare.cli import main
 from loadshare.study import Hooks, Study, run_study
 from station_sim import Fault, load_scenario
 from supervisor.historian import History, Recorder
@@ -41,14 +39,3 @@ def shift(tmp_path_factory):
     changes = {"scenario": {"period": "3 s"}, "energy": {"electricity_price": "100 EUR/MWh"}}
     scenario = base.vary(changes, duration=3000, demands=[(0, demand), (1200, 1.08 * demand)], faults=faults)
     return record(tmp_path_factory.mktemp("shift"), scenario)
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["loadshare", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, "".join(capsys.readouterr())
-
-    return run

@@ -1,16 +1,14 @@
 import json
-import sys
+from functools import partial
 
 import pandas as pd
 import pytest
-
-from loadshare.cli import main
 
 PRICES = '[energy]\nelectricity_price = "80 EUR/MWh"\nelectricity_co2 = "400 kg/MWh"'
 
 
 @pytest.fixture
-def loadshare(plant, tmp_path, monkeypatch, capsys):
+def loadshare(loadshare, plant, tmp_path):
     """Six hourly rows, and then two with the station stopped."""
     table = plant.table()[:8]
     table.loc[6:, ["K1 speed", "K2 speed", "K1 flow", "K2 flow"]] = 0
@@ -18,13 +16,7 @@ def loadshare(plant, tmp_path, monkeypatch, capsys):
     table.to_csv(tmp_path / "history.csv", index=False)
     files = [str(plant.write_station(tmp_path, PRICES)), str(tmp_path / "history.csv")]
 
-    def run(*options):
-        monkeypatch.setattr(sys, "argv", ["loadshare", "assess", *files, *map(str, options)])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, *capsys.readouterr()
-
-    return run
+    return partial(loadshare, "assess", *files)
 
 
 def test_json_gives_a_year_in_energy_money_and_co2(plant, loadshare):

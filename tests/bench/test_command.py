@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import pytest
 
-from loadshare import bench, cli
+from loadshare import bench
 from loadshare.study import run_study
 from station_sim import Score, load_scenario
 from station_sim.fleet import fleet_traits
@@ -14,17 +14,10 @@ SHORT = 'based_on = "parallel"\nscenario.duration = "110 s"\ndemand = [{ value =
 
 
 @pytest.fixture
-def loadshare(monkeypatch, capsys, tmp_path):
+def loadshare(loadshare, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "short.toml").write_text(SHORT % 950)
-
-    def call(arguments):
-        monkeypatch.setattr(sys, "argv", ["loadshare", "bench", *arguments.split()])
-        with pytest.raises(SystemExit) as leaving:
-            cli.main()
-        return leaving.value.code, *capsys.readouterr()
-
-    return call
+    return lambda arguments: loadshare("bench", *arguments.split())
 
 
 def test_worker_processes_give_what_a_plain_study_gives(loadshare, tmp_path):

@@ -7,10 +7,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-import typer
-from typer.testing import CliRunner
 
-from loadshare.commands.replay import command
 from loadshare.demo import Demo
 from station_sim import Fault, load_scenario
 from supervisor.historian import History
@@ -25,32 +22,26 @@ def recorded(tmp_path_factory):
     return folder
 
 
-def replay(*arguments):
-    app = typer.Typer()
-    app.command()(command)
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
-def test_a_recorded_run_is_decided_the_same_way(recorded):
+def test_a_recorded_run_is_decided_the_same_way(recorded, loadshare):
     history = History(recorded)
     assert history.faults()
     assert history.decisions(actions=["probe", "move"])
-    result = replay(recorded, "--json")
-    document = json.loads(result.stdout)
-    assert (result.exit_code, document["same"], document["complete"]) == (0, True, True)
+    status, output, _ = loadshare("replay", recorded, "--json")
+    document = json.loads(output)
+    assert (status, document["same"], document["complete"]) == (0, True, True)
     (run,) = document["runs"]
     assert run["samples"] == len(list(history.samples()))
     assert run["decisions"] == len(history.decisions())
 
 
-def test_a_decision_that_differs_is_reported(recorded, tmp_path):
+def test_a_decision_that_differs_is_reported(recorded, loadshare, tmp_path):
     history = History(shutil.copytree(recorded, tmp_path / "data"))
     step = history.decisions(actions=["probe", "move"])[0]
     elsewhere = json.dumps([[bias + 0.01 for bias in point] for point in step.path])
     with closing(sqlite3.connect(history.path)) as db, db:
         db.execute("UPDATE decisions SET path = ? WHERE sample = ?", (elsewhere, step.sample))
-    result = replay(history.path.parent)
-    assert result.exit_code == 1
-    assert "1 decisions and 1 samples differ" in result.stdout
-    assert f"sample {step.sample}, " in result.stdout
-    assert f"replayed: {step.action} to [" in result.stdout
+    status, output, _ = loadshare("replay", history.path.parent)
+    assert status == 1
+    assert "1 decisions and 1 samples differ" in output
+    assert f"sample {step.sample}, " in output
+    assert f"replayed: {step.action} to [" in output

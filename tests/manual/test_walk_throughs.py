@@ -2,14 +2,12 @@
 
 import re
 import shlex
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from loadshare import cli
 from station_model import InputError
 from supervisor.verify import verify
 from testbed import north
@@ -49,26 +47,23 @@ def numbers(start, text):
 
 
 @pytest.fixture
-def loadshare(tmp_path, monkeypatch, capsys):
+def follow(loadshare, tmp_path, monkeypatch):
     """Runs a step in this process, in a folder that has the checkout's examples."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
 
     def run(arguments, shown):
-        monkeypatch.setattr(sys, "argv", ["loadshare", *arguments])
-        with pytest.raises(SystemExit) as leaving:
-            cli.main()
-        output, errors = capsys.readouterr()
-        assert (leaving.value.code, missing(shown, output)) == (0, []), output + errors
+        status, output, errors = loadshare(*arguments)
+        assert (status, missing(shown, output)) == (0, []), output + errors
         return output
 
     return run
 
 
-def test_is_it_worth_it(loadshare):
+def test_is_it_worth_it(follow):
     text = page("worth-it.md")
     assert re.search(r"```toml\n(.*?)```", text, re.S)[1] in (north.FOLDER / "station.toml").read_text()
-    _, output = (loadshare(*step) for step in steps("worth-it.md"))
+    _, output = (follow(*step) for step in steps("worth-it.md"))
     saving, low, high = numbers("Saved by a better split", output)[:3]
     true = north.plant().saving()
     assert 0 < low < true < high
@@ -77,7 +72,7 @@ def test_is_it_worth_it(loadshare):
     assert Path("map.png").exists() and Path("report.html").exists()
 
 
-def test_connect_it(loadshare, tmp_path):
+def test_connect_it(follow, tmp_path):
     (simulate, _), init, browse, check, advise, bump, close, trial, verified = steps("connect-it.md")
     # A start costs seconds, so the trial's run stands for closed loop too. tests/web runs it with the page.
     assert close[0] == [*trial[0][:-1], "--web", "8080"]
@@ -95,16 +90,16 @@ def test_connect_it(loadshare, tmp_path):
 
     with ExitStack() as running:
         plant = running.enter_context(Command([*simulate, "--port", 0], tmp_path / "plant"))
-        loadshare(*init)
+        follow(*init)
         until(lambda: plant.said("--write"))
         endpoint = re.search(r"opc\.tcp://\S+", plant.out)[0]
-        loadshare([endpoint if word.startswith("opc.tcp") else word for word in browse[0]], browse[1])
-        loadshare(*check)
+        follow([endpoint if word.startswith("opc.tcp") else word for word in browse[0]], browse[1])
+        follow(*check)
         supervise(*advise)
-        loadshare(*bump)
+        follow(*bump)
         supervise(trial[0], close[1] + trial[1], done=enough_blocks, pause=3)
         assert plant.press_ctrl_c() == 0
-    metered, _, low, high = numbers("The meters show", loadshare(*verified))
+    metered, _, low, high = numbers("The meters show", follow(*verified))
     assert metered > 0 and low - 1 < numbers("The meters show", verified[1])[0] < high + 1  # only four pairs
     assert Path("trial.html").exists() and "it answered a step" in Path("check.html").read_text(
         encoding="utf-8"

@@ -1,30 +1,21 @@
 import json
 import re
 import shlex
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from loadshare.cli import main
 from tests.maps.map_files import HEADER, E, H, N, Q, table
 
 DOC = Path(__file__).parents[2] / "docs" / "maps.md"
 
 
 @pytest.fixture
-def loadshare(tmp_path, monkeypatch, capsys):
+def loadshare(loadshare, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("k1.csv").write_text(table())
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["loadshare", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return lambda line: loadshare(*shlex.split(line))
 
 
 def test_json_is_one_document_and_writes_no_file(loadshare):

@@ -19,7 +19,7 @@ from station_model.tables import TableOptions
 from supervisor.model.conditions import Headers
 from supervisor.plan.duty import Duty
 from testbed.lineups import EXAMPLE, TrueCosts, example
-from tests.manual.test_walk_throughs import loadshare, numbers, page, steps  # noqa: F401
+from tests.manual.test_walk_throughs import follow, numbers, page, steps  # noqa: F401
 from tests.plan.stations import lineup
 
 HEADER = "time,demand [t/h],suction pressure [bara],discharge pressure [bara],suction temperature [degC]"
@@ -40,10 +40,10 @@ def read(tmp_path):
     return reading
 
 
-def test_plan_tomorrow(loadshare):  # noqa: F811
+def test_plan_tomorrow(follow):  # noqa: F811
     text = page("plan.md")
     assert re.search(r"```csv\n(.*?)```", text, re.S)[1] in (EXAMPLE / "tomorrow.csv").read_text()
-    output = loadshare(*steps("plan.md")[0])
+    output = follow(*steps("plan.md")[0])
     assert numbers("Saved", output) == pytest.approx(numbers("Saved ", text), rel=0.01)
     with Path("plan.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
@@ -54,9 +54,9 @@ def test_plan_tomorrow(loadshare):  # noqa: F811
     assert not any("E5" in row["running"] for row in rows[9:13])
 
 
-def test_a_shortfall_is_named_in_the_json_and_on_a_page_that_fits_a_phone(loadshare, need):  # noqa: F811
+def test_a_shortfall_is_named_in_the_json_and_on_a_page_that_fits_a_phone(follow, need):  # noqa: F811
     Path("peak.csv").write_text((EXAMPLE / "tomorrow.csv").read_text().replace(",3050,", ",5000,"))
-    found = json.loads(loadshare(["plan", STATION, "peak.csv", "--json", "--out", "plan.html"], ""))
+    found = json.loads(follow(["plan", STATION, "peak.csv", "--json", "--out", "plan.html"], ""))
     periods = found["periods"]
     assert [period["time"] for period in periods if period["shortfall_kg_s"]] == ["2027-03-16T18:00:00+01:00"]
     assert found["cost"] == pytest.approx(sum(period["cost"] for period in periods))
@@ -75,10 +75,11 @@ def test_a_shortfall_is_named_in_the_json_and_on_a_page_that_fits_a_phone(loadsh
         assert 24 * ends == pytest.approx([9, 13], abs=0.1)
 
 
-def test_out_never_replaces_the_forecast(loadshare, capsys):  # noqa: F811
+def test_out_never_replaces_the_forecast(loadshare, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shutil.copy(EXAMPLE / "tomorrow.csv", "tomorrow.csv")
-    with pytest.raises(AssertionError, match=r"would replace tomorrow\.csv, which is not a schedule"):
-        loadshare(["plan", STATION, "tomorrow.csv", "--out", "tomorrow.html"], "")
+    status, _, error = loadshare("plan", STATION, "tomorrow.csv", "--out", "tomorrow.html")
+    assert status == 2 and "would replace tomorrow.csv, which is not a schedule" in error
     assert Path("tomorrow.csv").read_bytes() == (EXAMPLE / "tomorrow.csv").read_bytes()
 
 
@@ -161,18 +162,18 @@ def test_bad_input_gets_its_row_and_a_remedy(read, more, row, message):
         read(HEADER + more, "2027-03-16 00:00,1500,51,68,12" + "," * bool(more), row)
 
 
-def test_the_records_give_the_worn_machines_and_the_units_that_run(loadshare):  # noqa: F811
+def test_the_records_give_the_worn_machines_and_the_units_that_run(follow):  # noqa: F811
     truths = [{}, {"wear": {"head": "-3 %", "efficiency": "-9 %"}}, {}, {}, {"running": False}]
     run = {"duration": "6 min", "period": "2 s", "signals": ["suction_header", "discharge_header"]}
     changes = {"scenario": run, "headers": {"flow": "3000 t/h"}}
     scenario = example(changes | {"demand": [{"value": "3000 t/h"}]}, truths)
     scenario.write_station(".")
     Path("worn.toml").write_text(tomli_w.dumps(dict(scenario.document)))
-    loadshare(["demo", "worn.toml", "--fast", "--data-dir", "data"], "")
+    follow(["demo", "worn.toml", "--fast", "--data-dir", "data"], "")
     rows = [f"2090-03-{day} 00:00,2700,49,70,15,15" for day in (16, 17)]
     Path("f.csv").write_text("\n".join([HEADER + ",ambient temperature [degC]", *rows]))
     new, worn = (
-        json.loads(loadshare(["plan", "station.toml", "f.csv", "--json", *more], ""))
+        json.loads(follow(["plan", "station.toml", "f.csv", "--json", *more], ""))
         for more in ([], ["--data-dir", "data"])
     )
     assert (new["learned"], worn["learned"]) == (False, True)

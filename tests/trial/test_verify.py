@@ -125,8 +125,10 @@ def test_asking_again_as_the_trial_grows_gives_what_a_fresh_look_gives(tmp_path)
     assert verifier.verify().saving == verify(tmp_path).saving is not None
 
 
-def test_the_json_states_the_saving_the_cost_of_the_off_blocks_and_the_time_still_needed(six_hours, command):
-    status, out = command("verify", six_hours, "--json")
+def test_the_json_states_the_saving_the_cost_of_off_blocks_and_the_time_still_needed(
+    six_hours, loadshare
+):
+    status, out, _ = loadshare("verify", six_hours, "--json")
     found = json.loads(out)
     low, high = found["saving_interval_percent"]
     assert (status, found["blocks"], found["more_time_s"]) == (0, 18, 0)
@@ -149,8 +151,8 @@ def test_the_supervisor_agrees_only_within_both_intervals(six_hours):
     assert "does not agree" in text(replace(result, own=Estimate(3.51, 3.11, 3.91)))
 
 
-def test_an_auditor_gets_the_same_result_from_the_table(six_hours, command, tmp_path):
-    assert command("verify", six_hours, "--out", tmp_path / "audit.html")[0] == 0
+def test_an_auditor_gets_the_same_result_from_the_table(six_hours, loadshare, tmp_path):
+    assert loadshare("verify", six_hours, "--out", tmp_path / "audit.html")[0] == 0
     with (tmp_path / "audit-blocks.csv").open(newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     on, off = (
@@ -167,26 +169,26 @@ def test_an_auditor_gets_the_same_result_from_the_table(six_hours, command, tmp_
 
 
 @pytest.mark.parametrize("seconds", [0, 3.5 * PAIR])
-def test_too_few_blocks_claim_nothing(tmp_path, command, seconds):
+def test_too_few_blocks_claim_nothing(tmp_path, loadshare, seconds):
     record(tmp_path, station(), seconds)
-    status, out = command("verify", tmp_path, "--out", tmp_path / "early.html")
+    status, out, _ = loadshare("verify", tmp_path, "--out", tmp_path / "early.html")
     assert status == 0 and "Too few blocks" in out and "%" not in out
-    found = json.loads(command("verify", tmp_path, "--json")[1])
+    found = json.loads(loadshare("verify", tmp_path, "--json")[1])
     assert (found["saving_percent"], found["saving_interval_percent"]) == (None, None)
     assert found["blocks"] == 2 * (seconds // PAIR)
 
 
-def test_without_a_trial_it_says_how_to_run_one(tmp_path, command):
+def test_without_a_trial_it_says_how_to_run_one(tmp_path, loadshare):
     record(tmp_path / "plain", station(), 100, trial=False)
     for folder in (tmp_path / "plain", tmp_path / "missing"):
-        status, out = command("verify", folder)
-        assert status == 2 and "--write --trial" in out
+        status, _, error = loadshare("verify", folder)
+        assert status == 2 and "--write --trial" in error
 
 
 @pytest.mark.parametrize("option", [("--precision", "0"), ("--precision", "nan"), ("--trial", "4")])
-def test_a_wrong_option_is_refused(six_hours, command, option):
-    status, out = command("verify", six_hours, *option)
-    assert status == 2 and "Give" in out
+def test_a_wrong_option_is_refused(six_hours, loadshare, option):
+    status, _, error = loadshare("verify", six_hours, *option)
+    assert status == 2 and "Give" in error
 
 
 def test_a_standstill_costs_nothing_and_is_named(tmp_path):
