@@ -8,31 +8,26 @@ from typing import Annotated, Any
 
 import typer
 
+from loadshare.options import AsJson, DateOrder, Decimal, Encoding, Sheet, Text, option, require_time_zone
 from station_model.errors import InputError
-
-Text = str | None
-
-
-def _option(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
 def command(
     station_file: Annotated[Path, typer.Argument(metavar="STATION.toml", help="Names each signal's column.")],
     history: Annotated[Path, typer.Argument(help="CSV, xlsx or Parquet; wide, or long (tag, time, value).")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-    out: Annotated[Path | None, _option("Also write a report.", "FILE.html")] = None,
-    time_column: Annotated[Text, _option("By default the first column.", "HEADER")] = None,
-    time_zone: Annotated[Text, _option("Of times that carry none, such as Europe/Oslo.", "ZONE")] = None,
-    date_order: Annotated[Text, _option("Where 03/04 could be either.", "dmy|mdy|ymd")] = None,
-    decimal: Annotated[Text, _option("Where 1,234 could be either.", "point|comma")] = None,
-    sheet: Annotated[Text, _option("Which sheet of a workbook.", "NAME")] = None,
-    encoding: Annotated[Text, _option("Of a text file, such as cp1251.", "NAME")] = None,
-    good_quality: Annotated[Text, _option('The quality codes that mean good, as in "0,4".', "CODES")] = None,
+    as_json: AsJson = False,
+    out: Annotated[Path | None, option("Also write a report.", "FILE.html")] = None,
+    time_column: Annotated[Text, option("By default the first column.", "HEADER")] = None,
+    time_zone: Annotated[Text, option("Of times that carry none, such as Europe/Oslo.", "ZONE")] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    good_quality: Annotated[Text, option('The quality codes that mean good, as in "0,4".', "CODES")] = None,
 ) -> None:
     """Estimate from a historian export what a better load split would save."""
     from loadshare import assess, long_work
-    from station_model import HistoryFormat, load_station
+    from station_model import load_station
     from supervisor.assess.assessment import table_options
 
     if out:
@@ -41,10 +36,7 @@ def command(
         require_html(out)
     if out and not out.parent.is_dir():
         raise InputError(f"--out {out}: name a file in a folder that exists.")
-    try:
-        HistoryFormat(time_zone=time_zone)
-    except ValueError:
-        raise InputError(f"--time-zone {time_zone}: use a name such as Europe/Oslo or UTC.") from None
+    require_time_zone(time_zone)
     station = load_station(station_file)
     stated = station.history.model_copy(update=_given(time_column=time_column, time_zone=time_zone))
     if good_quality:

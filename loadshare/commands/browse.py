@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from loadshare.options import AsJson
+
 
 def command(
     endpoint: Annotated[
@@ -23,7 +25,7 @@ def command(
     ] = None,
     depth: Annotated[int, typer.Option(min=1, max=100, help="How many levels to go down.")] = 12,
     limit: Annotated[int, typer.Option(min=1, max=100_000, help="The most variables to list.")] = 2000,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """List a server's variables with their type, unit and access. Writes nothing."""
     import asyncio

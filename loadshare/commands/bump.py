@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from loadshare.options import AsJson
+
 _CHECK_SECONDS = 3.0
 
 
@@ -23,7 +25,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the commissioning record, as check does.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Step each unit's bias in turn, then let the watchdog run out. Moves the plant. Exits 0 or 2."""
     import asyncio

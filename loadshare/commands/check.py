@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from loadshare.options import AsJson
+
 
 def command(
     station_file: Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")],
@@ -22,7 +24,7 @@ def command(
             "A name that ends in .csv gives the tag list alone.",
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Verify the file, the link and every signal. Writes nothing. Exits 0 if fit to run, else 2."""
     import asyncio

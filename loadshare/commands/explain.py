@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from loadshare.options import AsJson
+
 
 def command(
     data_dir: Annotated[Path, typer.Argument(metavar="DATA_DIR", help="That of `loadshare run`.")],
@@ -14,7 +16,7 @@ def command(
         typer.Option(metavar="TIME", help='Such as "2026-03-02 14:30". By default, the last record.'),
     ] = None,
     zone: Annotated[str, typer.Option(metavar="NAME", help="The time zone of --at.")] = "UTC",
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Say why each unit's bias was what it was."""
     from supervisor.historian import History

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from loadshare.options import Decimal, Encoding, Sheet, Text, option
 from station_model.errors import InputError
 
 if TYPE_CHECKING:
     from station_model.maps import CompressorMap
 
-Text = str | None
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -25,10 +25,6 @@ class _Shown(NamedTuple):
     margin_checked: bool = False  # as a station file's is
 
 
-def _option(text: str, metavar: str = "TEXT", *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
-
 def command(
     context: typer.Context,
     file: Annotated[
@@ -37,42 +33,40 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, and plot only with --plot.")] = False,
     plot: Annotated[
         Path | None,
-        _option("A .png, .svg or .pdf. By default NAME.map.png, here.", "FILE", "--plot", "--out"),
+        option("A .png, .svg or .pdf. By default NAME.map.png, here.", "FILE", "--plot", "--out"),
     ] = None,
-    surge_margin: Annotated[Text, _option('Where to draw the control line. By default "10 %".')] = None,
-    compressor: Annotated[Text, _option("Which one of a GasLib file or a station file.", "NAME")] = None,
-    basis: Annotated[Text, _option("polytropic or isentropic.")] = None,
-    efficiency_file: Annotated[Text, _option("Efficiency, where it has a file of its own.", "FILE")] = None,
-    power_file: Annotated[Text, _option("Shaft power, in place of efficiency.", "FILE")] = None,
+    surge_margin: Annotated[Text, option('Where to draw the control line. By default "10 %".')] = None,
+    compressor: Annotated[Text, option("Which one of a GasLib file or a station file.", "NAME")] = None,
+    basis: Annotated[Text, option("polytropic or isentropic.")] = None,
+    efficiency_file: Annotated[Text, option("Efficiency, where it has a file of its own.", "FILE")] = None,
+    power_file: Annotated[Text, option("Shaft power, in place of efficiency.", "FILE")] = None,
     temperature_file: Annotated[
-        Text, _option("Discharge temperature, in place of efficiency.", "FILE")
+        Text, option("Discharge temperature, in place of efficiency.", "FILE")
     ] = None,
-    case: Annotated[Text, _option("Which gas case, guide-vane angle or chart of a file.", "NAME")] = None,
+    case: Annotated[Text, option("Which gas case, guide-vane angle or chart of a file.", "NAME")] = None,
     curves: Annotated[
-        Text, _option("What digitized curves are: head, pressure_ratio, discharge_pressure.")
+        Text, option("What digitized curves are: head, pressure_ratio, discharge_pressure.")
     ] = None,
-    speed_unit: Annotated[Text, _option("rpm, 1/min, rad/s or %.", "UNIT")] = None,
-    flow_unit: Annotated[
-        Text, _option("Actual, mass or standard: m3/h, ACFM, kg/h, Sm3/h...", "UNIT")
-    ] = None,
-    head_unit: Annotated[Text, _option("kJ/kg, m, ft or ft-lbf/lbm.", "UNIT")] = None,
-    efficiency_unit: Annotated[Text, _option("% or fraction.", "UNIT")] = None,
-    power_unit: Annotated[Text, _option("kW, MW or hp.", "UNIT")] = None,
-    pressure_unit: Annotated[Text, _option("Of discharge pressure: bara, barg, psia...", "UNIT")] = None,
-    temperature_unit: Annotated[Text, _option("Of discharge temperature: degC, degF, K.", "UNIT")] = None,
-    speed: Annotated[Text, _option('The speed of a map with one line, as in "9000 rpm".')] = None,
-    rated_speed: Annotated[Text, _option("What 100 % speed is.")] = None,
-    suction_pressure: Annotated[Text, _option('That the map was drawn for, as in "40 bara".')] = None,
-    suction_temperature: Annotated[Text, _option('That the map was drawn for, as in "15 degC".')] = None,
-    composition: Annotated[Text, _option('The map\'s gas in mole %, as in "methane=95, ethane=5".')] = None,
-    molar_mass: Annotated[Text, _option('In place of a composition, as in "18 g/mol".')] = None,
-    compressibility: Annotated[float | None, _option("Z at suction, with --molar-mass.", "NUMBER")] = None,
-    isentropic_exponent: Annotated[float | None, _option("k, with --molar-mass.", "NUMBER")] = None,
-    standard_temperature: Annotated[Text, _option("Of a standard flow, if not its unit's usual one.")] = None,
-    standard_pressure: Annotated[Text, _option("With --standard-temperature. By default 1 atm.")] = None,
-    sheet: Annotated[Text, _option("Which sheet of a workbook.", "NAME")] = None,
-    decimal: Annotated[Text, _option("point or comma, where 1,234 could be either.")] = None,
-    encoding: Annotated[Text, _option("Of a text file, such as cp1251.")] = None,
+    speed_unit: Annotated[Text, option("rpm, 1/min, rad/s or %.", "UNIT")] = None,
+    flow_unit: Annotated[Text, option("Actual, mass or standard: m3/h, ACFM, kg/h, Sm3/h...", "UNIT")] = None,
+    head_unit: Annotated[Text, option("kJ/kg, m, ft or ft-lbf/lbm.", "UNIT")] = None,
+    efficiency_unit: Annotated[Text, option("% or fraction.", "UNIT")] = None,
+    power_unit: Annotated[Text, option("kW, MW or hp.", "UNIT")] = None,
+    pressure_unit: Annotated[Text, option("Of discharge pressure: bara, barg, psia...", "UNIT")] = None,
+    temperature_unit: Annotated[Text, option("Of discharge temperature: degC, degF, K.", "UNIT")] = None,
+    speed: Annotated[Text, option('The speed of a map with one line, as in "9000 rpm".')] = None,
+    rated_speed: Annotated[Text, option("What 100 % speed is.")] = None,
+    suction_pressure: Annotated[Text, option('That the map was drawn for, as in "40 bara".')] = None,
+    suction_temperature: Annotated[Text, option('That the map was drawn for, as in "15 degC".')] = None,
+    composition: Annotated[Text, option('The map\'s gas in mole %, as in "methane=95, ethane=5".')] = None,
+    molar_mass: Annotated[Text, option('In place of a composition, as in "18 g/mol".')] = None,
+    compressibility: Annotated[float | None, option("Z at suction, with --molar-mass.", "NUMBER")] = None,
+    isentropic_exponent: Annotated[float | None, option("k, with --molar-mass.", "NUMBER")] = None,
+    standard_temperature: Annotated[Text, option("Of a standard flow, if not its unit's usual one.")] = None,
+    standard_pressure: Annotated[Text, option("With --standard-temperature. By default 1 atm.")] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Read, fit and plot a compressor map.
 

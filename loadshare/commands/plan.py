@@ -3,40 +3,35 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from loadshare.options import AsJson, DateOrder, Decimal, Encoding, Sheet, Text, option, require_time_zone
 from station_model.errors import InputError
-
-Text = str | None
-
-
-def _option(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
 def command(
     station_file: Annotated[Path, typer.Argument(metavar="STATION.toml", help="It needs no [plant].")],
     forecast: Annotated[Path, typer.Argument(metavar="FORECAST.csv", help="Demands, pressures and prices.")],
     running: Annotated[
-        Text, _option("These run at the start. By default the records say, or it is free.", "K1,K2")
+        Text, option("These run at the start. By default the records say, or it is free.", "K1,K2")
     ] = None,
-    data_dir: Annotated[Path | None, _option("Use what `loadshare run` has learned there.", "DIR")] = None,
+    data_dir: Annotated[Path | None, option("Use what `loadshare run` has learned there.", "DIR")] = None,
     spare: Annotated[
-        Text, _option("The running units must be able to deliver this much more.", '"10 %"')
+        Text, option("The running units must be able to deliver this much more.", '"10 %"')
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
     out: Annotated[
-        Path | None, _option("Also write a page, and FILE.csv; or only a .csv.", "FILE.html")
+        Path | None, option("Also write a page, and FILE.csv; or only a .csv.", "FILE.html")
     ] = None,
     time_zone: Annotated[
-        Text, _option("Of times that carry none. By default the station file's.", "ZONE")
+        Text, option("Of times that carry none. By default the station file's.", "ZONE")
     ] = None,
-    date_order: Annotated[Text, _option("Where 03/04 could be either.", "dmy|mdy|ymd")] = None,
-    decimal: Annotated[Text, _option("Where 1,234 could be either.", "point|comma")] = None,
-    sheet: Annotated[Text, _option("Which sheet of a workbook.", "NAME")] = None,
-    encoding: Annotated[Text, _option("Of a text file, such as cp1251.", "NAME")] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
 ) -> None:
     """Find the cheapest units to run for each period of a forecast. It is only advice."""
     import numpy as np
@@ -45,7 +40,7 @@ def command(
     from loadshare.plan import known
     from loadshare.plan.forecast import read_forecast, units_named
     from loadshare.plan.result import Result
-    from station_model import HistoryFormat, load_station
+    from station_model import load_station
     from station_model.tables import TableOptions
     from supervisor.model.station import Unsolvable
     from supervisor.plan import schedule
@@ -53,10 +48,7 @@ def command(
     from supervisor.plan.constants import MOST_UNITS
 
     margin, options = _spare(spare), TableOptions(sheet, encoding, decimal, date_order)  # type: ignore[arg-type]
-    try:
-        HistoryFormat(time_zone=time_zone)
-    except ValueError:
-        raise InputError(f"--time-zone {time_zone}: use a name such as Europe/Oslo or UTC.") from None
+    require_time_zone(time_zone)
     if out:
         _check_out(out)
     station = load_station(station_file)

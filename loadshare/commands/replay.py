@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from loadshare.options import AsJson
 from station_model.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 def command(
     data_dir: Annotated[Path, typer.Argument(help="The data directory of `loadshare run`.")],
     run: Annotated[int | None, typer.Option(help="Only this run. By default, all.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Decide recorded runs again. Exits 1 if any decision differs."""
     from supervisor.historian import History

@@ -58,6 +58,7 @@ class MapSpec(BaseModel):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
+    """`"point"` or `"comma"`, where 1,234 could be either."""
     speed_unit: str | None = None
     flow_unit: str | None = None
     head_unit: str | None = None
