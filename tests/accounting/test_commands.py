@@ -43,9 +43,7 @@ def test_assess_reads_an_export_with_the_same_station_file(
     station = replace(station, history=station.history.model_copy(update=stated))
     monkeypatch.setattr(History, "station", lambda *_: station)
     rows = ("--from", at(shift, 0), "--to", at(shift, 2390), "--every", "30 s")
-    assert (
-        loadshare("export", shift.history.path, *rows, "--out", tmp_path / name)[0] == 0
-    )
+    assert loadshare("export", shift.history.path, *rows, "--out", tmp_path / name)[0] == 0
     unbiased = assess(station, tmp_path / name).trend.power[0]
     assert unbiased == pytest.approx(shift.account(0, 60).used.shaft / 60, rel=0.01)
 

@@ -125,9 +125,7 @@ def test_asking_again_as_the_trial_grows_gives_what_a_fresh_look_gives(tmp_path)
     assert verifier.verify().saving == verify(tmp_path).saving is not None
 
 
-def test_the_json_states_the_saving_the_cost_of_off_blocks_and_the_time_still_needed(
-    six_hours, loadshare
-):
+def test_the_json_states_the_saving_the_cost_of_off_blocks_and_the_time_still_needed(six_hours, loadshare):
     status, out, _ = loadshare("verify", six_hours, "--json")
     found = json.loads(out)
     low, high = found["saving_interval_percent"]
