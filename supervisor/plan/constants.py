@@ -8,6 +8,7 @@ AT_A_LIMIT = 2e-3  # fraction: a unit this close to a limit is said to be on it
 FIRST_KNOTS = (1.0, 1.35, 1.8, 2.5, 4.0)  # times the flow on the control line: past any map's choke line
 KNOTS = (5, 13)  # of a unit's curve, each time that it is drawn more closely; the last errs by under 0.1 %
 OVERHANG = (0.06, 0.02)  # of the flow, past each end as last estimated
+NEAR_WIDE_OPEN = (0.992, 0.994, 0.996, 0.998)  # further knots, times the most flow as last estimated
 LEVEL_STEPS = 14  # of the golden-section search for the master's level: they leave 0.1 % of its range
 ROWS = 60_000  # line-ups times duties that are worked on at once, which bounds the memory
 MOST_UNITS = 12  # each further one doubles the line-ups

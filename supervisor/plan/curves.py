@@ -105,6 +105,12 @@ def _traced(
         flow = _knots(*_likely_range(flow, excess), corner, count, overhang)
         states, excess = at(flow)
         corner = _corner(topology, corner, flow, states)
+    # A valve passes hardly more over the last of its travel, so a straight line overstates the most flow.
+    if any(unit.actuator.valve_spread for unit in machines.station.compressors):
+        low, high = _range(flow, excess)
+        most = np.where(low < high, high, flow[..., -1])[..., None]
+        flow = np.sort(np.concatenate([flow, most * const.NEAR_WIDE_OPEN], axis=2))
+        states, excess = at(flow)
     return flow, states, excess
 
 

@@ -118,3 +118,15 @@ def test_units_at_a_fixed_speed(name):
     two = np.array([True, True, False])
     assert split(scenario, asked, two).cost[0] == pytest.approx(truth.cost(asked, two), rel=2e-3)
     assert point(scenario, asked, np.array([True, False, False]))[1].limits == [["position", None, None]]
+
+
+def test_a_throttled_unit_is_given_no_more_than_it_passes_wide_open():
+    scenario = without_losses(load_scenario("throttle-as-new"))
+    headers, truth, one = scenario.headers, TrueCosts(scenario), np.array([True, False, False])
+
+    def asked(flow):
+        return Duty(Headers(headers.suction, headers.discharge, headers.temperature, flow))
+
+    most = split(scenario, asked(scenario.rated_flow), one).take(0).delivered
+    reached = [truth.states(asked(most * share), one)[1] is not None for share in (0.998, 1.002)]
+    assert reached == [True, False]
