@@ -5,4 +5,6 @@ from station_model.actuators.kind import Actuator, FixedSpeed
 from station_model.actuators.speed import Speed
 from station_model.actuators.suction_throttle import SuctionThrottle
 
-__all__ = ["Actuator", "FixedSpeed", "GuideVanes", "Speed", "SuctionThrottle"]
+__all__ = ["FIXED_SPEED_KINDS", "Actuator", "FixedSpeed", "GuideVanes", "Speed", "SuctionThrottle"]
+
+FIXED_SPEED_KINDS: dict[str, type[FixedSpeed]] = {kind.key: kind for kind in (GuideVanes, SuctionThrottle)}

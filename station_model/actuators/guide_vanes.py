@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from station_model.actuators.kind import FixedSpeed
 
@@ -11,6 +11,12 @@ from station_model.actuators.kind import FixedSpeed
 class GuideVanes(FixedSpeed):
     angles: tuple[float, float]  # rad, at positions of 0 and 100 %
     words, shown_in = "vane angle", "deg"
+    key, example = "guide_vanes", '["60 deg", "0 deg"]'
+    note = "the map's angles at positions of 0 and 100 %"
+
+    @classmethod
+    def stated(cls, speed: float, value: tuple[float, float]) -> Self:
+        return cls(speed, value)
 
     def at_angle(self, angle: Any) -> Any:
         """The setting at which a line of the map is fitted."""

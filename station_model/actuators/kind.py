@@ -8,7 +8,7 @@ Values may be floats, arrays or casadi symbols.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from station_model.maps.model import CompressorMap
 
@@ -19,9 +19,7 @@ class Actuator(ABC):
     words: ClassVar[str]  # what people call its setting
     signal: ClassVar[str]  # the name of the unit's signal that gives the setting
     shown_in: ClassVar[str]  # the unit of `shown`
-    valve_spread: ClassVar[
-        tuple[float, ...]
-    ] = ()  # standard deviations of what `valve` learns, if it has one
+    valve_spread: ClassVar[tuple[float, ...]] = ()  # standard deviations of what `valve` learns, if any
 
     @property
     @abstractmethod
@@ -65,6 +63,14 @@ class Actuator(ABC):
 class FixedSpeed(Actuator):
     speed: float
     signal = "position"
+    key: ClassVar[str]  # of the station file, beside `fixed_speed`
+    example: ClassVar[str]  # of that key's value
+    note: ClassVar[str]  # that `init` writes behind it
+
+    @classmethod
+    def stated(cls, speed: float, value: Any) -> Self:
+        """From the values of `fixed_speed` and of its `key`."""
+        return cls(speed)
 
     @property
     def range(self) -> tuple[float, float]:

@@ -19,6 +19,8 @@ _REACH = 0.5  # of the travel: a polynomial must not run away beyond it
 @dataclass(frozen=True)
 class SuctionThrottle(FixedSpeed):
     words, shown_in = "throttle position", "%"
+    key, example = "suction_throttle", "true"
+    note = "suction_pressure must be the machine's own, behind the valve"
     valve_spread = 1.0, 1.8, 3.0, 4.0
 
     def shown(self, setting: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, ValidationInfo, model_validator
 
-from station_model.actuators import FixedSpeed, GuideVanes, SuctionThrottle
+from station_model.actuators import FIXED_SPEED_KINDS, FixedSpeed
 from station_model.drivers import Driver, GasLibPower, PowerTable
 from station_model.errors import InputError
 from station_model.fields import Fraction, Name, Pressure, Speed, Table, Temperature, amount, between, one_of
@@ -29,7 +29,7 @@ DEFAULT_BIAS_TIME = 60.0  # s to max_bias, under a sharing loop; the loop itself
 DEFAULT_TURBINE_SPEEDS = (0.6, 1.05)  # for a history only
 NO_BIAS_LIMIT = 1e12  # for a history only, under a sharing loop
 DEFAULT_SURGE_MARGIN = 0.1  # for a history only: a live plant must state its own
-AT_FIXED_SPEED = "for a unit of fixed speed give fixed_speed, with guide_vanes or suction_throttle"
+AT_FIXED_SPEED = f"for a unit of fixed speed give fixed_speed, with {' or '.join(FIXED_SPEED_KINDS)}"
 NESTED = ("map", "signals", "driver", "section")
 
 
@@ -116,16 +116,15 @@ class CompressorSpec(CasingSpec):
 
     @model_validator(mode="after")
     def _one_actuator(self) -> Self:
-        kinds = [key for key in ("guide_vanes", "suction_throttle") if getattr(self, key)]
+        kinds = [key for key in FIXED_SPEED_KINDS if getattr(self, key)]
         varying = [
             key for key in ("speed_range", "turbine_speed_range", "critical_speeds") if getattr(self, key)
         ]
         if kinds and not self.fixed_speed:
             raise ValueError(f'{kinds[0]} needs fixed_speed, such as "4192 rpm", in place of speed_range')
         if self.fixed_speed and len(kinds) != 1:
-            raise ValueError(
-                'fixed_speed needs one of guide_vanes = ["60 deg", "-15 deg"] and suction_throttle = true'
-            )
+            choices = (f"{key} = {kind.example}" for key, kind in FIXED_SPEED_KINDS.items())
+            raise ValueError(f"fixed_speed needs one of {' and '.join(choices)}")
         if self.fixed_speed and varying:
             raise ValueError(f"{varying[0]} is for a unit whose speed varies; remove it, or fixed_speed")
         if self.guide_vanes and self.guide_vanes[0] == self.guide_vanes[1]:
@@ -136,9 +135,10 @@ class CompressorSpec(CasingSpec):
 
     @property
     def fixed(self) -> FixedSpeed | None:
-        if self.fixed_speed and self.guide_vanes:
-            return GuideVanes(self.fixed_speed, self.guide_vanes)
-        return SuctionThrottle(self.fixed_speed) if self.fixed_speed else None
+        for key, kind in FIXED_SPEED_KINDS.items():
+            if self.fixed_speed and (value := getattr(self, key)):
+                return kind.stated(self.fixed_speed, value)
+        return None
 
     @property
     def settings(self) -> tuple[float, float] | None:

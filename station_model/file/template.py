@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+from station_model.actuators import FIXED_SPEED_KINDS
 from station_model.errors import InputError
 from station_model.sharing import SHARINGS, Sharing
 from station_model.topology import LAYOUTS, Topology
@@ -89,12 +90,9 @@ power               = {{ node = "s={name}.Power", unit = "kW" }}{no_meter}
 # applied_bias      = {{ node = "s={name}.AppliedBias", unit = "{unit}" }}  # what the gate lets through
 """
 
-ACTUATORS = {
-    "speed": 'speed_range = ["3000 rpm", "5200 rpm"]',
-    "guide_vanes": 'fixed_speed = "4500 rpm"\n'
-    'guide_vanes = ["60 deg", "0 deg"]  # the map\'s angles at positions of 0 and 100 %',
-    "suction_throttle": 'fixed_speed = "4500 rpm"\n'
-    "suction_throttle = true  # suction_pressure must be the machine's own, behind the valve",
+ACTUATORS = {"speed": 'speed_range = ["3000 rpm", "5200 rpm"]'} | {
+    key: f'fixed_speed = "4500 rpm"\n{key} = {kind.example}  # {kind.note}'
+    for key, kind in FIXED_SPEED_KINDS.items()
 }
 _CRITICAL = '# critical_speeds = [["3900 rpm", "4050 rpm"]]\n'
 _MASTER_SPEED = """\

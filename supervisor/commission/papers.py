@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from station_model import InputError, Signal, Station
+from station_model.actuators import FIXED_SPEED_KINDS
 from station_model.file.reader import parse_toml
 from station_model.station import LIMIT_KEYS
 from supervisor.commission.findings import Finding
@@ -31,7 +32,7 @@ _NOTES = {
     "state": "a code, from the manual's table of states",
     "fault": "a code, from the manual's table of faults; 0 for none",
 }
-_ACTUATOR_KEYS = ("speed_range", "turbine_speed_range", "fixed_speed", "guide_vanes", "suction_throttle")
+_ACTUATOR_KEYS = ("speed_range", "turbine_speed_range", "fixed_speed", *FIXED_SPEED_KINDS)
 _LIMIT_KEYS = (*LIMIT_KEYS, "critical_speeds", "limit_controllers")
 _TUNING = {
     "demand_step": f"{100 * DEMAND_STEP:g} %",

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from station_model import RPM, InputError, load_station
+from station_model.actuators import FIXED_SPEED_KINDS
 from station_model.file.template import sample_map, template, write_template
 from station_model.running import turning
 from tests.station_model.station_files import in_k1, station
@@ -26,6 +27,12 @@ def test_init_writes_a_station_whose_map_answers_the_position(tmp_path, shares, 
         assert section.map.head(flow / 3600, setting) == pytest.approx(1e3 * head, rel=0.01)
         assert section.actuator.shaft_speed(setting) == pytest.approx(4500 * RPM)
     assert section.map.warnings == ()
+
+
+@pytest.mark.parametrize("key", FIXED_SPEED_KINDS)
+def test_every_listed_kind_is_written_by_init_and_read_back(tmp_path, key):
+    ridge = load_station(write_template(tmp_path, 1, "parallel", "position", key)[0])
+    assert type(ridge.compressors[0].actuator) is FIXED_SPEED_KINDS[key]
 
 
 def test_a_position_needs_no_speed_signal_and_its_bias_is_of_the_travel():
