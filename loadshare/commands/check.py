@@ -51,6 +51,8 @@ def command(
         print(f"error: {station_file} is not fit to run. See the problems with: {subjects}.", file=sys.stderr)
         raise typer.Exit(2)
     if offline and not as_json:
-        print(f"\n{station_file} has no problem that shows without the plant.")
+        print(
+            "\n" * bool(inspection.findings) + f"{station_file} has no problem that shows without the plant."
+        )
     elif not as_json:
         print(f"\n{station_file} is fit to {'advise' if advisory else 'run'}. Nothing was written.")

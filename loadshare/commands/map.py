@@ -193,7 +193,8 @@ def _plot(shown: _Shown, path: Path, title: str) -> None:
 
 def _text(report: dict[str, Any]) -> str:
     def span(key: str, scale: float, unit: str) -> str:
-        return "{:.5g} to {:.5g} ".format(*(scale * end for end in report[key])) + unit
+        ends = dict.fromkeys(f"{scale * end:.5g}" for end in report[key])
+        return f"{' to '.join(ends)} {unit}"
 
     def errors(prefix: str) -> str | None:
         head, efficiency = report[f"{prefix}head_rms_percent"], report[f"{prefix}efficiency_rms_points"]

@@ -44,7 +44,7 @@ def print_findings(findings: Sequence[Finding], *, as_json: bool) -> list[Findin
     problems = [finding for finding in findings if finding.level == "problem"]
     if as_json:
         print(json.dumps({"fit": not problems, "findings": [each._asdict() for each in findings]}, indent=2))
-    else:
+    elif findings:
         # The worst comes last, where the terminal leaves it in view.
         print_table(("result", "what", "found"), sorted(findings, key=lambda each: LEVELS.index(each.level)))
     return problems

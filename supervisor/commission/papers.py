@@ -89,6 +89,8 @@ def settings(station: Station) -> Iterator[tuple[str, str, str]]:
     for key in ("layout", "shares", "controls", "method", "objective"):
         yield row(key, document.get("station", {}), getattr(station, key), "[station]")
     yield row("atmosphere", document.get("station", {}), f"{station.atmosphere / 1e5:g} bar", "[station]")
+    for number, loop in enumerate(station.master.overrides, 1):
+        yield f"override{number} controls", loop.controls, "file"
     derived = timeouts(plant)._asdict() | {"channel_lifetime": 3600.0, "settle": station.trial.settling}
     derived |= _TUNING | {"horizon": HORIZON, "pair_every": 2 * station.trial.block}
     for name, unset in (

@@ -63,6 +63,17 @@ def test_other_kinds_of_station_have_papers_too(name):
     assert FunctionBlock(gate_listing(station))["MaxBias"][1] == pytest.approx(most)
 
 
+def test_the_settings_say_what_each_override_holds():
+    assert ("override1 controls", "discharge_pressure", "file") in settings(load_scenario("override").station)
+
+
+def test_with_nothing_found_there_is_no_table(loadshare, tmp_path):
+    loadshare("init", path := tmp_path / "station.toml")
+    assert (
+        loadshare("check", path, "--offline")[1] == f"{path} has no problem that shows without the plant.\n"
+    )
+
+
 class Unguarded(Field):
     """Its gate has no watchdog."""
 

@@ -42,6 +42,11 @@ def test_the_plot_of_a_stations_map_has_its_lines_and_contours(loadshare):
     assert any(re.fullmatch(r"7\d %", text) for text in texts)
 
 
+def test_a_throttled_units_line_has_one_speed(loadshare):
+    loadshare("init --units 1 --actuator suction_throttle")
+    assert "Speed          4500 rpm\n" in loadshare("map station.toml")[1]
+
+
 def test_a_poor_fit_is_plotted_with_a_warning(loadshare):
     Path("rough.csv").write_text(table(HEADER, (N, Q, H * (1 + 0.03 * (-1) ** np.arange(15)), E)))
     code, _, err = loadshare("map rough.csv")
