@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -98,3 +99,17 @@ def of_records(history):
         "fingerprints": [history.station(run.id).fingerprint for run in runs],
         "began_with": [len(history.learned_at_start(run.id) or b"") for run in runs],
     }
+
+
+def python_names(reference):
+    """By module, the names that a Python reference shows. A member is `Class.member`."""
+    found = {}
+    for part in reference.split("\n## ")[1:]:
+        head, *entries = part.split("\n### ")
+        constants = "".join(re.findall(r"(?m)^Constants and types: .*", head))
+        names = found[head.split()[0]] = re.findall(r"`(\w+)`", constants)
+        for entry in entries:
+            listed = "".join(line.partition("`: ")[0] + "`" for line in re.findall(r"(?m)^- (`.*)", entry))
+            members = re.findall(r"`(?:async )?(\w+)[^`]*`", listed)
+            names += [name := entry.split()[0], *(f"{name}.{member}" for member in members)]
+    return found

@@ -80,6 +80,7 @@ def copy_manual():
         "scenarios": sorted(path.stem for path in RELEASE.glob("station_sim/scenarios/*.toml")),
     }
     store("manual", manual)
+    store("python", contents.python_names((RELEASE / "docs/reference/python.md").read_text(encoding="utf-8")))
 
 
 def ask(questions):

@@ -1,5 +1,7 @@
 """A program or a script that follows the released manual still runs."""
 
+import importlib
+import inspect
 import json
 import shlex
 import shutil
@@ -13,8 +15,8 @@ from tests.released import session
 from tests.released.contents import RELEASES
 
 LATEST = RELEASES["f8b4987"]
-MANUAL, KEYS = (
-    json.loads((LATEST / f"{name}.json").read_text(encoding="utf-8")) for name in ("manual", "keys")
+MANUAL, KEYS, PYTHON = (
+    json.loads((LATEST / f"{name}.json").read_text(encoding="utf-8")) for name in ("manual", "keys", "python")
 )
 
 
@@ -49,6 +51,15 @@ def test_every_option_is_there_and_takes_a_value_as_it_did(commands):
             (flag, not each.is_flag) for each in commands[name].params for flag in each.opts if flag[0] == "-"
         }
         assert {(option.split()[0], " " in option) for option in options} <= today, name
+
+
+@pytest.mark.parametrize("module", PYTHON)
+def test_every_python_name_is_there(module):
+    for dotted in PYTHON[module]:
+        name, _, member = dotted.partition(".")
+        thing = getattr(importlib.import_module(module), name)
+        if member and not hasattr(thing, member):
+            assert any(member in inspect.get_annotations(base) for base in thing.__mro__), dotted
 
 
 def test_every_scenario_is_there():
