@@ -66,11 +66,10 @@ MODULES = {
         *("LinearizedModel: ()", "best_step", "gradient_error_bound"),
     ),
     "station_model": (
-        *("load_station", "parse_station", "InputError", "parse_quantity", "RPM"),
-        "Station: name layout shares controls objective currency gas compressors",
-        "Compressor: name map speed_range surge_margin max_bias power_limit power_floor",
-        *("CompressorMap: basis speed_range head efficiency surge_flow choke_flow", "fit_map"),
-        "Gas: () from_composition speed_of_sound",
+        *("load_station", "parse_station", "InputError", "RPM"),
+        "Station: name layout shares controls objective currency compressors",
+        "Compressor: name map speed_range surge_margin max_bias",
+        "CompressorMap: basis speed_range head efficiency surge_flow choke_flow",
     ),
     "station_sim": (
         *("load_scenario", "build_scenario", "bundled_scenarios", "Fault: ()"),
@@ -79,14 +78,16 @@ MODULES = {
         "Truth: time demand delivered power cost biases surged limits_crossed",
         "Score: saved_percent available_percent captured upset_percent surged limits_crossed",
     ),
-    "loadshare.study": ("run_study", "run_trial", "Study: score events learned saved_percent"),
+    "loadshare.study": ("run_study", "Study: score events learned saved_percent"),
     "loadshare.demo": ("Demo: () run", "summary"),
     "loadshare.assess": ("assess", "as_json", "as_text"),
     "supervisor.historian": (
-        "History: () period station series trend samples saved events decisions faults states time_in_states",
-        *("Trend: utc step mean low high", "Saved: shaft money co2", "EventRow: utc kind code unit text"),
-        *("DecisionRow: utc action reason", "Span: start stop code unit sentence"),
+        "History: () period station series trend account events faults states time_in_states",
+        *("Trend: utc step mean low high", "Statement: used saving", "Amounts: objective shaft money co2"),
+        *("Saving: percent shaft money co2", "Estimate: value low high"),
+        *("EventRow: utc kind code unit text", "Span: start stop code unit sentence"),
     ),
+    "supervisor.verify": ("verify", "Verification: saving"),
 }
 _SHOWN = {listed.partition(":")[0] for names in MODULES.values() for listed in names}
 _CODE = (FunctionType, property, cached_property)

@@ -51,7 +51,7 @@ class CompressorMap:
     """Head and efficiency against suction volume flow and speed, in SI.
 
     The four functions take floats, numpy arrays or casadi symbols, are twice differentiable, and are
-    finite everywhere. Build one with `fit_map` or `load_map`.
+    finite everywhere.
     """
 
     basis: Basis

@@ -230,7 +230,7 @@ class History:
         without: Sequence[str] = (),
         limit: int | None = None,
     ) -> list[EventRow]:
-        """Oldest first, `without` those of some codes. Here and below, `limit` keeps the newest."""
+        """Oldest first, `without` those of some codes. In every query, `limit` keeps the newest."""
         among = {"kind IN": kinds, "code NOT IN": without}
         rows = self._newest("events", "sample, kind, code, unit, text", (start, stop), limit, among)
         return [EventRow(*row) for row in rows]

@@ -36,6 +36,8 @@ class BlockResult(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
+    """`saving` is an `Estimate` in percent of the objective, or None with too few pairs of blocks."""
+
     station: Station
     schedule: Schedule
     start: float
@@ -44,7 +46,7 @@ class Verification:
     meters: Sequence[str] = ()
     number: int = 1
     drawn: float | None = None
-    saving: Estimate | None = None  # percent of the objective; None with too few pairs
+    saving: Estimate | None = None
     scatter: float | None = None  # points: the standard error from the pairs
     systematic: float | None = None  # points: and that from the meters' accuracy
     slopes: Mapping[str, float] = field(default_factory=dict)
