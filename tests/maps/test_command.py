@@ -1,30 +1,21 @@
 import json
 import re
 import shlex
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from loadshare.cli import main
 from tests.maps.map_files import HEADER, E, H, N, Q, table
 
 DOC = Path(__file__).parents[2] / "docs" / "maps.md"
 
 
 @pytest.fixture
-def loadshare(tmp_path, monkeypatch, capsys):
+def loadshare(loadshare, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("k1.csv").write_text(table())
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["loadshare", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return lambda line: loadshare(*shlex.split(line))
 
 
 def test_json_is_one_document_and_writes_no_file(loadshare):
@@ -49,6 +40,11 @@ def test_the_plot_of_a_stations_map_has_its_lines_and_contours(loadshare):
     assert (code, "k2.svg" in out) == (0, True)
     assert {"surge", "choke", "control line, 12 %", "3700 rpm"} <= set(texts)
     assert any(re.fullmatch(r"7\d %", text) for text in texts)
+
+
+def test_a_throttled_units_line_has_one_speed(loadshare):
+    loadshare("init --units 1 --actuator suction_throttle")
+    assert "Speed          4500 rpm\n" in loadshare("map station.toml")[1]
 
 
 def test_a_poor_fit_is_plotted_with_a_warning(loadshare):
