@@ -98,11 +98,14 @@ class Expressions:
 
     def settled_jacobian(self, outputs: Any, inputs: Any) -> Any:
         """While the speeds follow the `inputs`. For a model of no steps, at speeds that are the answer."""
-        slopes = ca.jacobian(self.shortfalls, self.speeds)
+        both, count = ca.vertcat(inputs, self.speeds), inputs.numel()  # together, they share their terms
+        (direct, by_speed), (pushed, slopes) = (
+            ca.horzsplit(ca.jacobian(each, both), [0, count, both.numel()])
+            for each in (outputs, self.shortfalls)
+        )
         for i in range(slopes.size1()):
             slopes[i, i] = ca.fmin(slopes[i, i], -self.least_slopes[i] / self.speeds[i])
-        following = ca.solve(slopes, ca.jacobian(self.shortfalls, inputs))
-        return ca.jacobian(outputs, inputs) - ca.jacobian(outputs, self.speeds) @ following
+        return direct - by_speed @ ca.solve(slopes, pushed)
 
 
 class _Duty(NamedTuple):

@@ -84,6 +84,7 @@ class StationModel:
         self.values = Kernel(inputs, ca.substitute(outputs, [e.speeds], [speeds(*inputs)]))
         by_correction = e.settled_jacobian(ca.vertcat(e.rates, e.units.shared), flat)
         self.rate_gradients = Kernel(inputs, [by_correction, e.settled_jacobian(e.rates, e.loads)])
+        self.cost_gradient = Kernel(inputs, [by_correction[Rates._fields.index("objective"), :].T])
         limited = ca.sparsify(e.sections.limited * ca.DM(self.limited.astype(float)))
         self.limit_gradients = Kernel(inputs, [e.settled_jacobian(ca.vec(limited.T), flat)])
 
@@ -206,16 +207,13 @@ class Forecast:
         """Which units sit at an enforced limit, in a point that `settle` found."""
         return np.isin(np.arange(len(point.loads)), [self.model.stops[k].unit for k in point.stops])
 
-    def rate_gradients(self, point: Point) -> np.ndarray:
-        """In the flattened corrections, at fixed loads."""
-        return self.model.rate_gradients(*self._started_at(point))[0][: len(Rates._fields)]
-
     def shared_gradients(self, point: Point) -> np.ndarray:
         """Of each unit's shared variable, in the flattened corrections, at fixed loads."""
         return self.model.rate_gradients(*self._started_at(point))[0][len(Rates._fields) :]
 
     def cost_gradient(self, point: Point) -> np.ndarray:
-        return Rates(*self.rate_gradients(point)).objective
+        """In the flattened corrections, at fixed loads."""
+        return self.model.cost_gradient(*self._started_at(point))[0]
 
     def limit_gradients(self, point: Point) -> np.ndarray:
         """Of each section's quantities that have limits, in the flattened corrections, at fixed loads."""
