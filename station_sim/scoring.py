@@ -2,8 +2,10 @@
 
 import math
 from array import array
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
@@ -63,8 +65,8 @@ class Trace:
     speeds = property(lambda self: self._columns(_OWN_COLUMNS, 1))
 
     def conditions_at(self, time: float) -> Conditions:
-        index = np.searchsorted([since for since, _ in self._stretches], time, side="right")
-        return self._stretches[max(int(index) - 1, 0)][1]
+        index = bisect_right(self._stretches, time, key=itemgetter(0))
+        return self._stretches[max(index - 1, 0)][1]
 
     def regime_changes(self) -> list[float]:
         """When the demand or a price changed, or which units run or are in manual."""
