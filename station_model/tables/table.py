@@ -245,7 +245,7 @@ def open_table(
 
     `expect` names the titles that are looked for, which tells the header from title rows and picks the sheet.
     """
-    from station_model.tables import parquet, text, workbook
+    from station_model.tables import text, workbook
 
     options, name = options or TableOptions(), name or ("The table" if isinstance(file, bytes) else str(file))
     titles = set() if callable(expect) else set(map(plain, expect))
@@ -269,7 +269,9 @@ def open_table(
         raise InputError(f"{name} is compressed with gzip. Unpack it first.")
     source: Source
     if start == b"PAR1":
-        source = parquet.ParquetSource(opener, name)
+        from station_model.tables.parquet import ParquetSource  # slow to import
+
+        source = ParquetSource(opener, name)
     elif start == b"PK\x03\x04":
         source = workbook.SheetSource(opener, name, options, lambda head: recognised(head, knows))
     else:
