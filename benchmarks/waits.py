@@ -46,6 +46,7 @@ ON_RECORDS = (
     "replay trial-data",
     "verify trial-data",
     "accept {0}-data",
+    "forget {0}-data K1",
 )
 ON_A_PLANT = (
     "browse {endpoint}",
