@@ -3,8 +3,9 @@
 # Steady state
 SHORTEST_WINDOW = 30.0  # s: several times a master loop's response
 WINDOW_LENGTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # times the shortest, tried in turn
-DRIFT_LIMIT = 0.0075 / 60  # a fraction a second: slower than this, a compressor is as good as steady
-VISIBLE = 1.2  # a window must be able to show a drift that exceeds the limit by this many times
+DRIFT_LIMIT = 0.0025 / 60  # a fraction a second: slower than this, a compressor is as good as steady
+PATIENCE, MOST_DRIFT = 90.0, 4.0  # s without a steady state that allow as much drift again; the most times
+VISIBLE = 3.5  # a window must be able to show a drift that exceeds the limit by this many times
 CONFIDENCE = 0.998  # of the test for a trend; many signals are tested at once
 MOST_CRITICAL = 5.0  # standard errors, however few samples are independent
 POWER = 1.3  # more standard errors, to see such a drift nine times in ten
@@ -45,9 +46,11 @@ USUAL_PLAY = 0.002  # of the scale, from the middle to one side: so little does 
 FORESEEN = 0.7  # the weight of what the model foresees, beside a standard deviation of what it does not
 LOOP_ERROR = 0.15  # of a unit's move, where a sharing loop makes it
 BETWEEN_UNITS = 15.0  # s of flow that the pipes and the cooler between two units in series usually hold
+ONSET = 0.4  # of a steady disturbance, that a flow loop lets through as it begins
 SLOW_MASTER = 35.0  # s: the response time that a master loop is taken to have, until it has shown its own
 CASCADE = 4.0  # a sharing loop is tuned to be about this many times slower than the master
 DWARFED = 0.004  # of the duty: each such change allows as much upset again
+UNBRAKED = 0.3  # of the upset limit, by which delivery may stray before the pace falls
 SLOWEST = 0.15  # of the pace: a move must end, even on a plant that does not hold its demand
 GIVE_WAY_WITHIN = 30.0  # s, to leave a limit to the plant, or to get through a critical-speed band
 VOID_WITHIN = 100.0  # s, to give up biases that were meant for other units or a duty far away

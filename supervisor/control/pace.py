@@ -24,6 +24,8 @@ def seconds_per_load(forecast: Forecast, estimator: Estimator, loops: Loops) -> 
 
 def seconds_for(station: Station, sample: Sample, effort: Effort, within: float, upheaval: float) -> float:
     """`within` is the deadline. A change of duty dwarfs what a move adds to it, so it allows haste."""
+    if sample.delivery.loop.on_flow:  # the master makes up for it, but for the first moments
+        effort = effort._replace(packed=effort.packed * const.ONSET)
     seconds = _seconds(station, effort, sample.loops)
     if upheaval := max(upheaval, sample.duty.upheaval):
         return min(seconds, within) / (1 + upheaval / const.DWARFED)
@@ -41,7 +43,7 @@ def _brake(station: Station, sample: Sample) -> float:
     stray = (
         sample.delivery.stray if sample.delivery.loop.on_flow else max(sample.duty.flow_stray - limit, 0.0)
     )
-    return 1 / min(max(1.5 - stray / limit, const.SLOWEST), 1.0)
+    return 1 / min(max(1 + const.UNBRAKED - stray / limit, const.SLOWEST), 1.0)
 
 
 def _limit(station: Station) -> float:

@@ -33,8 +33,9 @@ class Planner:
         self._optimizer.warm_up()
         self._estimator, self._ceilings = Estimator(station), Ceilings(station)
         self._valuer = Valuer(self._estimator)
-        self._adviser = Adviser(station, saved.switches(station, learned))
-        self._events = [Event("learned", saved.restore(self._estimator, learned))] if learned else []
+        restored = saved.restore(self._estimator, learned) if learned else saved.Restored()
+        self._adviser = Adviser(station, restored.switches)
+        self._events = [Event("learned", restored.sentence)] if learned else []
         self._continued = True  # no window has been passed over since the method last chose
         self._setpoint: np.ndarray | None = None  # the loads that the last probe was an excursion from
         self._learned: tuple[float, Update] | None = None  # of the last window, and its time

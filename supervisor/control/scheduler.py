@@ -120,9 +120,9 @@ class Scheduler:
         elif changing or sample.give_way or advisory != self._advisory or not (keeps_plan or learns):
             self._drop_plan()
         self._advisory = advisory
-        if sample.give_way:
+        if sample.at_limit:
             self._void_at = sample.time
-        else:
+        if not sample.give_way:
             self._unhindered_at = sample.time
         if not any(sample.running):
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()

@@ -49,6 +49,7 @@ class SteadyState:
     def __init__(self, shortest: float | None = None, drift_limit: float | None = None) -> None:
         self.shortest = shortest or const.SHORTEST_WINDOW
         self._limit = drift_limit or const.DRIFT_LIMIT
+        self._most = drift_limit or const.MOST_DRIFT * const.DRIFT_LIMIT
         self._times: list[float] = []
         self._rows: list[list[float]] = []
         self._tested = -np.inf
@@ -67,8 +68,11 @@ class SteadyState:
         ):
             del self._times[0], self._rows[0]
 
-    def find(self, tested: np.ndarray) -> Trends | None:
-        """`tested` marks the signals that must be steady. They are judged relative to their means."""
+    def find(self, tested: np.ndarray, waited: float = 0.0) -> Trends | None:
+        """`tested` marks the signals that must be steady. They are judged relative to their means.
+
+        Linepack makes the flow drift for many minutes, so more is allowed the longer it has `waited`.
+        """
         if (
             len(self._times) < const.LEAST_SAMPLES
             or self._times[-1] - self._tested < self.shortest / const.LOOKS
@@ -76,6 +80,7 @@ class SteadyState:
             return None
         self._tested = self._times[-1]
         times, rows = np.array(self._times), _bridged(np.array(self._rows))
+        limit = min(max(self._limit * waited / const.PATIENCE, self._limit), self._most)
         age, trending = times[-1] - times, False
         for length in const.WINDOW_LENGTHS:
             longest = length == const.WINDOW_LENGTHS[-1]
@@ -97,9 +102,9 @@ class SteadyState:
             if trending:  # slow noise looks like a trend in any short window, but leads nowhere
                 latest = np.abs(rows[-(count // 10) :].mean(axis=0) - found.mean)[use]
                 astray = np.median(latest / np.maximum(found.scatter[use], 1e-9 * size)) > const.ASTRAY
-                return None if astray or (slope > self._limit + const.ASTRAY * error).any() else found
+                return None if astray or (slope > limit + const.ASTRAY * error).any() else found
             critical = np.minimum(special.stdtrit(found.freedom[use], const.CONFIDENCE), const.MOST_CRITICAL)
-            trending = bool((slope > self._limit + critical * error).any())
+            trending = bool((slope > limit + critical * error).any())
             # A plant's drift shows in most signals; one signal alone may be twice as hard to see.
             # An error that rests on a wiggle or two may be far too small.
             hidden = (critical + const.POWER) * error * np.where(found.freedom[use] < 3, 2.0, 1.0)

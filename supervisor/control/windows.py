@@ -66,7 +66,7 @@ class Windows:
 
     def take(self, sample: Sample) -> Window | None:
         """A steady window, if there is one. The next begins where it ends."""
-        if (found := self._steady.find(self._tested)) is None:
+        if (found := self._steady.find(self._tested, self._watched)) is None:
             return None
         limited = tuple((self._limited > 0).tolist())
         self._restart(sample, disturbed=False)

@@ -20,7 +20,6 @@ from supervisor.guards.sample import Loops, Sample
 from supervisor.guards.signals import SignalChecks
 from supervisor.guards.unit import Unit
 from supervisor.messages import Quality, Reading
-from supervisor.model.constants import DEMAND_STEP
 
 _LINK_FAULTS = ("link_lost", "server_not_running", "tag_changed")  # each explains a reading with no values
 
@@ -106,9 +105,7 @@ class Guards:
             duty=self._duty,
             loops=Loops(self._response.seconds, self._master.reset, clock.usual_dt),
             resolution=self._signals.resolution,
-            give_way=bool(self._master.wants)
-            or self._master.delivery.shortfall > DEMAND_STEP
-            or any(power.past for power in self._powers),
+            at_limit=bool(self._master.wants) or any(power.past for power in self._powers),
             in_critical_band=any(u.in_critical_band(self.values, gate.biases[u.index]) for u in self._units),
             shown=[None if self._at_a_limit(unit) else self._shown[unit.index] for unit in self._units],
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from supervisor.guards.delivery import Delivery
 from supervisor.guards.duty import DutyWatch
 from supervisor.guards.reset import Reset
+from supervisor.model.constants import DEMAND_STEP
 
 
 class Loops(NamedTuple):
@@ -33,9 +34,14 @@ class Sample:
     duty: DutyWatch
     loops: Loops
     resolution: Callable[[str], float]  # the change that a signal may hide, as behind a deadband
-    give_way: bool = False  # the master loop or a unit is at a limit, or delivery is far short
+    shown: Sequence[float | None]  # the bias that each unit shows; None if unread, or at a limit
+    at_limit: bool = False  # the master loop is, or a biased unit is past one
     in_critical_band: bool = False  # a biased unit is
-    shown: Sequence[float | None] = ()  # the bias that each unit shows; None if unread, or at a limit
+
+    @property
+    def give_way(self) -> bool:
+        """The station needs all that it has: at a limit, or while delivery is far short."""
+        return self.at_limit or self.delivery.shortfall > DEMAND_STEP
 
     @property
     def poll(self) -> float:

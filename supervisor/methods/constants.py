@@ -2,7 +2,7 @@
 
 # Shared by all
 TOLERANCE = 0.002  # fraction by which a backed-off limit may be missed before anything is done about it
-LINE_DOUBT = 0.15  # of a control line's variance, added to the corner's: a logistic of the same variance
+LINE_DOUBT = 0.3  # of a control line's variance, added to the corner's: a logistic of the same variance
 REACH = 0.35  # in load, of one step on a model that is not yet trusted
 NUDGE = 1e-3  # in load, for slopes by finite differences
 SPAN = 0.03  # in load, for curvatures by finite differences

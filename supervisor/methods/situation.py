@@ -134,14 +134,8 @@ class Situation:
         return bool(limits.excess(point).max() <= const.TOLERANCE) and bounds.reachable(self.forecast, point)
 
     def may_stay(self, point: Point, limits: Limits) -> bool:
-        """It may use up a part of a limit's clearance, or a unit held at one would never rest.
-
-        With no bias, a limit is its controller's to keep: near capacity, easing a unit only costs delivery.
-        """
+        """It may use up a part of a limit's clearance, or a unit held at one would never rest."""
         inside = limits.excess(point) <= bounds.CLEARANCES / 4
-        if not self.forecast.conditions.biases.any():
-            high, low = bounds.enforced(self.station)
-            inside |= np.where(point.sections.limited > limits.low.array, high, low)
         return bool(inside.all()) and bounds.reachable(self.forecast, point)
 
     def filtered(self, loads: np.ndarray, gain: float = 1.0) -> np.ndarray:

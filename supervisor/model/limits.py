@@ -113,7 +113,9 @@ def backed_off(
         limit = end.array - np.where(controlled, offsets, sign * np.maximum(sign * offsets, 0))
         back_off = np.where(controlled, clearance / 3, clearance + const.BACK_OFF * deviation)
         # Where the station's own controls come closer, so may we, or backing off would waste energy.
-        ends.append(limit - sign * np.minimum(back_off, np.abs(usual - limit)))
+        # Nor do we ease a unit that its controller holds: near capacity, that only costs delivery.
+        room = sign * (limit - usual)
+        ends.append(limit - sign * np.minimum(back_off, np.where(controlled, room, np.abs(room))))
     high, low = ends
     return Limits(Limited(np.where(ours, low, -np.inf)), Limited(np.where(ours, high, np.inf)))
 

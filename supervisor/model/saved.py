@@ -9,6 +9,7 @@ import io
 import math
 import zipfile
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,13 +62,6 @@ def save(estimator: Estimator, switches: str = "{}") -> bytes:
     return replace(state, switches=switches).as_bytes()
 
 
-def switches(station: Station, data: bytes | None) -> str:
-    try:
-        return _read(station, data or b"").switches
-    except _Unusable:
-        return _State.switches
-
-
 def upgraded(station: Station, data: bytes) -> bytes:
     """In the current format, given the station that it was learned on. What cannot be read stays as it is."""
     try:
@@ -88,13 +82,22 @@ def forget(station: Station, data: bytes, unit: str) -> bytes:
     return replace(state, maps=np.where(state.units == unit, "", state.maps)).as_bytes()
 
 
-def restore(estimator: Estimator, data: bytes) -> str:
-    """Keeps all that still holds for the estimator's station, and returns a sentence for the log."""
-    station, bank = estimator.station, estimator.bank
+class Restored(NamedTuple):
+    sentence: str = ""  # for the log
+    switches: str = _State.switches
+
+
+def restore(estimator: Estimator, data: bytes) -> Restored:
+    """Keeps all that still holds for the estimator's station."""
     try:
-        state = _read(station, data)
+        state = _read(estimator.station, data)
     except _Unusable as why:  # it can all be learned again
-        return f"Starting afresh: what was learned {why}."
+        return Restored(f"Starting afresh: what was learned {why}.")
+    return Restored(_take_over(estimator, state), state.switches)
+
+
+def _take_over(estimator: Estimator, state: _State) -> str:
+    station, bank = estimator.station, estimator.bank
     before, now = dict(zip(state.units.tolist(), state.maps.tolist(), strict=True)), _maps(station)
     if state.layout != station.layout or not before.keys() & now.keys():
         return "Starting afresh: what was learned is for another station."

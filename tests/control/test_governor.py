@@ -27,7 +27,7 @@ def course(station, start, target, response=None, *, short=0.0, dt=1.0, within=m
         delivery.see({"demand": 1.0, "delivered": 1 - short}, dt)
     known = Loops(reset=Reset(reset, reset))
     sample = Sample(
-        0, 0, dt, {}, True, start, start, ALL, ALL, (), delivery, DutyWatch(station), known, float
+        0, 0, dt, {}, True, start, start, ALL, ALL, (), delivery, DutyWatch(station), known, float, start
     )
     for _ in range(20_000):
         order = Order(target, within - dt * (len(trail) - 1), may_grow=True)

@@ -19,7 +19,7 @@ NO_CONSTANTS = dict.fromkeys(["molar_mass", "compressibility", "isentropic_expon
 
 def restored(station, data):
     estimator = Estimator(station)
-    return estimator, saved.restore(estimator, data)
+    return estimator, saved.restore(estimator, data).sentence
 
 
 @pytest.mark.parametrize(("name", "data"), [("worn", FORMAT_1), ("surge-worn", FORMAT_2)], ids="12")
@@ -83,9 +83,9 @@ def test_a_signal_may_be_added_in_between():
 )
 def test_a_damaged_state_is_a_fresh_start(data):
     estimator = Estimator(load_scenario("worn").station)
-    assert "cannot be read" in saved.restore(estimator, data)
+    assert "cannot be read" in saved.restore(estimator, data).sentence
     assert estimator.windows == 0
 
 
 def test_another_stations_state_is_not_used():
-    assert "another station" in saved.restore(Estimator(many_units(2).station), FORMAT_1)
+    assert "another station" in saved.restore(Estimator(many_units(2).station), FORMAT_1).sentence
