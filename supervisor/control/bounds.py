@@ -92,14 +92,13 @@ class Bounds:
     def allowed(self, unbiased: np.ndarray, coming: np.ndarray) -> np.ndarray:
         """What the biases may add to each quantity, where it would be `unbiased` with that much to come.
 
-        While nothing is coming, the reserve is the planner's to keep: noise would nibble at it.
+        The whole reserve is the planner's to keep. Here it is only for what the change in sight may grow to,
+        or noise would throw the biases out.
         """
-        room = self.limit - unbiased
-        reserved = usable(room - coming, self.rise, self.removal, self.delay, self.duration)
-        allowed = np.minimum(room - self.clearance, np.where(coming > self.clearance, reserved, np.inf))
-        return np.maximum(
-            allowed, self.clearance / 4
-        )  # a plan that leaves a unit as it is does so only nearly
+        room, rise = self.limit - unbiased, np.minimum(self.rise, const.MAY_GROW * coming)
+        reserved = usable(room - coming, rise, self.removal, self.delay, self.duration)
+        # A plan that leaves a unit as it is does so only nearly.
+        return np.maximum(np.minimum(room - self.clearance, reserved), self.clearance / 4)
 
 
 class Headroom:

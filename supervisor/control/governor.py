@@ -94,7 +94,7 @@ class Governor:
 
         side = np.clip(present - self._play_at[response.units], -response.play, response.play)
         self._play_at[response.units] = present - side
-        limited = [sample.shown[i] is None for i in response.units]
+        limited = np.array(sample.limited)[response.units]
         effort = response.effort(start, end, (side * np.sign(goal - present) < response.play) | limited)
         seconds = pace.seconds_for(self._station, sample, effort, order.within, order.upheaval)
         seconds = max(seconds, float(np.abs(end.loads - start.loads).max()) / FASTEST_LOAD)
@@ -109,7 +109,7 @@ class Governor:
         the units' signals, unless one is at a limit and would wind the loop up.
         """
         behind = (biases - sample.felt) * sample.free
-        if order.may_grow and order.upheaval and sample.shown.count(None) == sample.free.count(False):
+        if order.may_grow and order.upheaval and not any(sample.limited):
             behind = biases - np.array(sample.shown, dtype=float)
             behind = np.nan_to_num(behind - np.nanmean(behind)) / const.MOST_LEAD  # more feedback hunts
         if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():

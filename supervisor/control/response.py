@@ -190,9 +190,9 @@ def errors(
     way = np.copysign(np.maximum(np.abs(way), const.MARGIN), way)
     there, law = forecast.at(here.loads + way * c.free), forecast.model.law
     doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
-    # Where a valve is nearly open, even a large doubt about its position is a small one about the load.
-    steepest = np.maximum(slopes, np.abs(np.diag(there.setpoint_slopes)) / top)
-    ours = slopes * np.hypot(doubt / top / steepest / np.abs(way), const.LEAST_ERROR)
+    # A doubt about a setting is a large one about the load near surge, and a small one at a wide open valve.
+    beyond = np.maximum(np.abs(np.diag(there.setpoint_slopes)) / top, const.FLATTEST)
+    ours = slopes * np.hypot(doubt / top / beyond / np.abs(way), const.LEAST_ERROR)
     # A sharing loop trims our errors away, but moves the speeds by gains of its own.
     wrong = law.lasting(ours) + law.passing(const.LOOP_ERROR * slopes)
     more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)

@@ -30,6 +30,7 @@ class Doing(NamedTuple):
     target: tuple[float, ...] | None = None
     until: float = math.inf  # when the ramp ends in any case, for a steady state
     due: float = math.inf  # when the biases must be at the target
+    follows: bool = False  # the schedule, through a change of duty
     upheaval: float = 0.0  # the greatest since the change of duty that they follow began
 
 
@@ -87,6 +88,10 @@ class Scheduler:
         """Where the plan has the biases."""
         doing = self.doing
         target, within = doing.target if sample.usable else None, doing.due - sample.time
+        if doing.follows and any(
+            sample.limited
+        ):  # or a rising demand would press a unit against its controller
+            within = const.GIVE_WAY_WITHIN
         return Order(target, within, bool(target) and math.isinf(doing.due), doing.upheaval)
 
     def giving_way(self, sample: Sample, order: Order) -> Order:
@@ -154,13 +159,14 @@ class Scheduler:
     def _scheduled(self, sample: Sample) -> Doing | None:
         schedule, now = self.plan.schedule, sample.time
         trusted = max(now - const.TRUSTED_FOR, self._void_at, *sample.switched_at) < self.planned_at
-        if not (schedule and trusted and (target := schedule.at(sample.duty.now))):
+        duty = sample.duty.rising_to if any(sample.limited) else sample.duty.now
+        if not (schedule and trusted and (target := schedule.at(duty))):
             return None
         if self._advisory:
             return Doing("moving", "Moving: going by what is known", (), target, now + const.LONGEST_RAMP)
         # Far from its centre the schedule is rough, so a steady state soon takes over.
         until = now + const.UNSURE_RAMP / 3 + 2 * sample.loops.response_time
-        return Doing("moving", "Moving: following a change in demand", (), target, until)
+        return Doing("moving", "Moving: following a change in demand", (), target, until, follows=True)
 
     def _unscheduled(self, sample: Sample) -> Doing:
         """A unit in manual stays where it is, so the others' biases are then still the right ones."""

@@ -32,6 +32,14 @@ class DutyWatch:
     def flow_stray(self) -> float:
         return abs(self.now.flow - self._before.flow)
 
+    @property
+    def rising_to(self) -> Duty:
+        """Where it will be in half a minute, as far as it is rising."""
+        now, before = self.now, self._before
+        return now._replace(
+            flow=max(now.flow, 2 * now.flow - before.flow), head=max(now.head, 2 * now.head - before.head)
+        )
+
     def rest(self) -> Duty:
         """Takes the duty as it is for the one that the biases are meant for."""
         self._held = self.now

@@ -44,5 +44,10 @@ class Sample:
         return self.at_limit or self.delivery.shortfall > DEMAND_STEP
 
     @property
+    def limited(self) -> list[bool]:
+        """The free units that may not follow a bias, as they are at a limit of their own."""
+        return [free and shown is None for free, shown in zip(self.free, self.shown, strict=True)]
+
+    @property
     def poll(self) -> float:
         return self.loops.poll
