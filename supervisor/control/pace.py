@@ -45,7 +45,7 @@ def _brake(station: Station, sample: Sample) -> float:
     stray = (
         sample.delivery.stray if sample.delivery.loop.on_flow else max(sample.duty.flow_stray - limit, 0.0)
     )
-    return 1 / min(max(1 + const.UNBRAKED - stray / limit, const.SLOWEST), 1.0)
+    return 1 / max(1 - stray / limit, const.SLOWEST)
 
 
 def _limit(station: Station) -> float:

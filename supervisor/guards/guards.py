@@ -160,7 +160,8 @@ class Guards:
         if self._following.crossed or any(following.astray for following in self._following.each):
             response.forget()
         telling = gate.in_control and self._master.delivery.caught_up and not limited
-        response.see(gate.biases, self._shown if telling else (), dt)
+        hidden = max(self._signals.resolution(unit.shared) for unit in self._units)
+        response.see(gate.biases, self._shown if telling else (), hidden, dt)
 
     def _unbiased(self, free: list[bool]) -> list[float | None]:
         """What each unit's shared variable would be set to with no bias."""

@@ -32,8 +32,11 @@ class ResponseTime:
         """What units have shown that turn out not to follow says nothing of their response."""
         self._errors, self._best = self._prior.copy(), int(self._prior.argmin())
 
-    def see(self, biases: tuple[float, ...], shown: Sequence[float | None], dt: float) -> None:
-        """`shown` is the bias that each unit shows, or None where that says nothing about its response."""
+    def see(self, biases: tuple[float, ...], shown: Sequence[float | None], hidden: float, dt: float) -> None:
+        """`shown` is the bias that each unit shows, or None where that says nothing about its response.
+
+        `hidden` is what a deadband can hide of it.
+        """
         resting, self._biases = biases == self._biases, biases
         if biases == self.felt:
             return
@@ -42,7 +45,8 @@ class ResponseTime:
         if len(seen) > 1:
             errors = (self._lagged[:, seen] - [shown[i] for i in seen]) / self._scales[seen]
             errors -= errors.sum(axis=1, keepdims=True) / len(seen)  # all units lag the master alike
-            errors = np.maximum(np.abs(errors) - self._play, 0.0)  # or a slow ramp through play is a long lag
+            unseen = self._play + hidden / self._scales[seen]  # or a slow ramp through play is a long lag
+            errors = np.maximum(np.abs(errors) - unseen, 0.0)
             self._errors += dt * ((errors**2).sum(axis=1) - self._errors / const.RESPONSE_MEMORY)
             self._best = int(self._errors.argmin())
         self.felt = tuple(self._lagged[self._best].tolist())

@@ -33,7 +33,8 @@ _SHARED_FUEL = 0.045  # the heating value, the air and the site are the same for
 _RIPPLE = 0.0012
 _BESIDE_A_VALVE = 0.05
 _LEAST_LOSS = 0.001
-_OWN_LOSS = 0.03  # a valve in the line can take a tenth of the pressure, which is about 0.25
+_OWN_LOSS = 0.03
+_ODD_LOSS = 0.1  # a valve in the line can take a tenth of the pressure, which is about 0.25
 _SHARED_LOSS = 0.07  # pipework is much alike within a station, whatever its size
 _LEAST_RESPONSE = -0.7  # of `slope`: no shared variable answers the load much less than its nominal form
 _FOULING_TIME = 180 * 86400.0  # s that undo what was known of a machine
@@ -136,6 +137,12 @@ def spread(station: Station) -> Corrections:
             if shows_line(station, section):
                 row.line = max(row.line, accuracy / 2)
     return sd
+
+
+def odd_one(station: Station) -> Corrections:
+    """The same for a unit that is unlike the others from the start, as with a valve in its line alone."""
+    suction, discharge = _ODD_LOSS * _loss_sizes(station)
+    return spread(station).changed(suction_loss=suction, discharge_loss=discharge)
 
 
 def overhaul(station: Station) -> Corrections:

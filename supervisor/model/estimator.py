@@ -209,7 +209,7 @@ class Estimator:
         doubt.headers.flow = error.balance / 2
         shares = np.minimum(doubt.flat, const.MOST_METER_ERROR) * evidence.measured.flat
         meters = shares[self._reconciler.metered] * self._reconciler.whole_readings(evidence)
-        machines = (priors.overhaul if self.windows else priors.spread)(self.station).array
+        machines = (priors.overhaul if self.windows else priors.odd_one)(self.station).array
         return np.append(machines * _implicated(surprise)[:, None], [*meters, 0.0]) ** 2
 
     def _accept_changes(self, fit: Fit, units: tuple[int, ...]) -> dict[int, float]:

@@ -145,6 +145,36 @@ def test_a_field_station_and_a_slow_one_are_hardly_upset(name, upset):
     assert score.settled > 0.8 and not score.harm
 
 
+def test_a_new_price_is_answered_at_once():
+    scenario = load_scenario("fleet-12-10")
+    study = run_study(scenario.vary(duration=1900))
+    moves = [time for time, event in study.events if event.kind in ("move", "probe") and time >= 1800]
+    assert moves[0] <= 1802 + scenario.settings.decision_delay
+
+
+def test_the_gas_that_a_move_stores_between_units_in_series_does_not_upset_the_pipeline():
+    study = run_study(load_scenario("fleet-12-7").vary(duration=900))
+    assert study.score.flow_upset_percent < 0.5 and study.saved_percent(600) > 0
+
+
+def test_the_biases_follow_a_rise_in_demand_that_leaves_delivery_far_short_at_first():
+    scenario = load_scenario("parallel").vary(duration=800, demands=[(0, 660 / 3.6), (700, 900 / 3.6)])
+    assert saving_between(run_study(scenario), 770, 800) > 1.5
+
+
+def test_a_unit_that_loses_far_more_in_its_pipes_than_the_others_is_learned():
+    scenario = load_scenario("worn").vary(
+        {"compressor": {"K2": {"truth": {"suction_loss": "10 %"}}}}, duration=600
+    )
+    study = run_study(scenario)
+    assert not study.status.faults and study.saved_percent(500) > 0
+
+
+def test_a_meter_that_drifts_raises_one_fault():
+    study = run_study(load_scenario("fleet-12-2").vary(duration=6000), write=False)
+    assert [event.kind for _, event in study.events if event.code == "meter_off"] == ["fault"]
+
+
 def powers(scenario, write=True):
     rows = []
     hooks = Hooks(observe=lambda *poll: rows.append([unit.power for unit in poll[3].truth.units]))

@@ -75,6 +75,17 @@ def test_the_master_loop_has_little_to_correct_on_the_way_there_and_back(name):
         assert np.ptp(masters) < 0.1 * np.abs(plan.path[-1]).max()
 
 
+def test_the_part_of_a_move_that_needs_nothing_of_the_master_comes_first():
+    plant = Planned(rig("mismatched"))
+    plant.run(4)
+    plant.biases, most = ZERO, STATION.compressors[0].max_bias
+    plan = plant.decide()
+    end = np.array(plan.path[-1])
+    end += most - end.max()  # the same split, with the master lower by this much
+    trail = course(plant.station, ZERO, tuple(end), plan.response)
+    assert np.ptp(trail[len(trail) // 2]) > 0.9 * np.ptp(end)
+
+
 def test_what_has_been_learned_makes_a_move_quicker():
     plant = Planned(rig("mismatched"))
     cold = plant.decide()

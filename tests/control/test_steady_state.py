@@ -47,6 +47,15 @@ def test_a_drift_in_one_signal_among_many_is_enough():
     assert not steady_windows(values)
 
 
+@pytest.mark.parametrize(("limit", "found"), [(None, True), (0.0025 / 60, False)])
+def test_a_slow_drift_will_do_after_a_long_wait_unless_the_user_has_set_a_limit(limit, found):
+    detector, windows = SteadyState(drift_limit=limit), []
+    for time in range(400):
+        detector.add(time, [np.exp(0.007 / 60 * time)])
+        windows.append(detector.find(np.ones(1, dtype=bool), waited=time))
+    assert not any(windows[:240]) and any(windows) == found
+
+
 def test_hunting_is_not_steady():
     swing = 0.03 * np.sin(2 * np.pi * np.arange(1800.0) / 45)[:, None]
     assert not steady_windows(1 + swing + noise("white", 1800, 4))
