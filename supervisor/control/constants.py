@@ -48,7 +48,6 @@ LOOP_ERROR = 0.2  # of a unit's move, where a sharing loop makes it
 BETWEEN_UNITS = 20.0  # s of flow that the pipes and the cooler between two units in series usually hold
 ONSET = 0.3  # of a steady disturbance, that a flow loop lets through as it begins
 SLOW_MASTER = 35.0  # s: the response time that a master loop is taken to have, until it has shown its own
-LINEPACK = 1.5  # times as long on pressure control, since a pipeline hides an error in flow from the master
 CASCADE = 4.0  # a sharing loop is tuned to be about this many times slower than the master
 DWARFED = 0.004  # of the duty: each such change allows as much upset again
 SLOWEST = 0.15  # of the pace: a move must end, even on a plant that does not hold its demand

@@ -26,8 +26,6 @@ def seconds_for(station: Station, sample: Sample, effort: Effort, within: float,
     """`within` is the deadline. A change of duty dwarfs what a move adds to it, so it allows haste."""
     if sample.delivery.loop.on_flow:  # the master makes up for it, but for the first moments
         effort = effort._replace(packed=effort.packed * const.ONSET)
-    else:
-        effort = effort._replace(output=effort.output * const.LINEPACK)
     seconds = _seconds(station, effort, sample.loops)
     if upheaval := max(upheaval, sample.duty.upheaval):
         return min(seconds, within) / (1 + upheaval / const.DWARFED)

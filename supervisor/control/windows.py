@@ -8,6 +8,7 @@ from station_model import Station, signal_key
 from supervisor.control import constants as const
 from supervisor.control.steady_state import SteadyState
 from supervisor.guards import Sample
+from supervisor.model.law import law_of
 from supervisor.model.meters import checks_power
 from supervisor.model.window import Window
 
@@ -32,6 +33,7 @@ class Windows:
             if s.name == "discharge_temperature" and (s.required or checks_power(station, s.unit_index or 0))
         }
         self._scales = [station.bias_scale(i) for i in range(len(station.compressors))]
+        self._law = law_of(station)
         self._tested = np.zeros(0, dtype=bool)
         self._last, self._held = np.zeros(len(self._keys)), np.ones(len(self._keys))
         self._start = -math.inf
@@ -59,7 +61,8 @@ class Windows:
         moved = self._biases is not None and self._apart(sample.biases, self._biases, const.SAME_BIAS)
         if moved or self._biases is None:
             self._restart(sample, disturbed=disturbed)
-        if sample.time >= self._start and not self._apart(sample.biases, sample.felt, const.ANSWERED):
+        behind = self._law.lasting(np.subtract(sample.biases, sample.felt))  # a plan allows for a loop's lag
+        if sample.time >= self._start and (np.abs(behind) <= const.ANSWERED * np.array(self._scales)).all():
             self._steady.add(sample.time, [sample.values.get(key, math.nan) for key in self._keys])
             self._limited += [1 if sample.values.get(key) else -0.1 for key in self._flags]
         return moved
