@@ -110,8 +110,8 @@ class Governor:
         """
         behind = (biases - sample.felt) * sample.free
         if order.may_grow and order.upheaval and not any(sample.limited):
-            behind = biases - np.array(sample.shown, dtype=float)
-            behind = np.nan_to_num(behind - np.nanmean(behind)) / const.MOST_LEAD  # more feedback hunts
+            off = np.subtract(sample.felt, np.array(sample.shown, dtype=float))
+            behind += np.nan_to_num(off - np.nanmean(off)) / const.MOST_LEAD  # more feedback hunts
         if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():
             return 0 * behind
         return min(max(sample.loops.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind

@@ -88,10 +88,9 @@ class Scheduler:
         """Where the plan has the biases."""
         doing = self.doing
         target, within = doing.target if sample.usable else None, doing.due - sample.time
-        if doing.follows and any(
-            sample.limited
-        ):  # or a rising demand would press a unit against its controller
-            within = const.GIVE_WAY_WITHIN
+        units = zip(sample.limited, target or (), sample.biases, strict=False)
+        if doing.follows and any(limited and abs(new) < abs(old) for limited, new, old in units):
+            within = const.GIVE_WAY_WITHIN  # or a rising demand would press it against its controller
         return Order(target, within, bool(target) and math.isinf(doing.due), doing.upheaval)
 
     def giving_way(self, sample: Sample, order: Order) -> Order:

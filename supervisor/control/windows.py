@@ -32,7 +32,7 @@ class Windows:
             for s in self._signals
             if s.name == "discharge_temperature" and (s.required or checks_power(station, s.unit_index or 0))
         }
-        self._scales = [station.bias_scale(i) for i in range(len(station.compressors))]
+        self._scales = np.array([station.bias_scale(i) for i in range(len(station.compressors))])
         self._law = law_of(station)
         self._tested = np.zeros(0, dtype=bool)
         self._last, self._held = np.zeros(len(self._keys)), np.ones(len(self._keys))
@@ -58,11 +58,13 @@ class Windows:
 
     def add(self, sample: Sample, *, disturbed: bool) -> bool:
         """True where the biases have moved in the window. `disturbed`: the station may have before it."""
-        moved = self._biases is not None and self._apart(sample.biases, self._biases, const.SAME_BIAS)
+        biases, felt, before = sample.biases, sample.felt, self._biases or sample.biases
+        moved = biases != before and self._beyond(np.subtract(biases, before), const.SAME_BIAS)
         if moved or self._biases is None:
             self._restart(sample, disturbed=disturbed)
-        behind = self._law.lasting(np.subtract(sample.biases, sample.felt))  # a plan allows for a loop's lag
-        if sample.time >= self._start and (np.abs(behind) <= const.ANSWERED * np.array(self._scales)).all():
+        # A plan allows for what a sharing loop has yet to do.
+        behind = biases != felt and self._beyond(self._law.lasting(np.subtract(biases, felt)), const.ANSWERED)
+        if sample.time >= self._start and not behind:
             self._steady.add(sample.time, [sample.values.get(key, math.nan) for key in self._keys])
             self._limited += [1 if sample.values.get(key) else -0.1 for key in self._flags]
         return moved
@@ -96,9 +98,8 @@ class Windows:
             limited,
         )
 
-    def _apart(self, these: tuple[float, ...], those: tuple[float, ...], share: float) -> bool:
-        pairs = zip(these, those, self._scales, strict=True)
-        return these != those and any(abs(this - that) > share * scale for this, that, scale in pairs)
+    def _beyond(self, biases: np.ndarray, share: float) -> bool:
+        return bool((np.abs(biases) > share * self._scales).any())
 
     def _must_be_steady(self, name: str, unit: int | None, sample: Sample) -> bool:
         if unit is None:
