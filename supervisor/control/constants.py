@@ -42,7 +42,6 @@ FLOW_GAINS = 0.5, 8.0  # the least and most that flow changes, for a change in t
 # The pace
 UPSET_LIMIT = 0.003  # of demand, unless [tuning] upset_limit says otherwise
 LEAST_ERROR = 0.08  # of a unit's move, however well its map is known: drives do not lag alike
-USUAL_PLAY = 0.002  # of the scale, from the middle to one side: so little does not always show
 FORESEEN = 0.7  # the weight of what the model foresees, beside a standard deviation of what it does not
 LOOP_ERROR = 0.2  # of a unit's move, where a sharing loop makes it
 BETWEEN_UNITS = 20.0  # s of flow that the pipes and the cooler between two units in series usually hold

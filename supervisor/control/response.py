@@ -116,7 +116,6 @@ class Response:
         by_load, in_play, flow_gain = errors(forecast, estimator, target)
         speeds = (here.setpoint_slopes + forecast.at(target).setpoint_slopes) / 2
         speeds /= forecast.model.top_setpoint[:, None]
-        play = max(estimator.play.size, const.USUAL_PLAY)
         return cls(
             units,
             loads[units, order],
@@ -128,7 +127,7 @@ class Response:
             law.passing(speeds[units].mean(axis=0))[units],
             by_load[units],
             in_play[units],
-            law.lasting(play * forecast.model.scale[units]),
+            law.lasting(estimator.play.allowance * forecast.model.scale[units]),
             flow_gain,
             _packing(forecast)[units],
             tuple(c.free.tolist()),

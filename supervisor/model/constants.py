@@ -42,6 +42,7 @@ GAS_DRIFT = 0.007**2 / 3600  # its variance gained a second: pipeline gas can ch
 USUAL_SURPRISE = 1.5  # mean square, in standard deviations, up to which the errors are taken as understood
 MISFIT_GAIN = 0.1  # of what a window shows beyond that: ten windows or so make the estimate
 LEAST_PLAY = 2e-4  # of the bias scale: less moves no load that a meter would show
+USUAL_PLAY = 0.002  # of the bias scale, from the middle to one side
 MOST_PLAY = 0.006  # of the bias scale: a unit further off is at a limit of its driver
 PLAY_DEVIATIONS = 2.0  # standard errors by which play must stand clear of the signal's own error
 PLAY_MEMORY = 0.99  # kept of it at each window: it shows only after some moves

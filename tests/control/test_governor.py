@@ -86,6 +86,13 @@ def test_the_part_of_a_move_that_needs_nothing_of_the_master_comes_first():
     assert np.ptp(trail[len(trail) // 2]) > 0.9 * np.ptp(end)
 
 
+def test_governors_that_have_shown_no_play_are_no_longer_waited_for():
+    plant = Planned(rig("mismatched"))
+    cold = plant.decide()
+    plant.run(2)
+    assert plant.decide().response.play.max() < cold.response.play.min() / 3
+
+
 def test_what_has_been_learned_makes_a_move_quicker():
     plant = Planned(rig("mismatched"))
     cold = plant.decide()

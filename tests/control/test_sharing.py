@@ -76,7 +76,9 @@ def test_the_response_time_is_learned_from_one_move(lag):
     found, noise = ResponseTime(load_scenario("surge-worn").station), np.random.default_rng(1)
     biases = (0.1, -0.04, -0.06)
     for time in range(1, int(2 * lag)):
-        found.see(biases, list(np.array(biases) * -np.expm1(-time / lag) + noise.normal(0, 0.005, 3)), 0.0, 1.0)
+        found.see(
+            biases, list(np.array(biases) * -np.expm1(-time / lag) + noise.normal(0, 0.005, 3)), 0.0, 1.0
+        )
     assert lag / 1.5 < found.seconds < 1.5 * lag
 
 
