@@ -139,9 +139,10 @@ class Planner:
         forecast, present = situation.forecast, situation.forecast.conditions.biases
         moves = choice.loads is not None and not situation.advisory
         point = forecast.at(choice.loads) if choice.loads is not None and moves else forecast.present
-        response = Response.of(forecast, self._estimator, point.loads)
-        biases, offset = _biases(forecast, point, response) if moves else (present, _offset(forecast))
         best = point if choice.best is None else forecast.at(choice.best)
+        # Advice is carried out with no new plan, as a trial's off block ends or the enable returns.
+        response = Response.of(forecast, self._estimator, (best if situation.advisory else point).loads)
+        biases, offset = _biases(forecast, point, response) if moves else (present, _offset(forecast))
         duty = request.duty or situation.duty
         self._renew_schedule(situation, best)
         cause = Cause.PROBE if choice.action == "probe" and moves else choice.cause
@@ -154,7 +155,7 @@ class Planner:
             ),
             response=response,
             bounds=Bounds.of(situation, biases, duty),
-            schedule=self._schedule and self._schedule.placed(situation, duty, offset),
+            schedule=self._schedule.placed(situation, duty, offset) if self._schedule else None,
         )
 
     def _renew_schedule(self, situation: Situation, best: Point) -> None:

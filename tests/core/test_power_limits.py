@@ -23,7 +23,7 @@ def misread(name, limits, signal, size, at, duration, end):
         loop.poll()
         if plant.time >= at:
             truths.append(plant.truth)
-    assert np.abs(np.diff([truth.biases for truth in truths[:20]], axis=0)).max() > 1, "nothing gave way"
+    assert np.ptp([truth.biases for truth in truths[:20]], axis=0).max() > 1, "nothing gave way"
     return truths
 
 

@@ -85,7 +85,8 @@ async def test_it_resumes_from_the_applied_biases_after_each_kind_of_outage(plc,
         await run.until(lambda: "write_refused" in run.faults)
         await run.between_polls(lambda: plc.advance(45))
         plc.refuse = {}
-        await run.until(biased(plc))
+        # At rest, since in mid ramp the speeds that it resumes from lag the biases by more than a step.
+        await run.until(lambda: biased(plc)() and run.state not in ("moving", "probing"))
         proxy.hang()
         await run.until(lambda: run.state == "released")
         proxy.mend()
