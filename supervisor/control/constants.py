@@ -4,7 +4,8 @@
 SHORTEST_WINDOW = 30.0  # s: several times a master loop's response
 WINDOW_LENGTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0, 10.0)  # times the shortest, tried in turn
 DRIFT_LIMIT = 0.0025 / 60  # a fraction a second: slower than this, a compressor is as good as steady
-PATIENCE, MOST_DRIFT = 90.0, 4.0  # s without a steady state that allow as much drift again; the most times
+PATIENCE = 6.0  # shortest windows without a steady state, after which more drift is allowed
+MOST_DRIFT = 4.0  # times the limit
 VISIBLE = 3.5  # a window must be able to show a drift that exceeds the limit by this many times
 CONFIDENCE = 0.998  # of the test for a trend; many signals are tested at once
 MOST_CRITICAL = 5.0  # standard errors, however few samples are independent
@@ -16,7 +17,7 @@ MOST_SAMPLES = 300  # in the shortest window: more add cost, and nothing else
 LOOKS = 6  # tests in the time of the shortest window
 MOST_MISSING = 0.1  # of a signal's samples, which are bridged
 THERMOWELL = 2.0  # shortest windows to wait: its lag is too small to see as a trend, yet skews efficiency
-ANSWERED = 0.004  # of the scale: a window begins once the units are this near to where their biases take them
+ANSWERED = 0.004  # of the scale: a unit this near to where its bias takes it has answered
 NEVER_SETTLES = 40  # shortest windows, or a quarter as many response times, without a steady state
 SAME_BIAS = 1e-3  # of the scale: a smaller change disturbs no window
 

@@ -1,4 +1,4 @@
-"""Asks the planner at each steady state, and says from its answer where the biases should be."""
+"""Asks the planner at each steady state or new price, and says from its answer where the biases should be."""
 
 import math
 from dataclasses import replace
@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from station_model import Station
+from station_model.prices import UNIX_TIME
 from supervisor.control import constants as const
 from supervisor.control import words
 from supervisor.control.governor import Order
@@ -38,11 +39,11 @@ class Scheduler:
     def __init__(self, station: Station, planner: Planner) -> None:
         self._station, self._planner, self._windows = station, planner, Windows(station)
         self._pending: _Pending | None = None
-        self._asked: Request | None = None  # the last
+        self._asked: Request | None = None  # at the last steady state
         self._continued = self._advisory = False
         self._outdated = False  # the duty has changed, and the biases have yet to follow
         self._notices: tuple[Notice, ...] = ()  # they stand until the next decision
-        self._unhindered_at = -math.inf
+        self._hindered_at = self._unhindered_at = -math.inf  # when it last had to give way, and last had not
         self._void_at = -math.inf  # when a limit or a failure last made earlier plans void
         self._events: list[Event] = []
         self.doing, self.plan, self.planned_at = Doing(), Plan("hold", ""), -math.inf
@@ -89,7 +90,7 @@ class Scheduler:
         doing = self.doing
         target, within = doing.target if sample.usable else None, doing.due - sample.time
         units = zip(sample.limited, target or (), sample.biases, strict=False)
-        if doing.follows and any(limited and abs(new) < abs(old) for limited, new, old in units):
+        if doing.follows and any(limited and old * (new - old) < 0 for limited, new, old in units):
             within = const.GIVE_WAY_WITHIN  # or a rising demand would press it against its controller
         return Order(target, within, bool(target) and math.isinf(doing.due), doing.upheaval)
 
@@ -124,10 +125,13 @@ class Scheduler:
         elif changing or sample.give_way or advisory != self._advisory or not (keeps_plan or learns):
             self._drop_plan()
         self._advisory = advisory
-        if sample.at_limit:
-            self._void_at = sample.time
-        if not sample.give_way:
+        if sample.give_way:
+            self._hindered_at = sample.time
+        else:
             self._unhindered_at = sample.time
+        # A rise in demand that was far too large may prove to be beyond the station's capacity.
+        if sample.at_limit or (any(sample.limited) and sample.time < self._hindered_at + const.AFTERMATH):
+            self._void_at = sample.time
         if not any(sample.running):
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
         elif learns and not (self.doing.target and self._continued) and self._windows.overdue(sample):
@@ -190,19 +194,28 @@ class Scheduler:
         if self.doing.phase != "converged":
             self.doing = Doing("solving", "Working out the next step", self.doing.reasons)
         plant = sample.give_way, sample.loops, sample.switched_at
-        return self._ask(sample, Request(window, self._advisory, self._continued, sample.duty.rest(), *plant))
+        self._asked = Request(window, self._advisory, self._continued, sample.duty.rest(), *plant)
+        return self._ask(sample, self._asked)
 
     def _repriced(self, sample: Sample) -> Job | None:
         """A new price changes the best split, but not the station, so the last steady state still serves."""
-        if self._pending or not (self._asked and self._continued):
+        asked, valuation = self._asked, self.plan.valuation
+        if self._pending or self.doing.target or not self._continued:
             return None
-        mean = self._asked.window.mean
-        prices = {key: sample.values[key] for key in self._station.price_keys if key in sample.values}
-        if all(math.isclose(mean.get(key, new), new, rel_tol=const.NEW_PRICE) for key, new in prices.items()):
+        if asked is None or asked.window.biases != sample.biases:
             return None
-        window = replace(self._asked.window, mean={**mean, **prices})
-        return self._ask(sample, replace(self._asked, window=window, continued=False))
+        mean, now = asked.window.mean, sample.values
+        keys = [key for key in self._station.price_keys if key in now and key in mean]
+        if all(math.isclose(mean[key], now[key], rel_tol=const.NEW_PRICE) for key in keys):
+            return None
+        if valuation is None or valuation.why:  # only new steady states can bring a withheld saving back
+            return None
+        news = {key: now[key] for key in (*keys, UNIX_TIME) if key in now}
+        self._asked = None  # once a window, or a jittery price would leave no time for the next
+        return self._ask(
+            sample, replace(asked, window=replace(asked.window, mean={**mean, **news}), continued=False)
+        )
 
     def _ask(self, sample: Sample, request: Request) -> Job:
-        self._pending, self._asked, self._outdated = _Pending(sample.time, sample.wall), request, False
+        self._pending, self._outdated = _Pending(sample.time, sample.wall), False
         return partial(self._planner.decide, request)

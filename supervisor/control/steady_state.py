@@ -80,7 +80,7 @@ class SteadyState:
             return None
         self._tested = self._times[-1]
         times, rows = np.array(self._times), _bridged(np.array(self._rows))
-        limit = min(max(self._limit * waited / const.PATIENCE, self._limit), self._most)
+        limit = min(self._limit * max(waited / self.shortest / const.PATIENCE, 1.0) ** 2, self._most)
         age, trending = times[-1] - times, False
         for length in const.WINDOW_LENGTHS:
             longest = length == const.WINDOW_LENGTHS[-1]

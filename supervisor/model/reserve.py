@@ -78,7 +78,7 @@ class Reserve:
         return cls(gains, slopes, rises, removal, guarded.array & ~limits.enforced(station), delay, duration)
 
     def narrowed(self, forecast: Forecast, inside: Limits, offsets: np.ndarray, noise: np.ndarray) -> Limits:
-        """`inside`, less the reserve. The governor keeps the same by noisy readings, so they get room too."""
+        """`inside`, less the reserve. The governor goes by noisy readings, so they get room too."""
         usual, speeds = forecast.baseline.sections, forecast.baseline.units.speed
         stated = limits.in_force(forecast, speeds)
         metered = usual.limited + offsets

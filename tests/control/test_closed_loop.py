@@ -1,5 +1,7 @@
 """The whole supervisor against the dynamic simulator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -150,6 +152,34 @@ def test_a_new_price_is_answered_at_once():
     study = run_study(scenario.vary(duration=1900))
     moves = [time for time, event in study.events if event.kind in ("move", "probe") and time >= 1800]
     assert moves[0] <= 1802 + scenario.settings.decision_delay
+
+
+def test_a_jittery_price_leaves_time_for_steady_states_and_is_not_answered_from_other_biases():
+    asked = []
+
+    def jitter(reading, plant):
+        price = reading.values["electricity_price"] * (1 + 0.1 * (plant.time % 2))
+        return replace(reading, values={**reading.values, "electricity_price": price})
+
+    def observe(_reading, _decision, output, _plant):
+        if output.job:
+            asked.append((output.job.args[0].window, output.status.biases))
+
+    run_study(load_scenario("fleet-12-10").vary(duration=1200), hooks=Hooks(jitter, observe=observe))
+    assert (
+        8
+        < len({window.time for window, _ in asked})
+        < len(asked)
+        <= 2 * len({window.time for window, _ in asked})
+    )
+    assert all(window.biases == biases for window, biases in asked)
+
+
+def test_the_biases_stay_away_after_a_rise_in_demand_beyond_capacity():
+    scenario = load_scenario("fleet-12-10")
+    flow = scenario.demands[0].value
+    biases = run_study(scenario.vary(duration=850, demands=[(0, flow), (700, 1.45 * flow)])).trace.biases
+    assert np.abs(biases[740:]).max() < 0.05 * np.abs(biases[700]).max()
 
 
 def test_the_gas_that_a_move_stores_between_units_in_series_does_not_upset_the_pipeline():

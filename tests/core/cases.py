@@ -121,7 +121,7 @@ CASES = (
     unit("unit_stopped", "trip", "K3", "bare", within=60, lasts=150, clears=240),
     Case("unit_starting", "", restart_unit, "full", within=240, clears=150, unit="K3"),
     unit("unit_manual", "manual", "K2", "full", lasts=120),
-    unit("speed_not_following", "manual", "K2", "bare", within=120, lasts=150, clears=360),
+    unit("speed_not_following", "manual", "K2", "bare", within=180, lasts=150, clears=360),
     Case("speed_not_following", "stuck drive", stick_drive, within=120, lasts=150, clears=600, unit="K1"),
     Case("rival_loop", "", inject("rival"), within=200, lasts=310, clears=700),
     Case("bias_crossed", "", cross_tags, within=900, lasts=310, end=accept),
