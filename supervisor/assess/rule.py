@@ -59,6 +59,8 @@ def _words(station: Station, names: list[str], fits: dict[str, _Fit]) -> str:
     if not names:
         unread = [name for name in SHARINGS if name not in fits or fits[name].estimated]
         unread = [name for name in unread if SHARINGS[name].in_series or station.topology.divides_flow]
+        if any(unit.fixed_speed for unit in station.compressors):
+            unread = [name for name in unread if SHARINGS[name].serves_fixed_speed]
         hint = f" If the plant shares {' or '.join(unread)}, export that signal too." * bool(unread)
         return f"The history fits no rule of sharing that its signals can show.{hint}"
     best, *others = names

@@ -32,9 +32,11 @@ def as_text(found: Assessment) -> str:
 
 
 def notes(found: Assessment) -> list[str]:
-    unpriced = found.spent.money is None or found.spent.co2 is None
-    hint = "For money and CO2, give prices and factors under [energy] in the station file."
-    return [*found.warnings, *[hint] * unpriced]
+    unknown = {"money": "prices"} if found.spent.money is None else {}
+    unknown |= {"CO2": "emission factors"} if found.spent.co2 is None else {}
+    wanted, needed = " and ".join(unknown), " and ".join(unknown.values())
+    hint = f"For {wanted}, give {needed} under [energy] in the station file."
+    return [*found.warnings, *[hint] * bool(unknown)]
 
 
 def yearly(found: Assessment) -> Sheet:
@@ -63,7 +65,8 @@ def units(found: Assessment) -> Sheet:
             return f"{100 * unit.position_change:+z.1f} % of travel"
         return "" if unit.speed_change is None else f"{unit.speed_change / RPM:+z.0f} rpm"
 
-    moved = "position" if any(unit.fixed_speed for unit in found.station.compressors) else "speed"
+    kinds = {"position" if unit.fixed_speed else "speed" for unit in found.station.compressors}
+    moved = " or ".join(sorted(kinds, reverse=True))
     header = ("", "hours", "efficiency", "against map", "head against map", f"better {moved}")
     rows: list[tuple[str, ...]] = [
         (

@@ -34,6 +34,12 @@ def test_json_gives_a_year_in_energy_money_and_co2(plant, loadshare):
     )
 
 
+def test_it_asks_only_for_what_is_missing_under_energy(plant, loadshare, tmp_path):
+    plant.write_station(tmp_path, PRICES.rpartition("\n")[0])
+    output = loadshare("--date-order", "dmy")[1]
+    assert "For CO2, give emission factors under [energy]" in output and "give prices" not in output
+
+
 def test_text_and_report(loadshare, tmp_path):
     status, output, _ = loadshare("--date-order", "dmy", "--out", tmp_path / "report.html")
     assert status == 0

@@ -10,7 +10,7 @@ import pytest
 
 from station_model import load_station, parse_station
 from station_sim import load_scenario
-from supervisor.assess import as_json, assess, grouping, savings
+from supervisor.assess import as_json, as_text, assess, grouping, rule, savings
 from testbed import invented
 from testbed.invented import Machine, Plant
 from testbed.simulated import simulate, units_only
@@ -85,6 +85,14 @@ def test_units_of_fixed_speed(run, name):
     assert found["sharing"]["follows"] == "position"
     moves = [(unit["speed_change_rpm"], unit["position_change_percent"]) for unit in found["units"]]
     assert moves[0][0] is None and moves[0][1] > 10 > -10 > moves[2][1]
+
+
+def test_the_text_suits_units_of_fixed_speed(tmp_path):
+    station, table, _ = simulate("mixed-actuators", seed=0, every=20.0, shortened=0.25)
+    table.to_csv(tmp_path / "history.csv", index=False)
+    assert "better speed or position" in as_text(assess(station, tmp_path / "history.csv"))
+    hint = rule._words(station, [], {"position": rule._Fit(0.0, False, 9.0)})
+    assert "export that signal" in hint and "speed" not in hint
 
 
 def assert_only_bounds(found, truth, missing):
