@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from station_model.actuators import FIXED_SPEED_KINDS
 from station_model.errors import InputError
 from station_model.file.reader import parse_toml
 from station_model.text import decode
@@ -100,10 +101,16 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             if unknown := set(change) - {"*", *(str(unit.get("name")) for unit in old)}:
                 raise InputError(f"The scenario has no {key} {min(unknown)!r} to change.")
             result[key] = [
-                merged(merged(u, change.get("*", {})), change.get(str(u.get("name")), {})) for u in old
+                _changed(_changed(u, change.get("*", {})), change.get(str(u.get("name")), {})) for u in old
             ]
         elif isinstance(change, Mapping):
             result[key] = merged(old if isinstance(old, Mapping) else {}, change)
         else:
             result[key] = change
     return result
+
+
+def _changed(unit: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A unit has one actuator, and TOML cannot remove a key, so a new one replaces the base's."""
+    replaced = FIXED_SPEED_KINDS if any(changes.get(key) for key in FIXED_SPEED_KINDS) else ()
+    return merged(unit, {**dict.fromkeys(replaced), **changes})

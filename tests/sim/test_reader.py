@@ -1,10 +1,12 @@
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
 from station_model.errors import InputError
 from station_sim import FAULT_KINDS, Fault, Simulator, bundled_scenarios, load_scenario
+from station_sim.files import BUNDLED
 from tests.sim.plants import T_H, bundled
 
 DOCS = Path(__file__).parents[2] / "docs" / "scenarios.md"
@@ -108,3 +110,19 @@ def test_the_manual_has_every_scenario_and_fault_and_its_examples_load(tmp_path)
     ] == []
     (example,) = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     assert load(tmp_path, example).faults
+
+
+def test_a_units_actuator_replaces_that_of_its_base(tmp_path):
+    throttle = 'suction_throttle = true\nmap.file = "gaslib-7-line.csv"\n'
+    vanes = 'guide_vanes = ["60 deg", "-15 deg"]\nmap.file = "gaslib-7-vanes.csv"\n'
+    for name in ("line", "vanes"):
+        shutil.copy(BUNDLED / "maps" / f"gaslib-7-{name}.csv", tmp_path)
+
+    def actuators(base, change):
+        units = load(tmp_path, f'based_on = "{base}"\n[compressor.K2]\n{change}').station.compressors
+        return [unit.fixed_speed.key for unit in units[:2]]
+
+    assert actuators("vanes-worn", throttle) == ["guide_vanes", "suction_throttle"]
+    assert actuators("throttle-worn", vanes) == ["suction_throttle", "guide_vanes"]
+    with pytest.raises(InputError, match="needs one of"):
+        actuators("vanes-worn", vanes + "suction_throttle = true")
