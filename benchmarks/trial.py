@@ -139,7 +139,7 @@ class SteadyPlant:
         }
         always, on = np.ones(shape, bool), np.array([block.on for block in blocks])
         readings = Readings(
-            blocks, means, seconds, unsettled, always, ~always, always & on[:, None], scenario.duration
+            blocks, means, seconds, unsettled, always, ~always, 1.0 * always * on[:, None], scenario.duration
         )
         result = evaluate(station, schedule, readings)
         return result, true_saving(result, lambda a, b: np.mean(savings[round(a / SLICE) : round(b / SLICE)]))

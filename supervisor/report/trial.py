@@ -10,7 +10,7 @@ from typing import Any
 from station_model.tables.write import write_csv
 from supervisor.report import page, words
 from supervisor.report.trial_plot import plot
-from supervisor.verify import Verification, rules, summary
+from supervisor.verify import Verification, ramps, rules, summary
 from supervisor.verify.result import LEAST_PAIRS
 
 _MOST_NAMED = 12  # pairs, for one reason
@@ -18,6 +18,8 @@ _MOST_NAMED = 12  # pairs, for one reason
 
 def verdict(result: Verification) -> str:
     station, saving = result.station, result.saving
+    if result.too_short:
+        return "The blocks are too short to state a saving: the biases take most of one to arrive."
     if saving is None:
         return (
             f"Too few blocks to state a saving: {len(result.counted)} count so far, "
@@ -79,6 +81,8 @@ def _left_out(result: Verification) -> list[str]:
 
 def _precision(result: Verification) -> str:
     wanted = f"±{result.precision:g} points"
+    if result.too_short:
+        return "a first result takes longer blocks"
     if result.saving is None:
         missing = LEAST_PAIRS - len(result.counted) // 2
         return f"a first result takes about {words.duration(missing * result.schedule.pair_every)} more"
@@ -115,6 +119,7 @@ def write_trial_report(result: Verification, path: Path) -> Path:
         table_name=table_path.name,
         plot=plot(result),
         rules=rules,
+        ramps=ramps,
         like_demand=100 * rules.LIKE_DEMAND[result.station.controls],
         duration=words.duration,
         moment=lambda utc: words.moment(utc, UTC),

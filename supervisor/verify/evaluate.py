@@ -9,7 +9,7 @@ import numpy as np
 from station_model import Station
 from supervisor.accounting.schedule import Schedule
 from supervisor.messages import Estimate
-from supervisor.verify import rules
+from supervisor.verify import ramps, rules
 from supervisor.verify.contrast import Contrast, Term, contrast
 from supervisor.verify.meters import Duty, Meters, Use
 from supervisor.verify.result import LEAST_PAIRS, PRECISION, BlockResult, Verification
@@ -33,7 +33,8 @@ class _Evaluation:
     def __init__(self, station: Station, readings: Readings) -> None:
         self._station, self._readings = station, readings
         self._meters = meters = Meters(station, readings.means)
-        steady = rules.steady_slices(station, readings) & meters.known
+        self._settled = settled = rules.settled_slices(station, readings)
+        steady = rules.steady_slices(station, readings, settled) & meters.known
         self._duty = duty = meters.duty(steady)
         self._on = np.array([block.on for block in readings.blocks])
         self._ran = readings.recorded & meters.running.any(axis=-1)
@@ -42,7 +43,7 @@ class _Evaluation:
         self._work = np.log(duty.head * (1.0 if duty.flow is None else duty.flow))
         conditions = [np.log(self._use.rate), self._work, *(() if duty.ambient is None else [duty.ambient])]
         steady &= np.isfinite(conditions).all(axis=0)
-        self._counted, self._reasons = rules.select(station, readings, steady, meters.running)
+        self._counted, self._reasons = rules.select(station, readings, settled, steady, meters.running)
         self._kept = self._reasons == ""
 
     def _prices(self) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +71,8 @@ class _Evaluation:
             precision=precision,
             off_time=float((self._ran @ readings.seconds)[~self._on].sum()),
             stood=self._stood(),
-            notes=self._notes(),
+            too_short=self._too_short(),
+            notes=[*self._ramp_notes(schedule), *self._notes()],
         )
         if (found := self._contrast(self._use)) is None:
             return so_far
@@ -173,13 +175,28 @@ class _Evaluation:
     def _stood(self) -> float:
         return float(((self._readings.recorded & ~self._ran) @ self._readings.seconds).sum())
 
-    def _notes(self) -> list[str]:
-        notes, biased = [], (self._readings.biased & self._counted).any(axis=1)
-        if late := int((biased & self._kept & ~self._on).sum()):
+    def _too_short(self) -> bool:
+        late = np.isin(self._reasons, (rules.RAMPING, rules.TOO_SHORT))
+        return bool(late.sum() >= 2 * LEAST_PAIRS and not self._kept.any())
+
+    def _ramp_notes(self, schedule: Schedule) -> list[str]:
+        notes, waits = [], (~self._settled @ self._readings.seconds)[self._kept]
+        cut = ~self._settled[self._kept, self._readings.unsettled]
+        if cut.any():
             notes.append(
-                f"In {late} of the off blocks the biases had not reached zero when counting began, so the "
-                "saving reads low. Make settle or block longer, under [trial]."
+                f"In {cut.sum() // 2} of the pairs a ramp outlasted settle, so both blocks count from when "
+                f"the biases had arrived: at the latest after {waits.max() / 60:.3g} min."
             )
+        if rules.RAMPING in self._reasons:
+            notes.append(
+                "Large biases take longest to arrive, so the saving may be larger in the pairs left out. "
+                f'Unless later ramps are quicker, set block = "{math.ceil(schedule.block / 30)} min" '
+                "or more under [trial]."
+            )
+        return notes
+
+    def _notes(self) -> list[str]:
+        notes, biased = [], ((self._readings.bias > ramps.AT_ZERO) & self._counted).any(axis=1)
         if idle := int((~biased & self._kept & self._on).sum()):
             notes.append(f"In {idle} of the on blocks the supervisor set no bias. They count all the same.")
         if stood := self._stood():

@@ -22,7 +22,6 @@ from supervisor.verify.rules import Readings
 
 _DOUBTS = {code for code in FAULTS if code.startswith(("signal_", "clock_", "meter_"))}
 _HOW = "Run a trial with `loadshare run STATION.toml --write --trial --data-dir DIR`, and give that DIR."
-_AT_ZERO = 0.01  # of max_bias
 
 
 def verify(data_dir: Path | str, number: int | None = None, precision: float = PRECISION) -> Verification:
@@ -101,7 +100,7 @@ class Verifier:
             unsettled,
             recorded=np.isfinite(signals[..., : len(station.signals)]).any(axis=-1),
             doubted=doubted,
-            biased=(np.abs(biases) > [_AT_ZERO * unit.max_bias for unit in station.compressors]).any(axis=-1),
+            bias=np.linalg.norm(biases / [unit.max_bias or 1.0 for unit in station.compressors], axis=-1),
             until=until,
             prices=_prices(history, runs, (edges[:, :-1] + edges[:, 1:]) / 2, means),
         )

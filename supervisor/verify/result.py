@@ -57,6 +57,7 @@ class Verification:
     prices: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # least, mean, greatest
     off_cost: Mapping[str, Estimate] = field(default_factory=dict)  # J, money or kg, by objective
     own: Estimate | None = None  # the supervisor's estimate, over the same on blocks
+    too_short: bool = False  # the blocks are, for the ramps, so no saving is stated
     notes: Sequence[str] = ()
 
     @property

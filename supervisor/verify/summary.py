@@ -42,6 +42,7 @@ def document(result: Verification) -> dict[str, Any]:
         "saving_interval_percent": interval,
         "blocks": len(result.counted),
         "blocks_left_out": len(result.blocks) - len(result.counted),
+        "blocks_too_short": result.too_short,
         "scatter_points": result.scatter,
         "meter_error_points": result.systematic,
         "precision_points": result.precision,

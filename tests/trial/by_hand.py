@@ -39,28 +39,32 @@ def true_values(station, flow, suction, discharge, shares, efficiency, losses=(0
     return values
 
 
-def record(folder, station, seconds, saving=0.03, *, start=0.0, trial=True, seed=5, change=None, **plant):
+def record(
+    folder, station, seconds, saving=0.03, *, start=0.0, trial=True, seed=5, change=None, ramps=None, **plant
+):
     """Demand and both headers swing by far more than the saving. `change(time, values)` may spoil a poll,
-    and return its faults.
+    and return its faults. `ramps` are the seconds that the biases take in and out; the saving follows them.
     """
-    rng = np.random.default_rng(0)
+    rng, share = np.random.default_rng(0), 0.0
+    rise, fall = (POLL / seconds for seconds in ramps or (POLL, POLL))
     with Recorder(folder, station, write=True, trial=trial, seed=seed) as recorder:
         for time in np.arange(start, start + seconds + 1, POLL).tolist():
             off = recorder.trial_off()
+            share = max(share - fall, 0.0) if off else min(share + rise, 1.0)
             flow = 600 * (1 + 0.03 * math.sin(time / 1100))
             suction, discharge = (
                 45e5 * (1 + 0.02 * math.sin(time / 530)),
                 66e5 * (1 + 0.02 * math.cos(time / 790)),
             )
-            efficiency = 0.8 * (flow / 600) ** -0.2 / (1 if off else 1 - saving)
+            efficiency = 0.8 * (flow / 600) ** -0.2 / (1 - share * saving)
             values = true_values(
-                station, flow, suction, discharge, EVEN if off else UNEVEN, efficiency, **plant
+                station, flow, suction, discharge, EVEN + share * (UNEVEN - EVEN), efficiency, **plant
             )
             for key in values:
                 if key.endswith(("power", "fuel")):
                     values[key] *= 1 + 0.003 * rng.standard_normal()
             faults = (change and change(time, values)) or ()
             values = {key: value for key, value in values.items() if key in station.signals} | {"clock": time}
-            status = Status("trial_off" if off else "converged", "", True, (0.0 if off else 9.0,) * 3, faults)
+            status = Status("trial_off" if off else "converged", "", True, (9.0 * share,) * 3, faults)
             recorder.record(Reading(time, time, values, trial_off=off), None, Output(None, True, status))
     return recorder.trial

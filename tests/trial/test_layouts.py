@@ -40,6 +40,6 @@ def test_the_meters_give_the_true_saving(name, without):
     blocks = [block for pair in range(1, 5) for block in SCHEDULE.pair(pair)]
     means = {key: np.array([[seen[block.on][0][key]] * 2 for block in blocks]) for key in station.signals}
     always = np.ones((8, 2), bool)
-    readings = Readings(blocks, means, np.array([300.0, 300.0]), 1, always, ~always, ~always, 4800.0)
+    readings = Readings(blocks, means, np.array([300.0, 300.0]), 1, always, ~always, 0.0 * always, 4800.0)
     saving, true = evaluate(station, SCHEDULE, readings).saving, 100 * (1 - seen[True][1] / seen[False][1])
     assert 0.2 < saving.low < true < saving.high < saving.low + 1.0  # no noise: it is the meters' part alone

@@ -15,6 +15,7 @@ function showTrial(trial, now) {
   if (trial.supervisor_agrees != null) rows.push(["Own estimate", trial.supervisor_agrees ? "Agrees" : "Does not agree"]);
   const unproven = saving && low <= 0 && high >= 0 ? " It does not show a saving yet." : "";
   const note = saving ? `From ${trial.meters.join(" and ")}, against ${trial.baseline}.${unproven}`
+    : trial.blocks_too_short ? "The blocks are too short for the biases to arrive. Make them longer."
     : `Too few blocks for a result: it takes ${trial.least_blocks}.`;
   tile("trial", "Metered saving (on/off trial)", headline(saving, "%"), rows, note);
 }
