@@ -17,6 +17,7 @@ LEAST_ALIKE = 3  # blocks of each kind at a like demand. With fewer, the adjustm
 MOST_RARE = 1 / 3  # of the pairs. With more, changing demand is the rule, and the adjustment must bear it
 AFTER_STEP = 180.0  # s in which the master loop settles
 LEAST_COUNTED = 1 / 3  # of a block's settled part
+LEAST_AFTER_RAMP = 1 / 5  # of the time after `settle`. In less, a rest on the way looks like the ramp's end
 MOST_RAMPING = 1 / 3  # of the pairs. With more, those that are left are no fair sample of order and demand
 
 UNFINISHED = "the pair has not ended"
@@ -103,7 +104,7 @@ def _reason(
         return DISABLED
     if np.diff(running[pair][steady[pair]], axis=0).any():
         return LINE_UP
-    if settled[first, planned].mean() < LEAST_COUNTED:
+    if settled[first, planned].mean() < LEAST_AFTER_RAMP:
         return RAMPING
     if steady[pair, settled[first]].mean(axis=1).min() >= LEAST_COUNTED:
         return ""

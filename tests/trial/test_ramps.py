@@ -36,7 +36,7 @@ def test_when_the_biases_have_arrived(percent, step, arrived):
 
 
 def test_the_default_trial_finds_the_settled_saving_of_a_station_that_ramps_slowly(tmp_path):
-    """In series the biases take about 14 minutes to arrive, which is twice the default `settle`."""
+    """In series the biases take about 15 minutes to arrive, which is twice the default `settle`."""
     base = load_scenario("serial")
     scenario = base.vary({"scenario": {"period": "4 s"}}, duration=4 * PAIR + 8, demands=base.demands[:1])
     trace, result = run_trial(scenario, tmp_path, seed=1).trace, verify(tmp_path)

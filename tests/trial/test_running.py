@@ -29,21 +29,18 @@ def trial(tmp_path_factory):
     return study, verify(folder), History(folder)
 
 
-def test_the_meters_find_the_true_saving_and_delivery_is_kept(trial):
+def test_the_meters_find_the_true_saving(trial):
     study, result, _ = trial
     spans = [np.array(block.spans[0]) - result.start for block in result.counted if block.on]
     true = np.mean([study.saved_percent(*span) for span in spans])
     # The best split saves 4.6 %. The first block is a cold start, whose ramp leaves too little of it.
     assert len(result.counted) == 8 and 4 < result.saving.low < true < result.saving.high
     assert result.agrees and result.own.value == pytest.approx(true, rel=0.15)
-    early, equal = study.trace.time <= 8 * BLOCK + 6, study.baseline.trace
-    usual = np.interp(study.trace.time[early], equal.time, equal.delivered)
-    assert study.trace.delivered[early] == pytest.approx(usual, rel=0.005) and not study.score.limits_crossed
 
 
-@pytest.mark.xfail(reason="the fifth ramp in upsets delivery by 1 %", strict=False)
-def test_delivery_is_kept_in_every_ramp(trial):
-    assert trial[0].score.upset_percent < 0.5
+def test_delivery_is_kept(trial):
+    score = trial[0].score
+    assert score.upset_percent < 0.5 and not score.limits_crossed
 
 
 def test_an_off_block_is_at_zero_bias_and_goes_on_learning(trial):
