@@ -127,9 +127,9 @@ class SteadyPlant:
             demand = [step.value for step in scenario.demands if step.at <= time][-1]
             (swung, heavier), (source, sink, *_) = weather.wander(time), weather.at(time)
             # The master loop holds its meter's reading, so that meter's error is in the true flow.
-            terms = quadratic(
-                np.array([[swung / (1 + transmitters.delivered_error), source, sink, heavier]])
-            )[0]
+            terms = quadratic(np.array([[swung / transmitters.factor("delivered"), source, sink, heavier]]))[
+                0
+            ]
             true, usual = (terms @ self._fits[demand, on] for on in (not schedule.is_off(time), False))
             transmitters.sense(true[:-1], SLICE)
             rows.append(transmitters.read() | {"demand": demand * swung, "enable": 1.0})
