@@ -42,15 +42,13 @@ FLOW_GAINS = 0.5, 8.0  # the least and most that flow changes, for a change in t
 # The pace
 UPSET_LIMIT = 0.003  # of demand, unless [tuning] upset_limit says otherwise
 LEAST_ERROR = 0.08  # of a unit's move, however well its map is known: drives do not lag alike
-USUAL_PLAY = 0.002  # of the scale, from the middle to one side: so little does not always show
 FORESEEN = 0.7  # the weight of what the model foresees, beside a standard deviation of what it does not
-LOOP_ERROR = 0.15  # of a unit's move, where a sharing loop makes it
-BETWEEN_UNITS = 15.0  # s of flow that the pipes and the cooler between two units in series usually hold
-ONSET = 0.4  # of a steady disturbance, that a flow loop lets through as it begins
+LOOP_ERROR = 0.2  # of a unit's move, where a sharing loop makes it
+BETWEEN_UNITS = 20.0  # s of flow that the pipes and the cooler between two units in series usually hold
+ONSET = 0.3  # of a steady disturbance, that a flow loop lets through as it begins
 SLOW_MASTER = 35.0  # s: the response time that a master loop is taken to have, until it has shown its own
 CASCADE = 4.0  # a sharing loop is tuned to be about this many times slower than the master
 DWARFED = 0.004  # of the duty: each such change allows as much upset again
-UNBRAKED = 0.3  # of the upset limit, by which delivery may stray before the pace falls
 SLOWEST = 0.15  # of the pace: a move must end, even on a plant that does not hold its demand
 GIVE_WAY_WITHIN = 30.0  # s, to leave a limit to the plant, or to get through a critical-speed band
 VOID_WITHIN = 100.0  # s, to give up biases that were meant for other units or a duty far away
@@ -61,5 +59,6 @@ MOST_LEAD = 3.0  # times what it has yet to do: more would rest too much on its 
 # The bounds
 FAST_LAG, SLOW_LAG = 3.0, 9.0  # s: two filters on each limited signal, whose difference is its trend
 OVERSHOOT = 1.5  # times the change still to come: the master loop also has to fill or empty the pipes
+MAY_GROW = 8.0  # times what is in sight: the trend shows a ramp's next few seconds, and late
 FURTHEST_DUTY = 0.7  # more flow and head than that, the schedule has no bias for
 AFTERMATH = 60.0  # s in which a change of demand dies away: recycle valves and headers swing for that long

@@ -116,7 +116,6 @@ class Response:
         by_load, in_play, flow_gain = errors(forecast, estimator, target)
         speeds = (here.setpoint_slopes + forecast.at(target).setpoint_slopes) / 2
         speeds /= forecast.model.top_setpoint[:, None]
-        play = max(estimator.play.size, const.USUAL_PLAY)
         return cls(
             units,
             loads[units, order],
@@ -128,7 +127,7 @@ class Response:
             law.passing(speeds[units].mean(axis=0))[units],
             by_load[units],
             in_play[units],
-            law.lasting(play * forecast.model.scale[units]),
+            law.lasting(estimator.play.allowance * forecast.model.scale[units]),
             flow_gain,
             _packing(forecast)[units],
             tuple(c.free.tolist()),
@@ -190,9 +189,9 @@ def errors(
     way = np.copysign(np.maximum(np.abs(way), const.MARGIN), way)
     there, law = forecast.at(here.loads + way * c.free), forecast.model.law
     doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
-    # Where a valve is nearly open, even a large doubt about its position is a small one about the load.
-    steepest = np.maximum(slopes, np.abs(np.diag(there.setpoint_slopes)) / top)
-    ours = slopes * np.hypot(doubt / top / steepest / np.abs(way), const.LEAST_ERROR)
+    # A doubt about a setting is a large one about the load near surge, and a small one at a wide open valve.
+    beyond = np.maximum(np.abs(np.diag(there.setpoint_slopes)) / top, const.FLATTEST)
+    ours = slopes * np.hypot(doubt / top / beyond / np.abs(way), const.LEAST_ERROR)
     # A sharing loop trims our errors away, but moves the speeds by gains of its own.
     wrong = law.lasting(ours) + law.passing(const.LOOP_ERROR * slopes)
     more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)
