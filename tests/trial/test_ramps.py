@@ -35,10 +35,11 @@ def test_when_the_biases_have_arrived(percent, step, arrived):
     assert ramps.ramped_in(np.divide(percent, 100), np.full(10, 60.0), stepped, 420.0) == arrived
 
 
-def test_the_default_trial_finds_the_settled_saving_of_a_station_that_ramps_slowly(tmp_path):
-    """In series the biases take about 15 minutes to arrive, which is twice the default `settle`."""
+def test_a_trial_finds_the_settled_saving_of_a_station_that_ramps_slowly(tmp_path):
+    """In series the biases take about 20 minutes to arrive, and the default `settle` is 7."""
     base = load_scenario("serial")
-    scenario = base.vary({"scenario": {"period": "4 s"}}, duration=4 * PAIR + 8, demands=base.demands[:1])
+    changes = {"scenario": {"period": "4 s"}, "trial": {"block": "40 min"}}
+    scenario = base.vary(changes, duration=8 * PAIR + 8, demands=base.demands[:1])
     trace, result = run_trial(scenario, tmp_path, seed=1).trace, verify(tmp_path)
     ends = [block.stop - result.start - 10 for block in result.counted if block.on]
     solver = steady_solver(scenario)
