@@ -84,9 +84,10 @@ def test_connect_it(follow, tmp_path):
 
     def enough_blocks():
         try:
-            return verify("loadshare-data").saving is not None
+            saving = verify("loadshare-data").saving
         except InputError:  # the trial is not yet in the records
             return False
+        return saving is not None and saving.low > 0  # this trial starts cold, so its first pairs scatter
 
     with ExitStack() as running:
         plant = running.enter_context(Command([*simulate, "--port", 0], tmp_path / "plant"))
@@ -100,7 +101,7 @@ def test_connect_it(follow, tmp_path):
         supervise(trial[0], close[1] + trial[1], done=enough_blocks, pause=3)
         assert plant.press_ctrl_c() == 0
     metered, _, low, high = numbers("The meters show", follow(*verified))
-    assert metered > 0 and low - 1 < numbers("The meters show", verified[1])[0] < high + 1  # only four pairs
+    assert metered > 0 and low - 1 < numbers("The meters show", verified[1])[0] < high + 1  # few pairs
     assert Path("trial.html").exists() and "it answered a step" in Path("check.html").read_text(
         encoding="utf-8"
     )
