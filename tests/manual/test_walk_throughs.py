@@ -14,7 +14,7 @@ from testbed import north
 from tests.demo.running import Command, until
 
 ROOT = Path(__file__).parents[2]
-NUMBER = r"[-+]?(?<![\w.])\d[\d,]*(?:\.\d+)?"
+NUMBER = r"[-+]?(?<![\w.])\d(?:,?\d)*(?:\.\d+)?"
 
 
 def page(name):
