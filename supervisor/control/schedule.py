@@ -12,6 +12,7 @@ import numpy as np
 
 from supervisor.control import constants as const
 from supervisor.methods import Situation
+from supervisor.methods.constants import DEAD_BAND
 from supervisor.methods.situation import Anticipating
 from supervisor.model import limits
 from supervisor.model.duty import NEW_DUTY, Duty, changed
@@ -104,7 +105,10 @@ class Table:
 
 
 def _knot(situation: Situation, method: Anticipating, flow: float, head: float) -> _Knot:
-    """No bias where the baseline cannot meet that duty, as the master then needs all of its range."""
+    """No bias where the baseline cannot meet that duty, as the master then needs all of its range.
+
+    Nor where it would hardly move a load, or a slow loop would be led about for nothing.
+    """
     found = situation.forecast.conditions
     other = changed(situation.station, found, math.exp(flow), math.exp(head))
     table = other.table.changed(kink=np.maximum(other.table.kink, -_UNDERSHOOT * (flow - head / 2)))
@@ -112,7 +116,8 @@ def _knot(situation: Situation, method: Anticipating, flow: float, head: float) 
     forecast, (low, high) = there.forecast, limits.level_range(there.forecast)
     with suppress(Unsolvable):
         if low <= forecast.baseline.level <= high:
-            knot = _Knot(forecast, forecast.at(method.anticipate(there)))
-            if np.isfinite(knot.biases()).all():
+            knot = _Knot(forecast, forecast.at(loads := method.anticipate(there)))
+            apart = np.abs(loads - forecast.baseline.loads).max() > DEAD_BAND
+            if apart and np.isfinite(knot.biases()).all():
                 return knot
     return _Knot(forecast, None)

@@ -182,6 +182,14 @@ def test_the_biases_stay_away_after_a_rise_in_demand_beyond_capacity():
     assert np.abs(biases[740:]).max() < 0.05 * np.abs(biases[700]).max()
 
 
+def test_a_station_that_a_reserve_holds_back_gets_no_bias_through_a_change_of_demand():
+    scenario = load_scenario("fleet-13-23")
+    flow = scenario.demands[0].value
+    study = run_study(scenario.vary(duration=700, demands=[(0, flow), (400, 0.88 * flow)]))
+    assert "reserve_holds_back" in {fault.code for fault in study.status.faults}
+    assert not study.trace.biases.any()
+
+
 def test_the_gas_that_a_move_stores_between_units_in_series_does_not_upset_the_pipeline():
     study = run_study(load_scenario("fleet-12-7").vary(duration=900))
     assert study.score.flow_upset_percent < 0.5 and study.saved_percent(600) > 0
