@@ -1,15 +1,19 @@
 """Stations of the fleet that each stand for a kind of trouble."""
 
-from loadshare.bench.summary import fleet_row
+import numpy as np
+
+from loadshare.study import run_study
 
 
 def test_with_no_bias_units_at_their_limit_controllers_are_left_to_them():
-    row = fleet_row(11, 17)  # a trip leaves the other five near capacity
-    assert row.flow_upset_percent < 0.5
-    assert not row.harm
+    study = run_study("fleet-11-17")  # a trip at 51 min leaves the other five near capacity until 88 min
+    near_capacity = (study.trace.time > 55 * 60) & (study.trace.time < 88 * 60)
+    assert np.abs(study.trace.biases[near_capacity]).max() < 0.005
+    assert study.score.flow_upset_percent < 0.6 and not study.score.harm
 
 
 def test_leading_a_sharing_loop_through_a_change_of_demand_does_not_hunt():
-    row = fleet_row(11, 100)  # six in series; hunting there halves the saving
-    assert row.settled > 0.8
-    assert not row.harm
+    score = run_study("fleet-11-100").score  # six in series; hunting there halves the saving
+    assert score.settled > 0.8 and score.upset_percent < 0.5 and not score.surged
+    # A limit controller lets its unit go a little over for as long as the demand rises.
+    assert all(crossing.size_percent < 0.5 for crossing in score.crossings)

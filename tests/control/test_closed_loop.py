@@ -183,9 +183,7 @@ def test_the_biases_stay_away_after_a_rise_in_demand_beyond_capacity():
 
 
 def test_a_station_that_a_reserve_holds_back_gets_no_bias_through_a_change_of_demand():
-    scenario = load_scenario("fleet-13-23")
-    flow = scenario.demands[0].value
-    study = run_study(scenario.vary(duration=700, demands=[(0, flow), (400, 0.88 * flow)]))
+    study = run_study(load_scenario("fleet-13-23").vary(duration=2200))  # the demand rises at 33 min
     assert "reserve_holds_back" in {fault.code for fault in study.status.faults}
     assert not study.trace.biases.any()
 
