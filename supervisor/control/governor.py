@@ -106,7 +106,7 @@ class Governor:
         """Overdrives a slow loop by a multiple of what it has yet to do, or a move would take many minutes.
 
         That goes by its response time. A change of duty sets the loop back by itself, so there it goes by
-        the units' signals, unless one is at a limit and would wind the loop up.
+        the units' signals too, unless one is at a limit and would wind the loop up.
         """
         behind = (biases - sample.felt) * sample.free
         if order.may_grow and order.upheaval and not any(sample.limited):
