@@ -60,6 +60,12 @@ def meters(station: Station) -> np.ndarray:
 
 
 @cache
+def mapped(station: Station) -> np.ndarray:
+    """Which of the `meters` the station file has."""
+    return np.isin(meters(station), list(station.signals))
+
+
+@cache
 def enforced(station: Station) -> np.ndarray:
     """Which of the high limits, and of the low ones, the units' own controllers keep."""
     units = [station.compressors[i].limit_controllers for i in station.topology.unit_of]
@@ -105,13 +111,14 @@ def backed_off(
         forecast.baseline.sections.limited,
         affected(forecast),
     )
-    ends = []
+    ends, seen = [], mapped(forecast.model.station)
     for sign, end, controlled in zip(
         (1, -1), (true.high, true.low), enforced(forecast.model.station), strict=True
     ):
         # A limit controller goes by its own meter, and makes up for whatever we have wrong.
         limit = end.array - np.where(controlled, offsets, sign * np.maximum(sign * offsets, 0))
-        back_off = np.where(controlled, clearance / 3, clearance + const.BACK_OFF * deviation)
+        # Without that meter, we cannot see ourselves pushing against it.
+        back_off = np.where(controlled & seen, clearance / 3, clearance + const.BACK_OFF * deviation)
         # Where the station's own controls come closer, so may we, or backing off would waste energy.
         # Nor do we ease a unit that its controller holds: near capacity, that only costs delivery.
         room = sign * (limit - usual)

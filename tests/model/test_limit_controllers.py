@@ -99,3 +99,11 @@ def test_the_flag_and_the_drivers_own_figure_serve_with_no_stated_limit():
     forecast = forecast.anchored(update.evidence.holds.units.following)
     assert found.ends(station, found.speeds)[1].power[0] == limit()
     assert forecast.settle(np.array([50 * RPM, 0, 0])).units.power[0] == pytest.approx(limit(), rel=0.003)
+
+
+@pytest.mark.parametrize(("without", "least", "most"), [([], 0.0, 0.005), (["power"], 0.015, 0.1)])
+def test_a_plan_goes_up_to_an_enforced_limit_only_where_a_meter_shows_it(without, least, most):
+    power = 1.2 * limit()
+    k1 = {"max_power": f"{power} W", "limit_controllers": ["max_power"]}
+    plant = Settled(varied("worn", {"compressor": {"K1": k1}, "scenario": {"without": without}}), "learning")
+    assert least < 1 - plant.situation().present_limits.high.power[0] / power < most
