@@ -16,7 +16,7 @@ from supervisor.model.conditions import lift
 from supervisor.model.duty import changed
 from supervisor.model.estimator import Estimator
 from supervisor.model.law import law_of
-from supervisor.model.station import Forecast
+from supervisor.model.station import Forecast, Point
 
 _FAR = 100.0  # in load: the tables' end slopes are carried on to here
 
@@ -176,13 +176,18 @@ def _packing(forecast: Forecast) -> np.ndarray:
     return const.BETWEEN_UNITS * lift(station, c) * c.weights * behind
 
 
+def _own_slopes(point: Point, top: np.ndarray) -> np.ndarray:
+    """Of each unit's setpoint against its own load, as a fraction of its top setpoint."""
+    return np.maximum(np.abs(np.diag(point.setpoint_slopes)) / top, const.FLATTEST)
+
+
 def errors(
     forecast: Forecast, estimator: Estimator, target: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """`Response.by_load` on the way to the loads `target`, with its `in_play` and `flow_gain`."""
     station, c, here = forecast.model.station, forecast.conditions, forecast.present
     top, setpoints = forecast.model.top_setpoint, forecast.model.setpoints
-    slopes = np.maximum(np.abs(np.diag(here.setpoint_slopes)) / top, const.FLATTEST)
+    slopes = _own_slopes(here, top)
     shares = c.weights * c.free / slopes  # of the master's answer that each unit's error calls for
     shares /= shares.sum()
     way = target - here.loads
@@ -190,8 +195,7 @@ def errors(
     there, law = forecast.at(here.loads + way * c.free), forecast.model.law
     doubt = estimator.deviation(forecast.shared_gradients(there) - forecast.shared_gradients(here))
     # A doubt about a setting is a large one about the load near surge, and a small one at a wide open valve.
-    beyond = np.maximum(np.abs(np.diag(there.setpoint_slopes)) / top, const.FLATTEST)
-    ours = slopes * np.hypot(doubt / top / beyond / np.abs(way), const.LEAST_ERROR)
+    ours = slopes * np.hypot(doubt / top / _own_slopes(there, top) / np.abs(way), const.LEAST_ERROR)
     # A sharing loop trims our errors away, but moves the speeds by gains of its own.
     wrong = law.lasting(ours) + law.passing(const.LOOP_ERROR * slopes)
     more = forecast.under(changed(station, c, 1 + model.NUDGE, 1.0)).at(here.loads)

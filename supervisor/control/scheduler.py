@@ -89,8 +89,7 @@ class Scheduler:
         """Where the plan has the biases."""
         doing = self.doing
         target, within = doing.target if sample.usable else None, doing.due - sample.time
-        units = zip(sample.limited, target or (), sample.biases, strict=False)
-        if doing.follows and any(limited and old * (new - old) < 0 for limited, new, old in units):
+        if doing.follows and target and _eases_a_limited_unit(sample, target):
             within = const.GIVE_WAY_WITHIN  # or a rising demand would press it against its controller
         return Order(target, within, bool(target) and math.isinf(doing.due), doing.upheaval)
 
@@ -130,7 +129,7 @@ class Scheduler:
         else:
             self._unhindered_at = sample.time
         # A rise in demand that was far too large may prove to be beyond the station's capacity.
-        if sample.at_limit or (any(sample.limited) and sample.time < self._hindered_at + const.AFTERMATH):
+        if sample.at_limit or (sample.time < self._hindered_at + const.AFTERMATH and any(sample.limited)):
             self._void_at = sample.time
         if not any(sample.running):
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
@@ -219,3 +218,8 @@ class Scheduler:
     def _ask(self, sample: Sample, request: Request) -> Job:
         self._pending, self._outdated = _Pending(sample.time, sample.wall), False
         return partial(self._planner.decide, request)
+
+
+def _eases_a_limited_unit(sample: Sample, target: tuple[float, ...]) -> bool:
+    units = zip(sample.limited, target, sample.biases, strict=True)
+    return any(limited and old * (new - old) < 0 for limited, new, old in units)

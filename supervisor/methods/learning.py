@@ -77,15 +77,17 @@ def _best(situation: Situation, start: Point) -> tuple[Point, Limits]:
         )
         with suppress(Unsolvable):
             other, near = situation.optimum(forecast, 1.0, centre=situation.forecast.baseline.loads + push)
-            doubt = situation.estimator.deviation(
-                forecast.cost_gradient(best) - forecast.cost_gradient(other)
-            )
-            gain = saved(best, other) - const.CAUTION * float(doubt) / best.scale
-            if gain > const.OTHER_END * saved(situation.forecast.baseline, other) > 0 and situation.allows(
-                other, near
-            ):
+            if _worth_the_way(situation, best, other) and situation.allows(other, near):
                 best, limits = other, near
     return best, limits
+
+
+def _worth_the_way(situation: Situation, best: Point, other: Point) -> bool:
+    """Whether another local optimum gains enough on `best`, with the doubt about that taken off."""
+    forecast = situation.cautious
+    doubt = situation.estimator.deviation(forecast.cost_gradient(best) - forecast.cost_gradient(other))
+    gain = saved(best, other) - const.CAUTION * float(doubt) / best.scale
+    return gain > const.OTHER_END * saved(situation.forecast.baseline, other) > 0
 
 
 def _gain(situation: Situation, start: Point, best: Point, limits: Limits) -> float:
