@@ -17,6 +17,7 @@ class Following:
     def __init__(self, unit: Unit, applied: AppliedBias) -> None:
         self._unit, self._applied = unit, applied
         self.residual = 0.0  # filtered: how far the unit is from anywhere that a lag could have left it
+        self.off = 0.0  # likewise from its setpoint
         self.tolerance = math.inf
         self.astray = False  # and it has been too far for long
         self._setpoints: LagBand | None = None
@@ -31,7 +32,7 @@ class Following:
 
     def rest(self) -> None:
         """The unit cannot be expected to follow."""
-        self._setpoints, self.residual, self.astray = None, 0.0, False
+        self._setpoints, self.residual, self.off, self.astray = None, 0.0, 0.0, False
         self._unit_astray.update(0.0, 0.0)
         self._gate_astray.update(0.0, 0.0)
 
@@ -62,7 +63,9 @@ class Following:
         if at_zero and band.width < const.AT_REST * unit.scale and abs(self.residual) < self.tolerance:
             applied.calibrate(0.0 if unit.trimmed else shared - setpoint, dt)
         excess = band.excess(shared - applied.offset)
-        self.residual += (excess - self.residual) * min(dt / const.SLOW_LAG, 1 / const.FEW_READINGS)
+        weight = min(dt / const.SLOW_LAG, 1 / const.FEW_READINGS)
+        self.residual += (excess - self.residual) * weight
+        self.off += (shared - applied.offset - setpoint - self.off) * weight
         self.tolerance = (const.ASTRAY if applied.calibrated else const.MOST_OFFSET) * unit.scale
         self.tolerance += const.ASTRAY_SHARE * abs(bias) + const.LOOP_ERROR * abs(level)
         self.tolerance += band.width / 4 + 2 * applied.error
@@ -176,9 +179,24 @@ class FollowingChecks:
         ]
         if following not in watched:
             timer.trip(now)
+        elif self._units[0].trimmed and now >= self._rival.until and (odd := _odd_one(watched)):
+            self._left_out[self.each.index(odd)].trip(now)
+            for other in watched:  # they were judged by a wrong level
+                other.rest()
         elif now < self._rival.until or any(way < 0 for way in ways):
             self._rival.trip(now)
         elif now < self._bypassed_until or (ways and all(ways)):
             self._bypassed_until = now + const.LEAST_RETRY
         else:
             timer.trip(now)
+
+
+def _odd_one(units: Sequence[Following]) -> Following | None:
+    """A sharing loop's level is read from the units, so one that is stuck can make another seem astray."""
+    if len(units) < 3:
+        return None
+    lowest, *between, highest = sorted(units, key=lambda unit: unit.off)
+    agreed = const.AGREED * (highest.off - lowest.off)
+    if between[-1].off - lowest.off < agreed:
+        return highest
+    return lowest if highest.off - between[0].off < agreed else None

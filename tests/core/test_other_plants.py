@@ -29,6 +29,7 @@ def test_a_stuck_actuator_a_frozen_flow_and_a_trip_are_found(name):
     loop = start(name)
     loop.simulator.inject(Fault("ignores_bias", unit="K3"))
     assert first_alarms(loop, 2400) == {("speed_not_following", "K3")}
+    assert first_alarms(loop, 60) == set()
     loop.simulator.inject(Fault("frozen", signal="K2.flow"))
     assert first_alarms(loop, 30) == {("signal_frozen", "K2")}
     loop.simulator.inject(Fault("trip", unit="K1"))
