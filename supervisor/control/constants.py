@@ -43,7 +43,6 @@ FLOW_GAINS = 0.5, 8.0  # the least and most that flow changes, for a change in t
 # The pace
 UPSET_LIMIT = 0.003  # of demand, unless [tuning] upset_limit says otherwise
 LEAST_ERROR = 0.08  # of a unit's move, however well its map is known: drives do not lag alike
-FORESEEN = 0.7  # the weight of what the model foresees, beside a standard deviation of what it does not
 LOOP_ERROR = 0.2  # of a unit's move, where a sharing loop makes it
 BETWEEN_UNITS = 20.0  # s of flow that the pipes and the cooler between two units in series usually hold
 ONSET = 0.3  # of a steady disturbance, that a flow loop lets through as it begins
@@ -62,4 +61,5 @@ FAST_LAG, SLOW_LAG = 3.0, 9.0  # s: two filters on each limited signal, whose di
 OVERSHOOT = 1.5  # times the change still to come: the master loop also has to fill or empty the pipes
 MAY_GROW = 8.0  # times what is in sight: the trend shows a ramp's next few seconds, and late
 FURTHEST_DUTY = 0.7  # more flow and head than that, the schedule has no bias for
+RELIEF = 0.012  # in load, taken off a unit beyond what its limit controller held back
 AFTERMATH = 60.0  # s in which a change of demand dies away: recycle valves and headers swing for that long

@@ -14,6 +14,7 @@ from station_model import Station
 from supervisor.control import constants as const
 from supervisor.control import pace
 from supervisor.control.bounds import Bounds, Headroom
+from supervisor.control.relief import Relief
 from supervisor.control.response import Response, Settled
 from supervisor.guards import Sample
 from supervisor.methods.constants import LEAST_MOVE
@@ -29,7 +30,7 @@ class Order(NamedTuple):
 
 class Governor:
     def __init__(self, station: Station) -> None:
-        self._station, self._headroom = station, Headroom()
+        self._station, self._headroom, self._relief = station, Headroom(), Relief()
         self._rates = const.RATE_ROOM * np.array([unit.max_bias_rate for unit in station.compressors])
         self._most = np.array([unit.max_bias for unit in station.compressors])
         self._scales = np.array([station.bias_scale(i) for i in range(len(self._most))])
@@ -45,20 +46,28 @@ class Governor:
     def step(
         self, sample: Sample, order: Order, bounds: Bounds | None, response: Response | None
     ) -> Sequence[float]:
-        headroom, self.arrived = self._headroom, True
-        headroom.see(sample, bounds if any(sample.biases) or any(order.target or ()) else None)
-        if self._led is None and order.target in (None, sample.biases) and headroom.share(sample.biases) == 1:
+        self.arrived = True
+        self._headroom.see(sample, bounds if any(sample.biases) or any(order.target or ()) else None)
+        self._relief.see(sample, response)
+        if self._led is None and order.target in (None, sample.biases) and self._fit(sample.biases):
             self._rested[:] = sample.biases
             return sample.biases
         written = np.array(sample.biases)
         present = written if self._led is None else self._led
-        if headroom.share(present.tolist()) < 1:  # back inside first, by the shortest way
+        if self._headroom.share(present.tolist()) < 1:  # back inside first, by the shortest way
             order = Order(None if order.target is None or any(order.target) else order.target, within=0.0)
+        elif self._relief.haste and self._relief.is_due(present.tolist()):
+            within, upheaval = (
+                min(order.within, const.GIVE_WAY_WITHIN),
+                max(order.upheaval, self._relief.haste),
+            )
+            order = order._replace(within=within, upheaval=upheaval)
         goal = present if order.target is None else np.clip(order.target, -self._most, self._most)
+        goal = np.clip(self._relief.of(goal), -self._most, self._most)
         shrunk = np.minimum(written, 0.0), np.maximum(written, 0.0)
         if not order.may_grow and self._led is None:
             goal = np.clip(goal, *shrunk)
-        goal = goal * headroom.share(goal.tolist())
+        goal = goal * self._headroom.share(goal.tolist())
         if response is None or response.free != sample.free:
             response = Response.rough(self._station, sample.running)
         units, steps = response.units, self._rates * sample.dt
@@ -68,7 +77,7 @@ class Governor:
         lead = self._lead(sample, biases, order, resting=np.array_equal(biases, goal))
         if order.may_grow:
             most = self._most
-        elif lead.any() and headroom.share(sample.felt) < 1:  # a slow loop holds a unit against a limit
+        elif lead.any() and not self._fit(sample.felt):  # a slow loop holds a unit against a limit
             most = np.maximum(np.abs(biases), np.abs(self._rested) / 2)
         else:
             biases, lead, most = np.clip(biases, *shrunk), 0 * lead, self._most
@@ -76,6 +85,9 @@ class Governor:
         self._led = biases if lead.any() or unwinding else None
         self.arrived = self._led is None and np.array_equal(biases, goal)
         return np.clip(biases + lead, -most, most).tolist()
+
+    def _fit(self, biases: Sequence[float]) -> bool:
+        return self._headroom.share(biases) == 1 and not self._relief.is_due(biases)
 
     def _along(
         self, sample: Sample, response: Response, present: np.ndarray, goal: np.ndarray, order: Order
@@ -111,7 +123,8 @@ class Governor:
         behind = (biases - sample.felt) * sample.free
         if order.may_grow and order.upheaval and not any(sample.limited):
             off = np.subtract(sample.felt, np.array(sample.shown, dtype=float))
-            behind += np.nan_to_num(off - np.nanmean(off)) / const.MOST_LEAD  # more feedback hunts
+            if (seen := np.isfinite(off)).any():
+                behind[seen] += (off[seen] - off[seen].mean()) / const.MOST_LEAD  # more feedback hunts
         if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():
             return 0 * behind
         return min(max(sample.loops.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind

@@ -10,7 +10,7 @@ import numpy as np
 
 from station_model import Station
 from supervisor.control import constants as const
-from supervisor.control.response import Effort, errors
+from supervisor.control.response import Effort, errors, packing
 from supervisor.guards import Loops, Sample
 from supervisor.model.estimator import Estimator
 from supervisor.model.station import Forecast
@@ -19,7 +19,9 @@ from supervisor.model.station import Forecast
 def seconds_per_load(forecast: Forecast, estimator: Estimator, loops: Loops) -> float:
     """For a move of all units by as much, from where they are."""
     by_load, _, flow_gain = errors(forecast, estimator, forecast.present.loads)
-    return _seconds(forecast.model.station, Effort(float(np.linalg.norm(by_load)), flow_gain), loops)
+    stored = packing(forecast)[forecast.conditions.free]
+    effort = Effort(float(np.linalg.norm(by_load)), flow_gain, float(np.abs(stored - stored.mean()).sum()))
+    return _seconds(forecast.model.station, effort, loops)
 
 
 def seconds_for(station: Station, sample: Sample, effort: Effort, within: float, upheaval: float) -> float:

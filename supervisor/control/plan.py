@@ -21,6 +21,7 @@ class Request:
     give_way: bool = False  # this and the rest as in `Sample`
     loops: Loops = field(default_factory=Loops)
     switched_at: tuple[float, ...] = ()
+    moved_to: tuple[float, ...] | None = None  # the biases, where a move has begun since the window
 
 
 @dataclass(frozen=True, slots=True)

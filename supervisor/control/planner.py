@@ -9,7 +9,6 @@ from supervisor.accounting.valuation import Valuer
 from supervisor.control import constants as const
 from supervisor.control import pace, reasons, words
 from supervisor.control.bounds import Bounds
-from supervisor.control.ceilings import Ceilings
 from supervisor.control.plan import Plan, Request, Valued
 from supervisor.control.response import Response
 from supervisor.control.schedule import Schedule
@@ -31,7 +30,7 @@ class Planner:
         self._model = StationModel(station)
         self._optimizer = Optimizer(self._model)
         self._optimizer.warm_up()
-        self._estimator, self._ceilings = Estimator(station), Ceilings(station)
+        self._estimator = Estimator(station)
         self._valuer = Valuer(self._estimator)
         restored = saved.restore(self._estimator, learned) if learned else saved.Restored()
         self._adviser = Adviser(station, restored.switches)
@@ -56,7 +55,7 @@ class Planner:
         return replace(decision, events=events, notices=decision.notices + self._held_back + self._accused)
 
     def _decide(self, request: Request) -> Decision:
-        window, estimator = self._ceilings.within(request.window), self._estimator
+        window, estimator = request.window, self._estimator
         continued, self._continued = self._continued and request.continued, False
         update = self._learn(window)
         self._accused = words.accused(self._station, update)
@@ -86,6 +85,8 @@ class Planner:
             setpoint=self._setpoint if continued else None,
         )
         choice = self._choose(situation)
+        if request.moved_to and choice.loads is None:
+            choice = replace(choice, action="move", reason="a price has changed", loads=situation.held)
         plan = self._valued(self._plan(situation, choice, request), situation, choice, request)
         self._continued = True
         if plan.path or abs(window.time - self._saved_at) >= const.SAVE_EVERY:
@@ -136,12 +137,13 @@ class Planner:
         return choice
 
     def _plan(self, situation: Situation, choice: Choice, request: Request) -> Plan:
-        forecast, present = situation.forecast, situation.forecast.conditions.biases
+        forecast, present = situation.forecast, np.array(request.moved_to or situation.window.biases)
         moves = choice.loads is not None and not situation.advisory
         point = forecast.at(choice.loads) if choice.loads is not None and moves else forecast.present
         best = point if choice.best is None else forecast.at(choice.best)
         # Advice is carried out with no new plan, as a trial's off block ends or the enable returns.
-        response = Response.of(forecast, self._estimator, (best if situation.advisory else point).loads)
+        start = forecast.settle(present) if request.moved_to else forecast.present
+        response = Response.of(forecast, self._estimator, start, best if situation.advisory else point)
         biases, offset = _biases(forecast, point, response) if moves else (present, _offset(forecast))
         duty = request.duty or situation.duty
         self._renew_schedule(situation, best)

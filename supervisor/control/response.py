@@ -4,6 +4,7 @@ Head curves are flat, so biases that merely add up to zero upset delivery. Loads
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -34,7 +35,7 @@ class Effort(NamedTuple):
     packed: float = 0.0  # seconds of flow that go into the pipes between units, or come out of them
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Response:
     """For each free unit, its load against `gain * level + bias`. Delivery is `weights @ loads`."""
 
@@ -61,33 +62,30 @@ class Response:
         scales = np.array([station.bias_scale(int(i)) for i in units])
         loads = np.tile([-_FAR, _FAR], (len(units), 1)) * station.direction
         settings = const.USUAL_SLOPE * np.outer(scales, [-_FAR, _FAR])
-        ones, by_level = (
-            np.ones(len(units)),
-            law_of(station).lasting(station.bias_scale(0) / station.setpoint_range(0)[1]),
-        )
-        by_load = const.USUAL_SLOPE * ones / max(len(units), 1)  # nothing is known, so all of it
+        none = np.zeros(len(units))
+        by_load = none + const.USUAL_SLOPE / max(len(units), 1)  # nothing is known, so all of it
         return cls(
-            units,
-            loads,
-            settings,
-            scales,
-            ones,
-            0.0,
-            by_level,
-            0 * ones,
-            by_load,
-            by_load,
-            0 * ones,
-            const.FLOW_GAINS[1] / 2,
-            0 * ones,
-            free,
+            units=units,
+            loads=loads,
+            settings=settings,
+            gain=scales,
+            weights=np.ones(len(units)),
+            delivery=0.0,
+            by_level=law_of(station).lasting(station.bias_scale(0) / station.setpoint_range(0)[1]),
+            by_mean=none,
+            by_load=by_load,
+            in_play=by_load,
+            play=none,
+            flow_gain=const.FLOW_GAINS[1] / 2,
+            packing=none,
+            free=free,
         )
 
     @classmethod
-    def of(cls, forecast: Forecast, estimator: Estimator, target: np.ndarray) -> Self:
-        """Good between the baseline, the present and the loads `target`."""
+    def of(cls, forecast: Forecast, estimator: Estimator, start: Point, target: Point) -> Self:
+        """Good between the baseline, the present, and both ends of a move."""
         station, c, here = forecast.model.station, forecast.conditions, forecast.present
-        ends = np.array([forecast.baseline.loads, here.loads, target])
+        ends = np.array([forecast.baseline.loads, here.loads, start.loads, target.loads])
         loads = np.linspace(ends.min(axis=0) - const.MARGIN, ends.max(axis=0) + const.MARGIN, const.KNOTS).T
         shared = np.empty_like(loads)
         for group in station.topology.uncoupled():
@@ -113,24 +111,24 @@ class Response:
         settings = (station.direction * rising)[units, order]
         law = forecast.model.law
         by_level = law.lasting(np.mean((c.gain / forecast.model.top_setpoint)[units]))
-        by_load, in_play, flow_gain = errors(forecast, estimator, target)
-        speeds = (here.setpoint_slopes + forecast.at(target).setpoint_slopes) / 2
+        by_load, in_play, flow_gain = errors(forecast, estimator, target.loads)
+        speeds = (here.setpoint_slopes + target.setpoint_slopes) / 2
         speeds /= forecast.model.top_setpoint[:, None]
         return cls(
-            units,
-            loads[units, order],
-            settings,
-            c.gain[units],
-            weights,
-            weights @ here.loads[units],
-            float(by_level),
-            law.passing(speeds[units].mean(axis=0))[units],
-            by_load[units],
-            in_play[units],
-            law.lasting(estimator.play.allowance * forecast.model.scale[units]),
-            flow_gain,
-            _packing(forecast)[units],
-            tuple(c.free.tolist()),
+            units=units,
+            loads=loads[units, order],
+            settings=settings,
+            gain=c.gain[units],
+            weights=weights,
+            delivery=weights @ here.loads[units],
+            by_level=float(by_level),
+            by_mean=law.passing(speeds[units].mean(axis=0))[units],
+            by_load=by_load[units],
+            in_play=in_play[units],
+            play=law.lasting(estimator.play.allowance * forecast.model.scale[units]),
+            flow_gain=flow_gain,
+            packing=packing(forecast)[units],
+            free=tuple(c.free.tolist()),
         )
 
     @property
@@ -142,7 +140,7 @@ class Response:
         """`slack` marks the units that may stand still: in their play, or at a limit."""
         way, by_load = end.loads - start.loads, np.maximum(self.by_load, self.in_play * slack)
         foreseen = self.by_level * (end.level - start.level) + self.by_mean @ way
-        output = math.hypot(*(by_load * way), const.FORESEEN * foreseen)
+        output = math.hypot(*(by_load * way), foreseen)
         return Effort(output, self.flow_gain, abs(float(self.packing @ way)))
 
     def at_level(self, start: Settled, end: Settled, most: np.ndarray) -> Settled:
@@ -160,6 +158,11 @@ class Response:
         level = float(np.interp(self.delivery, delivered[order], levels[order]))
         return Settled(self.loads_at(biases + self.gain * level), level)
 
+    def added(self, biases: Sequence[float]) -> np.ndarray:
+        """The load that the biases of all units add to each free one."""
+        ours = np.array(biases)[self.units]
+        return self.settle(ours).loads - self.settle(0 * ours).loads
+
     def loads_at(self, settings: np.ndarray) -> np.ndarray:
         return np.array([np.interp(*row) for row in zip(settings, self.settings, self.loads, strict=True)])
 
@@ -169,7 +172,7 @@ class Response:
         return np.array([np.interp(*row) for row in rows]) - self.gain * settled.level
 
 
-def _packing(forecast: Forecast) -> np.ndarray:
+def packing(forecast: Forecast) -> np.ndarray:
     """A unit that takes more of the lift raises the pressure ahead of every running unit behind it."""
     c, station = forecast.conditions, forecast.model.station
     behind = [c.running[list(station.topology.downstream(i))].sum() for i in range(len(c.free))]

@@ -6,10 +6,12 @@ Biases that suit one demand can push a unit deep into recycle at another, and a 
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from station_model.prices import Prices
 from supervisor.control import constants as const
 from supervisor.methods import Situation
 from supervisor.methods.constants import DEAD_BAND
@@ -26,11 +28,16 @@ _FADE = 1.1, 1.6  # times the outermost knots: from where the biases fade, and w
 _UNDERSHOOT = 0.1  # of a fall in flow: a unit dips below where it settles, so it keeps further from its line
 
 
-class _Knot(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Knot:
     forecast: Forecast
     point: Point | None  # None for no bias
 
-    def biases(self, offset: float = 0.0) -> np.ndarray:
+    @cached_property
+    def biases(self) -> np.ndarray:
+        return self.offset_by(0.0)
+
+    def offset_by(self, offset: float) -> np.ndarray:
         """With the master's output this far from where it would be, or as near that as their limits allow."""
         forecast, free = self.forecast, self.forecast.conditions.free
         if self.point is None:
@@ -43,7 +50,7 @@ class Schedule:
     knots: tuple[list[_Knot], list[_Knot]]  # across the map, and along the fan laws
     centre: Duty
     loads: np.ndarray  # those that were then held, and those that were thought best
-    prices: np.ndarray
+    prices: Prices
     time: float
     others: tuple[tuple[Forecast, np.ndarray], ...]  # the knots and their biases, for the account
 
@@ -56,9 +63,9 @@ class Schedule:
             (across, along),
             situation.duty,
             np.array([situation.held, best.loads]),
-            situation.forecast.conditions.table.price,
+            situation.station.energy.of(situation.window.mean),
             situation.window.time,
-            tuple((knot.forecast, knot.biases()) for knot in (*across, *along) if knot is not here),
+            tuple((knot.forecast, knot.biases) for knot in (*across, *along) if knot is not here),
         )
 
     def serves(self, situation: Situation, best: Point) -> bool:
@@ -66,7 +73,7 @@ class Schedule:
         return bool(
             self.centre.distance(situation.duty) < 2 * NEW_DUTY
             and np.abs(self.loads - [situation.held, best.loads]).max() < const.NEW_SPLIT
-            and np.allclose(self.prices, situation.forecast.conditions.table.price, const.NEW_PRICE, 0.0)
+            and not repriced(self.prices, situation.station.energy.of(situation.window.mean))
             and abs(situation.window.time - self.time) < const.TRUSTED_FOR / 2
         )
 
@@ -76,7 +83,10 @@ class Schedule:
         centre = centre._replace(
             flow=centre.flow - duty.flow + reading.flow, head=centre.head - duty.head + reading.head
         )
-        across, along = (np.array([knot.biases(offset) for knot in row]) for row in self.knots)
+        across, along = (
+            np.array([knot.offset_by(offset) if offset else knot.biases for knot in row])
+            for row in self.knots
+        )
         return Table(across, along - along[_ALONG.tolist().index(0.0)], centre, self.others)
 
 
@@ -118,6 +128,12 @@ def _knot(situation: Situation, method: Anticipating, flow: float, head: float) 
         if low <= forecast.baseline.level <= high:
             knot = _Knot(forecast, forecast.at(loads := method.anticipate(there)))
             apart = np.abs(loads - forecast.baseline.loads).max() > DEAD_BAND
-            if apart and np.isfinite(knot.biases()).all():
+            if apart and np.isfinite(knot.biases).all():
                 return knot
     return _Knot(forecast, None)
+
+
+def repriced(old: Prices, new: Prices) -> bool:
+    """Whether a price has changed by enough to move the best split."""
+    pairs = zip(old, new, strict=True)
+    return not all(math.isclose(a or 0.0, b or 0.0, rel_tol=const.NEW_PRICE) for a, b in pairs)

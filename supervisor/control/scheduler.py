@@ -9,9 +9,11 @@ from station_model import Station
 from station_model.prices import UNIX_TIME
 from supervisor.control import constants as const
 from supervisor.control import words
+from supervisor.control.ceilings import Ceilings
 from supervisor.control.governor import Order
 from supervisor.control.plan import Plan, Request
 from supervisor.control.planner import Planner
+from supervisor.control.schedule import repriced
 from supervisor.control.windows import Windows
 from supervisor.guards import Sample
 from supervisor.messages import Decision, Event, Job, Notice, Reason
@@ -31,20 +33,20 @@ class Doing(NamedTuple):
     target: tuple[float, ...] | None = None
     until: float = math.inf  # when the ramp ends in any case, for a steady state
     due: float = math.inf  # when the biases must be at the target
-    follows: bool = False  # the schedule, through a change of duty
     upheaval: float = 0.0  # the greatest since the change of duty that they follow began
 
 
 class Scheduler:
     def __init__(self, station: Station, planner: Planner) -> None:
         self._station, self._planner, self._windows = station, planner, Windows(station)
+        self._ceilings = Ceilings(station)
         self._pending: _Pending | None = None
         self._asked: Request | None = None  # at the last steady state
         self._continued = self._advisory = False
         self._outdated = False  # the duty has changed, and the biases have yet to follow
         self._notices: tuple[Notice, ...] = ()  # they stand until the next decision
         self._hindered_at = self._unhindered_at = -math.inf  # when it last had to give way, and last had not
-        self._void_at = -math.inf  # when a limit or a failure last made earlier plans void
+        self._void_at = -math.inf  # when a limit, a start or a failure last made earlier plans void
         self._events: list[Event] = []
         self.doing, self.plan, self.planned_at = Doing(), Plan("hold", ""), -math.inf
 
@@ -76,7 +78,7 @@ class Scheduler:
             sentence = f"{phase.capitalize()}: {decision.reason}"
             unsure = self.plan.response is None or self.plan.response.unsure
             until = now + (const.UNSURE_RAMP if unsure else const.LONGEST_RAMP)
-            self.doing = Doing(phase, sentence, why, decision.path[-1], until)
+            self.doing = Doing(phase, sentence, words.under_way(why), decision.path[-1], until)
             self._events.append(Event(decision.action, words.move(self._station, decision, sentence)))
         elif decision.insight is None:
             self.doing = Doing("settling", f"Waiting: {decision.reason}", self.doing.reasons)
@@ -89,8 +91,6 @@ class Scheduler:
         """Where the plan has the biases."""
         doing = self.doing
         target, within = doing.target if sample.usable else None, doing.due - sample.time
-        if doing.follows and target and _eases_a_limited_unit(sample, target):
-            within = const.GIVE_WAY_WITHIN  # or a rising demand would press it against its controller
         return Order(target, within, bool(target) and math.isinf(doing.due), doing.upheaval)
 
     def giving_way(self, sample: Sample, order: Order) -> Order:
@@ -112,10 +112,11 @@ class Scheduler:
         if doing.target is None or not sample.usable or sample.duty.changing:
             return
         if arrived or (sample.time > doing.until and not sample.in_critical_band):
-            self.doing = Doing(reasons=doing.reasons)
+            self.doing = Doing(reasons=self.plan.reasons if arrived and doing.reasons else doing.reasons)
 
     def step(self, sample: Sample, *, learns: bool, advisory: bool, keeps_plan: bool) -> Job | None:
         changing = sample.duty.changing
+        self._ceilings.see(sample)
         # As a trial's off block ends, or the enable returns, the biases need not wait for a steady state.
         resumed = self._advisory and not (advisory or any(sample.biases)) and self.plan.schedule is not None
         self._outdated = changing or resumed or (self._outdated and any(sample.biases))
@@ -129,7 +130,8 @@ class Scheduler:
         else:
             self._unhindered_at = sample.time
         # A rise in demand that was far too large may prove to be beyond the station's capacity.
-        if sample.at_limit or (sample.time < self._hindered_at + const.AFTERMATH and any(sample.limited)):
+        beyond = sample.time < self._hindered_at + const.AFTERMATH and any(sample.limited)
+        if sample.at_limit or beyond or sample.running_up:
             self._void_at = sample.time
         if not any(sample.running):
             self.doing, self._notices = Doing("standstill", "The station is stopped"), ()
@@ -161,14 +163,15 @@ class Scheduler:
     def _scheduled(self, sample: Sample) -> Doing | None:
         schedule, now = self.plan.schedule, sample.time
         trusted = max(now - const.TRUSTED_FOR, self._void_at, *sample.switched_at) < self.planned_at
-        duty = sample.duty.rising_to if any(sample.limited) else sample.duty.now
-        if not (schedule and trusted and (target := schedule.at(duty))):
+        if not (schedule and trusted and (target := schedule.at(sample.duty.now))):
             return None
         if self._advisory:
             return Doing("moving", "Moving: going by what is known", (), target, now + const.LONGEST_RAMP)
         # Far from its centre the schedule is rough, so a steady state soon takes over.
-        until = now + const.UNSURE_RAMP / 3 + 2 * sample.loops.response_time
-        return Doing("moving", "Moving: following a change in demand", (), target, until, follows=True)
+        until = now + min(const.UNSURE_RAMP / 3 + 2 * sample.loops.response_time, const.LONGEST_RAMP)
+        if not sample.duty.upheaval:  # a drift that goes on must not put that off for good
+            until = min(until, self.doing.until)
+        return Doing("moving", "Moving: following a change in demand", (), target, until)
 
     def _unscheduled(self, sample: Sample) -> Doing:
         """A unit in manual stays where it is, so the others' biases are then still the right ones."""
@@ -193,33 +196,28 @@ class Scheduler:
         if self.doing.phase != "converged":
             self.doing = Doing("solving", "Working out the next step", self.doing.reasons)
         plant = sample.give_way, sample.loops, sample.switched_at
+        window = self._ceilings.within(window)
         self._asked = Request(window, self._advisory, self._continued, sample.duty.rest(), *plant)
         return self._ask(sample, self._asked)
 
     def _repriced(self, sample: Sample) -> Job | None:
         """A new price changes the best split, but not the station, so the last steady state still serves."""
         asked, valuation = self._asked, self.plan.valuation
-        if self._pending or self.doing.target or not self._continued:
+        if self._pending or asked is None or not self._continued:
             return None
-        if asked is None or asked.window.biases != sample.biases:
-            return None
-        mean, now = asked.window.mean, sample.values
-        keys = [key for key in self._station.price_keys if key in now and key in mean]
-        if all(math.isclose(mean[key], now[key], rel_tol=const.NEW_PRICE) for key in keys):
+        mean, energy = asked.window.mean, self._station.energy
+        news = {key: sample.values[key] for key in self._station.price_keys if key in sample.values}
+        if news.items() <= mean.items() or not repriced(energy.of(mean), energy.of({**mean, **news})):
             return None
         if valuation is None or valuation.why:  # only new steady states can bring a withheld saving back
             return None
-        news = {key: now[key] for key in (*keys, UNIX_TIME) if key in now}
+        if UNIX_TIME in sample.values:
+            news[UNIX_TIME] = sample.values[UNIX_TIME]
         self._asked = None  # once a window, or a jittery price would leave no time for the next
-        return self._ask(
-            sample, replace(asked, window=replace(asked.window, mean={**mean, **news}), continued=False)
-        )
+        window = replace(asked.window, mean={**mean, **news})
+        moved_to = None if sample.biases == window.biases and not self.doing.target else sample.biases
+        return self._ask(sample, replace(asked, window=window, continued=False, moved_to=moved_to))
 
     def _ask(self, sample: Sample, request: Request) -> Job:
         self._pending, self._outdated = _Pending(sample.time, sample.wall), False
         return partial(self._planner.decide, request)
-
-
-def _eases_a_limited_unit(sample: Sample, target: tuple[float, ...]) -> bool:
-    units = zip(sample.limited, target, sample.biases, strict=True)
-    return any(limited and old * (new - old) < 0 for limited, new, old in units)

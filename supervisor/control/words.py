@@ -1,7 +1,9 @@
 """Decisions in words, for the log and the operator."""
 
+from dataclasses import replace
+
 from station_model import Station
-from supervisor.messages import Decision, Estimate, Insight, Notice
+from supervisor.messages import Cause, Decision, Estimate, Insight, Notice, Reason
 from supervisor.model.estimator import Update
 
 
@@ -15,6 +17,15 @@ def move(station: Station, decision: Decision, sentence: str) -> str:
         if _bias(station, start) != _bias(station, end)
     ]
     return ". ".join(filter(None, (sentence, "; ".join(moves))))
+
+
+def under_way(reasons: tuple[Reason, ...]) -> tuple[Reason, ...]:
+    """No limit holds a unit before its bias has got there."""
+    held = Cause.LIMIT, Cause.RESERVE, Cause.CONTROL_LINE
+    return tuple(
+        replace(why, sentence=f"on its way to being {why.sentence}") if why.cause in held else why
+        for why in reasons
+    )
 
 
 def possible(insight: Insight) -> str:

@@ -29,6 +29,7 @@ USUAL_WATCHDOG = 10.0  # s, where the station file has no [plant]
 
 # Whether a unit follows
 ASTRAY = 0.006  # of the scale: further from its setpoint than play or noise takes a unit
+PRESSED = 0.003  # of the scale: beyond what is usual, by which a unit at its power limit falls short
 ASTRAY_SHARE = 0.1  # of its bias, allowed on top: a drive's gain is not exact
 LOOP_ERROR = 0.02  # of the shared variable, allowed on top under a loop, which is always catching up
 AGREED = 0.25  # of how far one unit is off, within which the others agree if it alone is at fault
@@ -50,6 +51,7 @@ RESPONSE_MEMORY = 3600.0  # s of movement
 
 # Whether a unit runs
 STOPPED, STARTED = 0.7, 0.8  # of its lowest speed
+RUN_UP = 0.1  # of its lowest speed, that a stopped unit gains only if it is being started
 RUN_DOWN = 20.0  # s after a trip by which the readings show it
 START_TIME = 120.0  # s from reaching speed to taking a bias
 
@@ -64,6 +66,7 @@ MOST_DELIVERY_OFFSET = 0.03  # between our meter of delivery and the master's ow
 # The duty
 DUTY_LAG = 4.0  # s of filtering, against noise
 UPHEAVAL_LAG = 30.0  # s in which a change dies away
+RISING = 0.004  # of the power in that time, beyond its noise: more than a move of ours can feign
 
 # The master loop's reset time
 RESET_STRETCH = 40.0  # s over which its error is summed

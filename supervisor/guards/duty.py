@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from station_model import Station
 from supervisor.guards import constants as const
+from supervisor.guards.filters import Offset
 from supervisor.guards.plausibility import Point
 from supervisor.guards.unit import outflow_key
 from supervisor.model.duty import NEW_DUTY, Duty
@@ -20,25 +21,19 @@ class DutyWatch:
         self.now = self._before = self._held = Duty(0.0, 0.0, (), ())  # by a short filter, and by a long one
         self._measured = False  # since these units have been running
         self._switched = 0.0  # the share of the units that have lately started or stopped
+        self._usual_rise = Offset()
         self.changing = False
+        self.rise = 0.0  # in the power that it takes, as a fraction, of late. Zero for what noise does.
 
     @property
     def upheaval(self) -> float:
         """By how much it has changed of late, as a fraction. Zero for what drift or our own moves do."""
         change = self.now.distance(self._before)
-        return max(change if change > NEW_DUTY else 0.0, self._switched)
+        return max(change - NEW_DUTY, self._switched)
 
     @property
     def flow_stray(self) -> float:
         return abs(self.now.flow - self._before.flow)
-
-    @property
-    def rising_to(self) -> Duty:
-        """Where it will be in half a minute, as far as it is rising."""
-        now, before = self.now, self._before
-        return now._replace(
-            flow=max(now.flow, 2 * now.flow - before.flow), head=max(now.head, 2 * now.head - before.head)
-        )
 
     def rest(self) -> Duty:
         """Takes the duty as it is for the one that the biases are meant for."""
@@ -71,6 +66,10 @@ class DutyWatch:
             self._before = self._before.towards(duty, -math.expm1(-dt / const.UPHEAVAL_LAG))
             self.changing = self.now.differs(held) or self.now.differs(self._before)
             self._held = self.now if self.changing else held
+        rise = self.now.flow - self._before.flow + self.now.head - self._before.head
+        least = const.RISING + const.BEYOND_NOISE * self._usual_rise.value
+        self._usual_rise.see(min(abs(rise), least), dt)
+        self.rise = rise if abs(rise) > least else 0.0
 
     def _read(self, values: Mapping[str, float], points: Sequence[Point | None]) -> Duty | None:
         """A unit with a bad signal counts as it last was, so that the others still show a change."""

@@ -1,5 +1,6 @@
 """Runs every check on a reading, in order, and reports what they find."""
 
+from itertools import compress
 from statistics import median
 
 from station_model import Station
@@ -12,6 +13,7 @@ from supervisor.guards.gate import Gate
 from supervisor.guards.master import MasterCheck
 from supervisor.guards.plausibility import PlausibilityChecks
 from supervisor.guards.power import PowerCheck
+from supervisor.guards.pressed import Pressed
 from supervisor.guards.recycle import RecycleChecks
 from supervisor.guards.report import Report
 from supervisor.guards.response_time import ResponseTime
@@ -41,9 +43,11 @@ class Guards:
         self._recycle = RecycleChecks(station, units)
         self._master = MasterCheck(station, units)
         self._response = ResponseTime(station)
+        self._pressed = Pressed(station)
         self._duty = DutyWatch(station)
         self._free = [True] * len(units)
         self._shown: list[float | None] = [None] * len(units)
+        self._limited = [False] * len(units)
         self._usable = False
         self.values: dict[str, float] = {}  # the good signals of the station and of its running units
         self.last_enable: bool | None = None  # as it was when it could last be read
@@ -106,13 +110,12 @@ class Guards:
             loops=Loops(self._response.seconds, self._master.reset, clock.usual_dt),
             resolution=self._signals.resolution,
             at_limit=bool(self._master.wants) or any(power.past for power in self._powers),
+            running_up=any(state.running_up for state in self._states),
             in_critical_band=any(u.in_critical_band(self.values, gate.biases[u.index]) for u in self._units),
-            shown=[None if self._at_a_limit(unit) else self._shown[unit.index] for unit in self._units],
+            shown=tuple(self._shown),
+            limited=tuple(self._limited),
+            pressed=self._pressed.units,
         )
-
-    def _at_a_limit(self, unit: Unit) -> bool:
-        speed = unit.setting(self.values)
-        return self._powers[unit.index].held or (speed is not None and unit.at_speed_limit(speed))
 
     def _check_signals(self, reading: Reading, fresh: bool) -> None:
         signals, now = self._signals, self.clock.now
@@ -138,6 +141,10 @@ class Guards:
         faults = [state.fault(now) for state in self._states]
         free = [fault is None for fault in faults]
         biases = gate.biases if gate.known else (0.0,) * len(free)
+        self._limited = [
+            ours and (power.held or unit.at_speed_limit(values))
+            for unit, power, ours in zip(self._units, self._powers, free, strict=True)
+        ]
         unbiased, limited, response = self._unbiased(free), self._loop_is_limited(free), self._response
         for i, unit in enumerate(self._units):
             applied, following, base = gate.applied[i], self._following.each[i], unbiased[i]
@@ -160,8 +167,8 @@ class Guards:
         if self._following.crossed or any(following.astray for following in self._following.each):
             response.forget()
         telling = gate.in_control and self._master.delivery.caught_up and not limited
-        hidden = max(self._signals.resolution(unit.shared) for unit in self._units)
-        response.see(gate.biases, self._shown if telling else (), hidden, dt)
+        response.see(gate.biases, self._shown if telling else (), self._signals.resolution, dt)
+        self._pressed.see(response.felt, self._shown, [power.capped for power in self._powers], dt)
 
     def _unbiased(self, free: list[bool]) -> list[float | None]:
         """What each unit's shared variable would be set to with no bias."""
@@ -178,14 +185,13 @@ class Guards:
         if not self._station.sharing.trims:
             return False
         points = self._plausibility.points
-        return not self._master.delivery.caught_up or any(
-            power.held
-            or unit.at_speed_limit(point.speed)
-            or self._recycle.near_line(part, point, self.values)
-            for unit, power, ours in zip(self._units, self._powers, free, strict=True)
+        on_a_line = (
+            self._recycle.near_line(part, point, self.values)
+            for unit in compress(self._units, free)
             for part in unit.parts
-            if ours and (point := points[part.index])
+            if (point := points[part.index])
         )
+        return not self._master.delivery.caught_up or any(self._limited) or any(on_a_line)
 
     def _check_station(self) -> None:
         values, now, dt, report = self.values, self.clock.now, self.clock.allowance, self._report

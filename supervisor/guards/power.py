@@ -14,6 +14,7 @@ class PowerCheck:
         self._unseen_for = 0.0
         self.past = 0  # +1 above its limit and -1 below its minimum, where its own bias is to blame
         self.held = False  # at a limit, so that it cannot be expected to follow
+        self.capped = False  # its power is metered, and a controller may be keeping that down
 
     def check(self, values: Mapping[str, float], bias: float, dt: float, *, free: bool) -> str | None:
         """The fault, if there is one."""
@@ -36,6 +37,8 @@ class PowerCheck:
         enforced = unit.compressor.limit_controllers
         floored = "min_power" in enforced and self._low > const.FULL_LOAD
         self.held = self._high > const.FULL_LOAD or floored or bool(values.get(unit.at_limit))
+        acting = values.get(unit.at_limit, "max_power" in enforced)
+        self.capped = bool(self.held and self._high and acting and not floored)
         side = (bias > 0 and "max_power" not in enforced) - (bias < 0 and "min_power" not in enforced)
         band = -const.POWER_BAND if self.past else const.POWER_BAND
         crossed = (self._high if bias > 0 else self._low) > 1 + band

@@ -1,6 +1,6 @@
 """How long the units take to answer their biases, from our own moves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class ResponseTime:
         count = len(station.compressors)
         usual = const.USUAL_LOOP_RESPONSE if station.sharing.trims else const.USUAL_RESPONSE
         self._scales = np.array([station.bias_scale(i) for i in range(count)])
+        self._keys = [station.shared_key(i) for i in range(count)]
         self._play = 0.0 if station.sharing.trims else const.ASTRAY / 2  # a loop trims play away
         self._prior = const.RESPONSE_PRIOR * np.log(_CANDIDATES / usual) ** 2
         self.forget()
@@ -32,11 +33,14 @@ class ResponseTime:
         """What units have shown that turn out not to follow says nothing of their response."""
         self._errors, self._best = self._prior.copy(), int(self._prior.argmin())
 
-    def see(self, biases: tuple[float, ...], shown: Sequence[float | None], hidden: float, dt: float) -> None:
-        """`shown` is the bias that each unit shows, or None where that says nothing about its response.
-
-        `hidden` is what a deadband can hide of it.
-        """
+    def see(
+        self,
+        biases: tuple[float, ...],
+        shown: Sequence[float | None],
+        resolution: Callable[[str], float],
+        dt: float,
+    ) -> None:
+        """`shown` is the bias that each unit shows, or None where that says nothing about its response."""
         resting, self._biases = biases == self._biases, biases
         if biases == self.felt:
             return
@@ -45,6 +49,7 @@ class ResponseTime:
         if len(seen) > 1:
             errors = (self._lagged[:, seen] - [shown[i] for i in seen]) / self._scales[seen]
             errors -= errors.sum(axis=1, keepdims=True) / len(seen)  # all units lag the master alike
+            hidden = max(map(resolution, self._keys))  # by a deadband
             unseen = self._play + hidden / self._scales[seen]  # or a slow ramp through play is a long lag
             errors = np.maximum(np.abs(errors) - unseen, 0.0)
             self._errors += dt * ((errors**2).sum(axis=1) - self._errors / const.RESPONSE_MEMORY)

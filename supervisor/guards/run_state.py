@@ -15,6 +15,8 @@ class RunState:
         self._seen_running = False
         self._seen = False
         self.switched_at = -math.inf  # when it was last seen to start or stop
+        self.running_up = False  # it has gained speed, but does not run yet
+        self._idle_speed = math.inf
 
     def see(self, good: Mapping[str, float], now: float) -> None:
         """A stopped unit's signals may read anything, so its flag and its speed must not contradict it."""
@@ -30,6 +32,9 @@ class RunState:
             self.running = speed > (const.STOPPED if was else const.STARTED)
         if self.running != was and self._seen:
             self.switched_at = now
+        self.running_up = not self.running and speed > self._idle_speed + const.RUN_UP
+        if speed < self._idle_speed or speed > self._idle_speed + const.RUN_UP:
+            self._idle_speed = speed
         self._seen = True
         self._seen_running = self.running and (self._seen_running or not math.isnan(speed))
         if self.running:

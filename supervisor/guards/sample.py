@@ -34,19 +34,17 @@ class Sample:
     duty: DutyWatch
     loops: Loops
     resolution: Callable[[str], float]  # the change that a signal may hide, as behind a deadband
-    shown: Sequence[float | None]  # the bias that each unit shows; None if unread, or at a limit
+    shown: Sequence[float | None]  # the bias that each unit shows; None if it is unread
+    limited: Sequence[bool]  # free, but at a limit of its own, so that it may not follow a bias
+    pressed: Sequence[int]  # how far its limit controller holds each back, in steps of the least that shows
     at_limit: bool = False  # the master loop is, or a biased unit is past one
+    running_up: bool = False  # a unit is, which changes what the others see of the duty
     in_critical_band: bool = False  # a biased unit is
 
     @property
     def give_way(self) -> bool:
         """The station needs all that it has: at a limit, or while delivery is far short."""
         return self.at_limit or self.delivery.shortfall > DEMAND_STEP
-
-    @property
-    def limited(self) -> list[bool]:
-        """The free units that may not follow a bias, as they are at a limit of their own."""
-        return [free and shown is None for free, shown in zip(self.free, self.shown, strict=True)]
 
     @property
     def poll(self) -> float:

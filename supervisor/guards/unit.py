@@ -75,8 +75,9 @@ class Unit:
         """The nearest setpoint for its shared variable that the plant would give it."""
         return shared if self.trimmed else min(max(shared, self.setpoints[0]), self.setpoints[1])
 
-    def at_speed_limit(self, speed: float) -> bool:
-        return min(speed - self.low, self.top - speed) < const.ASTRAY * self.top
+    def at_speed_limit(self, values: Mapping[str, float]) -> bool:
+        speed = self.setting(values)
+        return speed is not None and min(speed - self.low, self.top - speed) < const.ASTRAY * self.top
 
     def in_critical_band(self, values: Mapping[str, float], bias: float) -> bool:
         if not (bias and self.critical_speeds):

@@ -67,8 +67,9 @@ def mapped(station: Station) -> np.ndarray:
 
 @cache
 def enforced(station: Station) -> np.ndarray:
-    """Which of the high limits, and of the low ones, the units' own controllers keep."""
-    units = [station.compressors[i].limit_controllers for i in station.topology.unit_of]
+    """Which high limits, and which low ones, the units' own controls keep, as they do a setpoint's range."""
+    ranged = _RANGES["shared" if station.sharing.frees_speed else "speed"]
+    units = [(*station.compressors[i].limit_controllers, ranged) for i in station.topology.unit_of]
     return np.array([[[key in own for key in keys] for own in units] for keys in (HIGH_KEYS, LOW_KEYS)])
 
 
@@ -111,7 +112,7 @@ def backed_off(
         forecast.baseline.sections.limited,
         affected(forecast),
     )
-    ends, seen = [], mapped(forecast.model.station)
+    ends, seen = [], mapped(forecast.model.station) | np.isin(HIGH_KEYS, list(_RANGES.values()))
     for sign, end, controlled in zip(
         (1, -1), (true.high, true.low), enforced(forecast.model.station), strict=True
     ):

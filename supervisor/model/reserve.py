@@ -58,8 +58,7 @@ class Reserve:
         rise.discharge_pressure = rise.suction_pressure = 0.0  # no demand is set beyond a pressure limit
         gate = np.array([unit.max_bias_rate for unit in station.compressors])
         guarded = Limited(limits.affected(forecast))
-        guarded.shared = guarded.electricity = False
-        guarded.speed &= station.sharing.frees_speed
+        guarded.electricity = False
         rate = rise.array * (station.tuning.demand_rate or const.DEMAND_RATE) / step
         # However slowly the demand changes, a trip hands a unit's load to the others at once.
         trip, own = Limited.zeros(len(value)), by_load[topology.first, Limited.power.index, range(count)]

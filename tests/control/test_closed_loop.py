@@ -147,14 +147,15 @@ def test_a_field_station_and_a_slow_one_are_hardly_upset(name, upset):
     assert score.settled > 0.8 and not score.harm
 
 
-def test_a_new_price_is_answered_at_once():
-    scenario = load_scenario("fleet-12-10")
+@pytest.mark.parametrize("name", ["fleet-12-10", "fleet-15-85"], ids=["at rest", "during a move"])
+def test_a_new_price_is_answered_at_once(name):
+    scenario = load_scenario(name)
     study = run_study(scenario.vary(duration=1900))
     moves = [time for time, event in study.events if event.kind in ("move", "probe") and time >= 1800]
     assert moves[0] <= 1802 + scenario.settings.decision_delay
 
 
-def test_a_jittery_price_leaves_time_for_steady_states_and_is_not_answered_from_other_biases():
+def test_a_jittery_price_leaves_time_for_steady_states_and_is_answered_from_the_biases_in_force():
     asked = []
 
     def jitter(reading, plant):
@@ -163,16 +164,16 @@ def test_a_jittery_price_leaves_time_for_steady_states_and_is_not_answered_from_
 
     def observe(_reading, _decision, output, _plant):
         if output.job:
-            asked.append((output.job.args[0].window, output.status.biases))
+            asked.append((output.job.args[0], output.status.biases))
 
-    run_study(load_scenario("fleet-12-10").vary(duration=1200), hooks=Hooks(jitter, observe=observe))
-    assert (
-        8
-        < len({window.time for window, _ in asked})
-        < len(asked)
-        <= 2 * len({window.time for window, _ in asked})
-    )
-    assert all(window.biases == biases for window, biases in asked)
+    scenario = load_scenario("fleet-12-10").vary(duration=1200)
+    run_study(scenario, hooks=Hooks(jitter, observe=observe))
+    windows = len({request.window.time for request, _ in asked})
+    assert 8 < windows < len(asked) <= 2 * windows
+    assert any(request.moved_to for request, _ in asked)
+    starts = [request.moved_to or request.window.biases for request, _ in asked]
+    steps = [unit.max_bias_rate * scenario.period for unit in scenario.station.compressors]
+    assert (np.abs(np.subtract(starts, [biases for _, biases in asked])) <= steps).all()
 
 
 def test_the_biases_stay_away_after_a_rise_in_demand_beyond_capacity():

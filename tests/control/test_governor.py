@@ -26,9 +26,8 @@ def course(station, start, target, response=None, *, short=0.0, dt=1.0, within=m
     for _ in range(round(60 / dt)):
         delivery.see({"demand": 1.0, "delivered": 1 - short}, dt)
     known = Loops(reset=Reset(reset, reset))
-    sample = Sample(
-        0, 0, dt, {}, True, start, start, ALL, ALL, (), delivery, DutyWatch(station), known, float, start
-    )
+    plant = delivery, DutyWatch(station), known, float
+    sample = Sample(0, 0, dt, {}, True, start, start, ALL, ALL, (), *plant, start, (False,) * 3, (0,) * 3)
     for _ in range(20_000):
         order = Order(target, within - dt * (len(trail) - 1), may_grow=True)
         trail.append(

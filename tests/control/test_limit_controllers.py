@@ -32,15 +32,44 @@ def test_a_reserve_that_holds_the_saving_back_is_named():
 
 
 def test_an_enforced_limit_is_planned_up_to_and_rested_at():
-    scenario, powers = rated("surge-worn", 1.05, 2400, enforced=True), []
-    hooks = Hooks(observe=lambda *poll: powers.append([unit.power for unit in poll[3].truth.units]))
-    study = run_study(scenario, hooks=hooks)
+    scenario, powers, said = rated("surge-worn", 1.05, 2400, enforced=True), [], []
+
+    def observe(_reading, _decision, output, plant):
+        powers.append([unit.power for unit in plant.truth.units])
+        said.extend(why.sentence for why in output.status.reasons if why.limit == "max_power")
+
+    study = run_study(scenario, hooks=Hooks(observe=observe))
+    assert said[0].startswith("on its way") and said[-1].startswith("held at its power limit")
     limits = [unit.power_limit(None, 0.0) for unit in scenario.station.compressors]
     used = np.mean(powers[-150:], axis=0) / limits
     assert 0.98 < used.max() < 1
     assert study.status.reasons[int(used.argmax())].limit == "max_power"
     assert study.score.settled > 0.85 and not study.score.harm and not study.status.faults
     assert sum(event.kind in ("move", "probe") for time, event in study.events if time > 1500) <= 1
+
+
+@pytest.mark.parametrize(("name", "minutes"), [("fleet-13-68", 70), ("fleet-15-40", 90)])
+def test_a_rising_demand_does_not_keep_a_biased_unit_over_the_limit_that_it_enforces(name, minutes):
+    score = run_study(load_scenario(name).vary(duration=60 * minutes)).score
+    assert score.crossings and not score.baseline_crossings, "no bias took a unit to its limit"
+    assert not score.harm
+
+
+def test_a_power_meter_that_reads_low_does_not_leave_its_unit_pressed_against_the_controller():
+    low = [Fault("offset", at=0, signal=f"K{i}.power", size=-0.014) for i in (1, 2, 3)]
+    scenario, polls = rated("serial-worn", 1.05, 2000, enforced=True, faults=low), []
+    limits = [unit.power_limit(None, 0.0) for unit in scenario.station.compressors]
+    study = run_study(scenario, hooks=Hooks(observe=lambda *poll: polls.append(poll[3].truth.units)))
+    used = (np.array([[unit.power for unit in units] for units in polls]) / limits).max(axis=1)
+    assert "K1.at_limit" not in scenario.station.signals and used.max() > 0.9995
+    assert 0.98 < used[300:].mean() < 0.999
+    assert study.score.flow_upset_percent < 0.5 and not study.score.harm
+
+
+def test_no_bias_grows_while_a_unit_runs_up():
+    study = run_study(load_scenario("fleet-15-44").vary(duration=3800))  # started at 56 min, running at 62
+    sizes, time = np.abs(study.trace.biases).max(axis=1), study.trace.time
+    assert sizes[time < 1300].max() > 0 == sizes[time > 3300].max()
 
 
 @pytest.mark.parametrize("name", ["surge-mismatched", "mismatched"])

@@ -77,7 +77,10 @@ def test_the_response_time_is_learned_from_one_move(lag):
     biases = (0.1, -0.04, -0.06)
     for time in range(1, int(2 * lag)):
         found.see(
-            biases, list(np.array(biases) * -np.expm1(-time / lag) + noise.normal(0, 0.005, 3)), 0.0, 1.0
+            biases,
+            list(np.array(biases) * -np.expm1(-time / lag) + noise.normal(0, 0.005, 3)),
+            lambda _: 0.0,
+            1.0,
         )
     assert lag / 1.5 < found.seconds < 1.5 * lag
 
@@ -86,5 +89,5 @@ def test_the_response_time_is_learned_from_a_ramp_whose_steps_are_too_small_to_f
     found, lag = ResponseTime(load_scenario("surge-worn").station), 40.0
     rates = np.array([1.0, -0.4, -0.6]) * 1e-4
     for time in range(1, 400):
-        found.see(tuple(rates * time), list(rates * (time + lag * np.expm1(-time / lag))), 0.0, 1.0)
+        found.see(tuple(rates * time), list(rates * (time + lag * np.expm1(-time / lag))), lambda _: 0.0, 1.0)
     assert lag / 1.5 < found.seconds < 1.5 * lag

@@ -23,12 +23,11 @@ def with_slow_lines_only(scenario):
 
 
 def caution(situation):
-    """The back-off from top speed, the width of the control line, and that of the saving's interval."""
+    """The back-off from the choke line, the width of the control line, and that of the saving's interval."""
     situation = replace(situation)  # with nothing cached
-    top = [unit.speed_range[1] for unit in situation.station.compressors]
     loads = situation.forecast.present.loads + np.array([0.05, 0.0, -0.05])
     saving = Valuer(situation.estimator).value(situation.forecast, None, loads).insight.best_saving.percent
-    back_off = top - situation.present_limits.high.speed
+    back_off = 1 - situation.backed_off(situation.forecast.present).high.choke
     return np.array(
         [back_off.max(), situation.cautious.conditions.table.kink.min(), saving.high - saving.low]
     )
