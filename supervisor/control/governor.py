@@ -49,7 +49,8 @@ class Governor:
         self.arrived = True
         self._headroom.see(sample, bounds if any(sample.biases) or any(order.target or ()) else None)
         self._relief.see(sample, response)
-        if self._led is None and order.target in (None, sample.biases) and self._fit(sample.biases):
+        resting = self._led is None and order.target in (None, sample.biases)
+        if resting and self._headroom.share(sample.biases) == 1 and not self._relief.is_due(sample.biases):
             self._rested[:] = sample.biases
             return sample.biases
         written = np.array(sample.biases)
@@ -77,7 +78,7 @@ class Governor:
         lead = self._lead(sample, biases, order, resting=np.array_equal(biases, goal))
         if order.may_grow:
             most = self._most
-        elif lead.any() and not self._fit(sample.felt):  # a slow loop holds a unit against a limit
+        elif lead.any() and self._headroom.share(sample.felt) < 1:  # a slow loop holds a unit against a limit
             most = np.maximum(np.abs(biases), np.abs(self._rested) / 2)
         else:
             biases, lead, most = np.clip(biases, *shrunk), 0 * lead, self._most
@@ -85,9 +86,6 @@ class Governor:
         self._led = biases if lead.any() or unwinding else None
         self.arrived = self._led is None and np.array_equal(biases, goal)
         return np.clip(biases + lead, -most, most).tolist()
-
-    def _fit(self, biases: Sequence[float]) -> bool:
-        return self._headroom.share(biases) == 1 and not self._relief.is_due(biases)
 
     def _along(
         self, sample: Sample, response: Response, present: np.ndarray, goal: np.ndarray, order: Order

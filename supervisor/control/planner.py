@@ -37,6 +37,7 @@ class Planner:
         self._events = [Event("learned", restored.sentence)] if learned else []
         self._continued = True  # no window has been passed over since the method last chose
         self._setpoint: np.ndarray | None = None  # the loads that the last probe was an excursion from
+        self._about: np.ndarray | None = None  # the same, as it was when the last window was taken
         self._learned: tuple[float, Update] | None = None  # of the last window, and its time
         self._schedule: Schedule | None = None
         self._held_back: tuple[Notice, ...] = ()
@@ -57,6 +58,8 @@ class Planner:
     def _decide(self, request: Request) -> Decision:
         window, estimator = request.window, self._estimator
         continued, self._continued = self._continued and request.continued, False
+        if not (self._learned and self._learned[0] == window.time):
+            self._about = self._setpoint if continued else None
         update = self._learn(window)
         self._accused = words.accused(self._station, update)
         if (refusal := self._note(update)) is not None:
@@ -82,7 +85,7 @@ class Planner:
             seconds_per_load=pace.seconds_per_load(forecast, estimator, request.loops),
             response_time=request.loops.response_time,
             delay=max(request.loops.poll + request.loops.response_time - const.NOTICE, 0.0),
-            setpoint=self._setpoint if continued else None,
+            setpoint=self._about,
         )
         choice = self._choose(situation)
         if request.moved_to and choice.loads is None:

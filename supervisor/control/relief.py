@@ -20,16 +20,23 @@ class Relief:
 
     def see(self, sample: Sample, response: Response | None) -> None:
         """What a unit was seen to take holds until the next plan, or until the load falls."""
-        if response is not self._response or sample.duty.rise < 0:
+        rise = sample.duty.rise
+        response = response if response and response.free == sample.free else None
+        if response is not self._response or rise < 0:
             self._response, self._most, self.haste = response, None, 0.0
-        if any(sample.pressed) and response and response.free == sample.free:
-            gaining = max(sample.pressed) > 1  # on the relief, although no rise may show in the readings
-            self.haste = max(self.haste, sample.duty.rise, const.DWARFED * gaining)
+        if response is None or not (self.haste or any(sample.pressed)):
+            return
+        pressed = np.array(sample.pressed)[response.units]
+        most = np.full(len(pressed), np.inf) if self._most is None else self._most
+        # While the rise lasts, a unit that only just keeps off its controller is still over its limit.
+        held = (pressed > 0) | (np.isfinite(most) & np.array(sample.limited)[response.units] & (rise > 0))
+        if held.any():
+            gaining = pressed.max() > 1  # on the relief, although no rise may show in the readings
+            self.haste = max(self.haste, rise, const.DWARFED * gaining)
             shown = np.array(sample.shown, dtype=float)
             taken = response.added(np.where(np.isnan(shown), sample.felt, shown).tolist())
-            most = np.maximum(taken - const.RELIEF - self.haste, 0.0)
-            most = np.where(np.array(sample.pressed)[response.units], most, np.inf)
-            self._most = most if self._most is None else np.minimum(most, self._most)
+            wanted = np.maximum(taken - const.RELIEF - self.haste, 0.0)
+            self._most = np.where(held, np.minimum(most, wanted), most)
 
     def is_due(self, biases: Sequence[float]) -> bool:
         """Whether these biases add more than that. A little more will do, or they would never rest."""

@@ -25,7 +25,7 @@ from supervisor.model.station import Forecast, Point, Unsolvable
 _ACROSS = np.array([-0.55, -0.33, -0.24, -0.17, -0.11, -0.055, 0.0, 0.1, 0.25, 0.5])
 _ALONG = np.array([-0.45, 0.0, 0.45])
 _FADE = 1.1, 1.6  # times the outermost knots: from where the biases fade, and where they are gone
-_UNDERSHOOT = 0.1  # of a fall in flow: a unit dips below where it settles, so it keeps further from its line
+_UNDERSHOOT = 0.15  # of a fall in flow: a unit dips below where it settles, so it keeps further from its line
 
 
 @dataclass(frozen=True, eq=False)

@@ -203,7 +203,7 @@ class Scheduler:
     def _repriced(self, sample: Sample) -> Job | None:
         """A new price changes the best split, but not the station, so the last steady state still serves."""
         asked, valuation = self._asked, self.plan.valuation
-        if self._pending or asked is None or not self._continued:
+        if self._pending or asked is None or not self._continued or self.doing.phase == "probing":
             return None
         mean, energy = asked.window.mean, self._station.energy
         news = {key: sample.values[key] for key in self._station.price_keys if key in sample.values}

@@ -16,7 +16,7 @@ class RunState:
         self._seen = False
         self.switched_at = -math.inf  # when it was last seen to start or stop
         self.running_up = False  # it has gained speed, but does not run yet
-        self._idle_speed = math.inf
+        self._lowest, self._reached = math.inf, -math.inf  # since it last ran
 
     def see(self, good: Mapping[str, float], now: float) -> None:
         """A stopped unit's signals may read anything, so its flag and its speed must not contradict it."""
@@ -32,9 +32,7 @@ class RunState:
             self.running = speed > (const.STOPPED if was else const.STARTED)
         if self.running != was and self._seen:
             self.switched_at = now
-        self.running_up = not self.running and speed > self._idle_speed + const.RUN_UP
-        if speed < self._idle_speed or speed > self._idle_speed + const.RUN_UP:
-            self._idle_speed = speed
+        self._watch_run_up(speed)
         self._seen = True
         self._seen_running = self.running and (self._seen_running or not math.isnan(speed))
         if self.running:
@@ -48,6 +46,15 @@ class RunState:
         if not self.running:
             return "unit_stopped"
         return "unit_manual" if not self.automatic else "unit_starting" if self.starting(now) else None
+
+    def _watch_run_up(self, speed: float) -> None:
+        """Only a speed that is new counts, as a stopped unit's signal may jump about."""
+        if self.running:
+            self._lowest, self._reached = math.inf, -math.inf
+        self._lowest = min(self._lowest, speed)
+        self.running_up = speed > max(self._lowest, self._reached) + const.RUN_UP
+        if self.running_up:
+            self._reached = speed
 
     def _works(self, good: Mapping[str, float]) -> bool | None:
         """What its power and its gas say, or None where they disagree or cannot be read."""

@@ -21,7 +21,7 @@ OTHER_END = (
 GAINS = (1.0, 0.85, 0.7, 0.5, 0.3)  # shares of a step, among which the doubt chooses
 CAUTION = 0.5  # standard deviations taken off a step's expected gain
 LEAST_LEARNED_GAIN = 3e-5  # smaller than LEAST_GAIN, as the doubt is already taken off
-LEAST_SHARE = 0.01  # of the saving: no move is made for less
+LEAST_SHARE = 0.005  # of the saving: no move is made for less
 METER_MARGIN = 1.5  # standard deviations of what the meters' errors could feign
 METER_HYSTERESIS = 0.7  # of that, once under bias, or noise would make us hunt
 

@@ -155,12 +155,19 @@ def test_a_new_price_is_answered_at_once(name):
     assert moves[0] <= 1802 + scenario.settings.decision_delay
 
 
+def jitter(reading, plant):
+    price = reading.values["electricity_price"] * (1 + 0.1 * (plant.time % 2))
+    return replace(reading, values={**reading.values, "electricity_price": price})
+
+
+def test_a_jittery_price_does_not_get_round_the_filter():
+    scenario = load_scenario("fleet-12-10").vary({"tuning": {"filter_gain": 0.03}}, duration=900)
+    steady, jittery = (run_study(scenario, hooks=hooks).trace.biases for hooks in (Hooks(), Hooks(jitter)))
+    assert np.abs(jittery[-300:]).mean() < 1.3 * np.abs(steady[-300:]).mean()
+
+
 def test_a_jittery_price_leaves_time_for_steady_states_and_is_answered_from_the_biases_in_force():
     asked = []
-
-    def jitter(reading, plant):
-        price = reading.values["electricity_price"] * (1 + 0.1 * (plant.time % 2))
-        return replace(reading, values={**reading.values, "electricity_price": price})
 
     def observe(_reading, _decision, output, _plant):
         if output.job:

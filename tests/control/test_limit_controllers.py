@@ -66,6 +66,16 @@ def test_a_power_meter_that_reads_low_does_not_leave_its_unit_pressed_against_th
     assert study.score.flow_upset_percent < 0.5 and not study.score.harm
 
 
+def test_no_bias_grows_after_a_trip_while_a_unit_is_being_relieved():
+    faults = [Fault("offset", at=0, signal=f"K{i}.power", size=-0.014) for i in (1, 2, 3)]
+    faults.append(Fault("trip", at=642, unit="K2"))
+    scenario = rated("surge-worn", 1.05, 750, enforced=True, faults=faults)
+    flow = scenario.demands[0].value
+    trace = run_study(scenario.vary(demands=[(0, flow), (600, 1.02 * flow)])).trace
+    sizes = np.abs(trace.biases[trace.time > 646])
+    assert sizes[0].any() and not sizes[-1].any() and (np.diff(sizes, axis=0) <= 1e-12).all()
+
+
 def test_no_bias_grows_while_a_unit_runs_up():
     study = run_study(load_scenario("fleet-15-44").vary(duration=3800))  # started at 56 min, running at 62
     sizes, time = np.abs(study.trace.biases).max(axis=1), study.trace.time
