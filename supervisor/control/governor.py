@@ -19,6 +19,7 @@ from supervisor.control.response import Response, Settled
 from supervisor.guards import Sample
 from supervisor.methods.constants import LEAST_MOVE
 from supervisor.model.constants import FASTEST_LOAD
+from supervisor.model.law import law_of
 
 
 class Order(NamedTuple):
@@ -125,4 +126,5 @@ class Governor:
                 behind[seen] += (off[seen] - off[seen].mean()) / const.MOST_LEAD  # more feedback hunts
         if resting and (np.abs(behind) < const.ANSWERED / 2 * self._scales).all():
             return 0 * behind
-        return min(max(sample.loops.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind
+        lead = min(max(sample.loops.response_time / const.LED_RESPONSE - 1, 0.0), const.MOST_LEAD) * behind
+        return law_of(self._station).passing(lead)  # with no such loop, what seems slow is a unit astray
