@@ -59,11 +59,8 @@ class Governor:
         if self._headroom.share(present.tolist()) < 1:  # back inside first, by the shortest way
             order = Order(None if order.target is None or any(order.target) else order.target, within=0.0)
         elif self._relief.haste and self._relief.is_due(present.tolist()):
-            within, upheaval = (
-                min(order.within, const.GIVE_WAY_WITHIN),
-                max(order.upheaval, self._relief.haste),
-            )
-            order = order._replace(within=within, upheaval=upheaval)
+            within = min(order.within, const.GIVE_WAY_WITHIN)
+            order = order._replace(within=within, upheaval=max(order.upheaval, self._relief.haste))
         goal = present if order.target is None else np.clip(order.target, -self._most, self._most)
         goal = np.clip(self._relief.of(goal), -self._most, self._most)
         shrunk = np.minimum(written, 0.0), np.maximum(written, 0.0)

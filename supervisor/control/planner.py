@@ -58,9 +58,7 @@ class Planner:
     def _decide(self, request: Request) -> Decision:
         window, estimator = request.window, self._estimator
         continued, self._continued = self._continued and request.continued, False
-        if not (self._learned and self._learned[0] == window.time):
-            self._about = self._setpoint if continued else None
-        update = self._learn(window)
+        update = self._learn(window, continued=continued)
         self._accused = words.accused(self._station, update)
         if (refusal := self._note(update)) is not None:
             self._continued = continued
@@ -97,10 +95,11 @@ class Planner:
             plan, self._saved_at = replace(plan, learned=learned), window.time
         return plan
 
-    def _learn(self, window: Window) -> Update:
-        """A window that comes again, at other prices, has nothing more to teach."""
+    def _learn(self, window: Window, *, continued: bool) -> Update:
+        """A window that comes again, at other prices, has nothing more to teach, and keeps its setpoint."""
         if self._learned and self._learned[0] == window.time:
             return self._learned[1]
+        self._about = self._setpoint if continued else None
         update = self._estimator.learn(window)
         outcome = Outcome.LEARNED if update.outcome is Outcome.RELEARNED else update.outcome
         self._learned = window.time, replace(update, outcome=outcome, efficiency_changes={}, undone=0.0)

@@ -49,7 +49,8 @@ class Relief:
         if self._response is None or self._most is None or not self.is_due(biases.tolist()):
             return biases
         response, relieved = self._response, biases.copy()
-        added, settled = response.added(biases.tolist()), response.settle(biases[response.units])
+        settled = response.settle(biases[response.units])
+        added = settled.loads - response.unbiased
         shed, given_up = np.maximum(added - self._most, 0.0), np.maximum(-added, 0.0)
         taken = given_up * (response.weights @ shed) / (response.weights @ given_up)
         relieved[response.units] = response.biases(settled._replace(loads=settled.loads - shed + taken))

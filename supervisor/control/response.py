@@ -6,6 +6,7 @@ Head curves are flat, so biases that merely add up to zero upset delivery. Loads
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -158,10 +159,14 @@ class Response:
         level = float(np.interp(self.delivery, delivered[order], levels[order]))
         return Settled(self.loads_at(biases + self.gain * level), level)
 
+    @cached_property
+    def unbiased(self) -> np.ndarray:
+        """The free units' loads with no bias."""
+        return self.settle(np.zeros(len(self.units))).loads
+
     def added(self, biases: Sequence[float]) -> np.ndarray:
         """The load that the biases of all units add to each free one."""
-        ours = np.array(biases)[self.units]
-        return self.settle(ours).loads - self.settle(0 * ours).loads
+        return self.settle(np.array(biases)[self.units]).loads - self.unbiased
 
     def loads_at(self, settings: np.ndarray) -> np.ndarray:
         return np.array([np.interp(*row) for row in zip(settings, self.settings, self.loads, strict=True)])

@@ -29,9 +29,9 @@ USUAL_WATCHDOG = 10.0  # s, where the station file has no [plant]
 
 # Whether a unit follows
 ASTRAY = 0.006  # of the scale: further from its setpoint than play or noise takes a unit
-PRESSED = 0.003  # of the scale: beyond what is usual, by which a unit at its power limit falls short
 ASTRAY_SHARE = 0.1  # of its bias, allowed on top: a drive's gain is not exact
 LOOP_ERROR = 0.02  # of the shared variable, allowed on top under a loop, which is always catching up
+PRESSED = 0.003  # of the scale: beyond what is usual, by which a unit at its power limit falls short
 AGREED = 0.25  # of how far one unit is off, within which the others agree if it alone is at fault
 ASTRAY_FOR = 45.0  # s, or two response times if that is longer
 SLOWEST_LAG = 30.0  # s: no drive's response time is longer. Three response times are allowed, if more.
